@@ -1,0 +1,41 @@
+"""The `allotment` command: one module a subcommand."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from allotment.text import printable
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="allotment")
+def cli() -> None:
+    """Learn how to split a budget among recurring jobs."""
+
+
+def _refuse(message: str) -> NoReturn:
+    click.echo(f"error: {printable(message)}", err=True)
+    sys.exit(2)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command. Bad input prints one line and exits with status 2."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: click.echo(f"warning: {message}", err=True)
+            cli.main(arguments, prog_name="allotment", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _refuse(error.format_message())
+    except OSError as error:
+        _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except (ValueError, TypeError, ImportError) as error:
+        _refuse(str(error))
+    except MemoryError:
+        _refuse("out of memory: ask for less, or free some")
+    except click.Abort:
+        sys.exit(130)

@@ -1,0 +1,82 @@
+//! What every policy offers to the live allocator, the simulator and cache replay.
+
+use crate::Result;
+
+/// What one job did with one amount.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sample {
+    /// A share of the budget, at least 0. Feedback from before a cut in the budget may exceed 1.
+    pub amount: f64,
+    /// From 0 to `trials`.
+    pub successes: f64,
+    /// At least 0. With 0 the job reported that it had no work.
+    pub trials: f64,
+}
+
+/// What a split must respect, in shares of the budget. The default is no constraint.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Constraints<'a> {
+    /// The least amount of each job, or empty for none. They sum to at most 1.
+    pub minimums: &'a [f64],
+    /// Which jobs get nothing in this step, whatever their minimum, or empty for none.
+    pub idle: &'a [bool],
+    /// The whole unit that amounts will be rounded to, or 0 for none.
+    pub unit: f64,
+}
+
+impl Constraints<'_> {
+    pub fn is_free(&self) -> bool {
+        self.minimums.is_empty() && self.idle.is_empty() && self.unit == 0.0
+    }
+
+    pub fn is_idle(&self, job: usize) -> bool {
+        self.idle.get(job).is_some_and(|&idle| idle)
+    }
+
+    /// The least that `job` may get in this step.
+    pub fn minimum(&self, job: usize) -> f64 {
+        if self.is_idle(job) { 0.0 } else { self.minimums.get(job).copied().unwrap_or(0.0) }
+    }
+}
+
+/// The learning state of one run of one policy. Callers check all input first.
+pub trait Learner: Send {
+    /// Starts a step, and writes one amount a job. The caller rounds them to whole units.
+    fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]);
+
+    /// Learns from a sample, which may be late, out of order, or for an amount never proposed.
+    fn observe(&mut self, job: usize, sample: Sample);
+
+    /// The lower and upper bound on a job's cut-off: 0 and infinity where nothing is known.
+    fn bounds(&self, job: usize) -> (f64, f64);
+
+    /// Appends a job of which nothing is known.
+    fn add_job(&mut self);
+
+    /// Forgets a job; those after it move up. At least one job remains.
+    fn remove_job(&mut self, job: usize);
+
+    /// Multiplies every remembered amount by `factor`: the old budget over the new one.
+    fn rescale(&mut self, factor: f64);
+
+    /// All that was learnt, random stream included, with finite numbers only.
+    fn save(&self) -> serde_json::Value;
+
+    /// Takes up what `save` gave, in a new learner with the same settings and number of jobs.
+    /// Refuses any state that could later cause a panic or an invalid amount.
+    fn restore(&mut self, state: serde_json::Value) -> Result<()>;
+
+    /// The learnt response curve of a job, for policies that keep one.
+    fn curve(&self, _job: usize) -> Option<Vec<CurvePoint>> {
+        None
+    }
+}
+
+/// The success rate expected at an amount, with an interval around it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct CurvePoint {
+    pub amount: f64,
+    pub rate: f64,
+    pub lower: f64,
+    pub upper: f64,
+}

@@ -1,0 +1,1 @@
+//! Logs of past outcomes, and the cut-offs that fit them.

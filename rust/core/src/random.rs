@@ -1,0 +1,38 @@
+//! Counter-based random streams: a number depends only on the seed, the run, its purpose and
+//! its position, so nothing depends on how work is shared out, and a counter is all the state.
+
+use serde::{Deserialize, Serialize};
+
+const GOLDEN_GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// What a stream is for. Each run has one of each, so policies cannot disturb the outcomes.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Steps = 1,
+    Jobs = 2,
+    Policy = 3,
+}
+
+/// A SplitMix64 sequence (Steele, Lea and Flood, 2014), read by position.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stream(u64);
+
+impl Stream {
+    pub fn new(seed: u64, run: u64, purpose: Purpose) -> Self {
+        Self(Self(Self(seed).bits(purpose as u64)).bits(run))
+    }
+
+    #[inline(always)]
+    pub fn bits(self, position: u64) -> u64 {
+        let z = self.0.wrapping_add(position.wrapping_mul(GOLDEN_GAMMA));
+        let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        z ^ (z >> 31)
+    }
+
+    /// A multiple of 2^-52 in [0, 1).
+    #[inline(always)]
+    pub fn uniform(self, position: u64) -> f64 {
+        f64::from_bits(self.bits(position) >> 12 | 1f64.to_bits()) - 1.0
+    }
+}
