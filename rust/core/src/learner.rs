@@ -66,10 +66,28 @@ pub trait Learner: Send {
     /// Refuses any state that could later cause a panic or an invalid amount.
     fn restore(&mut self, state: serde_json::Value) -> Result<()>;
 
+    /// Learns from one trial of each job.
+    fn observe_step(&mut self, amounts: &[f64], successes: &[bool]) {
+        for (job, (&amount, &success)) in amounts.iter().zip(successes).enumerate() {
+            self.observe(job, Sample { amount, successes: success.into(), trials: 1.0 });
+        }
+    }
+
+    fn write_bounds(&self, lower: &mut [f64], upper: &mut [f64]) {
+        for (job, (lower, upper)) in lower.iter_mut().zip(upper).enumerate() {
+            (*lower, *upper) = self.bounds(job);
+        }
+    }
+
     /// The learnt response curve of a job, for policies that keep one.
     fn curve(&self, _job: usize) -> Option<Vec<CurvePoint>> {
         None
     }
+}
+
+/// Reads a learner's saved state into its own type.
+pub fn parse_state<T: serde::de::DeserializeOwned>(state: serde_json::Value) -> Result<T> {
+    serde_json::from_value(state).map_err(|error| crate::Error::Invalid(error.to_string()))
 }
 
 /// The success rate expected at an amount, with an interval around it.

@@ -1,10 +1,15 @@
 //! The engine of allotment. Inside it the budget is always 1; units are converted at the edge.
 
+pub mod batch;
 pub mod cache;
+pub mod engine;
 pub mod error;
+pub mod lanes;
 pub mod learner;
+pub mod live;
 pub mod logs;
 pub mod policies;
 pub mod random;
+pub mod simulation;
 
 pub use error::{Error, Result};

@@ -3,6 +3,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::lanes::{Lanes, MAX_WIDTH};
+
 const GOLDEN_GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// What a stream is for. Each run has one of each, so policies cannot disturb the outcomes.
@@ -30,9 +32,19 @@ impl Stream {
         z ^ (z >> 31)
     }
 
-    /// A multiple of 2^-52 in [0, 1).
+    /// An odd multiple of 2^-52, so strictly between 0 and 1.
     #[inline(always)]
     pub fn uniform(self, position: u64) -> f64 {
-        f64::from_bits(self.bits(position) >> 12 | 1f64.to_bits()) - 1.0
+        f64::from_bits(self.bits(position) >> 12 | 1 | 1f64.to_bits()) - 1.0
+    }
+
+    /// The uniform number of one stream in each lane.
+    #[inline(always)]
+    pub fn uniforms<V: Lanes>(streams: &[Self; MAX_WIDTH], position: u64, like: V) -> V {
+        let mut values = [0.0; MAX_WIDTH];
+        for lane in 0..V::WIDTH {
+            values[lane] = streams[lane].uniform(position);
+        }
+        like.load(&values)
     }
 }

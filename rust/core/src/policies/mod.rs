@@ -1,1 +1,115 @@
-//! One module a policy.
+//! One module a policy, and the registry that builds one from its settings.
+
+pub mod adaptive;
+pub mod anytime;
+pub mod fixed;
+pub mod optimistic;
+pub mod thompson;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::engine::{Row, Rule};
+use crate::learner::Learner;
+use crate::random::{Purpose, Stream};
+use crate::{Error, Result, ensure};
+
+/// Halving stops here, or a job that never fails would reach 0.
+const LEAST_PROBE: f64 = 1.0 / (1u64 << 60) as f64;
+/// Shares of the budget are held between this and its inverse, so that sums stay finite.
+pub const LEAST_SHARE: f64 = 1e-100;
+
+/// A policy's name and settings, as Python sends them and as saved state holds them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(tag = "name", rename_all = "lowercase")]
+pub enum Policy {
+    Optimistic(optimistic::Settings),
+    Anytime(anytime::Anytime),
+    Thompson,
+    Adaptive(adaptive::Adaptive),
+    Equal,
+    Oracle,
+}
+
+/// What a policy is built for.
+#[derive(Clone, Copy)]
+pub struct Setup<'a> {
+    pub jobs: usize,
+    pub budget: f64,
+    /// In the budget's units. Only the oracle looks at them.
+    pub cutoffs: Option<&'a [f64]>,
+    /// Saved state will follow, so settings that only give a starting point are ignored.
+    pub restoring: bool,
+}
+
+/// Work that is generic over the kind of policy.
+pub trait Visitor {
+    type Output;
+
+    /// For a policy on the vector path.
+    fn rule<R: Rule>(self, rule: R) -> Self::Output;
+    /// For any other. `new` makes the learner of one run from its random stream.
+    fn learner(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> Self::Output;
+}
+
+impl Policy {
+    pub fn parse(json: &str) -> Result<Self> {
+        serde_json::from_str(json).map_err(|error| Error::Invalid(format!("bad policy: {error}")))
+    }
+
+    pub fn visit<W: Visitor>(&self, setup: &Setup, work: W) -> Result<W::Output> {
+        let jobs = setup.jobs;
+        ensure!(jobs > 0, "there are no jobs: give at least one");
+        Ok(match self {
+            Self::Optimistic(settings) => work.rule(optimistic::Optimistic::new(settings, setup)?),
+            Self::Anytime(rule) => work.rule(rule.checked()?),
+            Self::Thompson => work.learner(&|stream| Box::new(thompson::Thompson::new(jobs, stream))),
+            Self::Adaptive(rule) => work.rule(rule.checked()?),
+            Self::Equal => work.rule(fixed::Fixed::EQUAL),
+            Self::Oracle => work.rule(fixed::Fixed::oracle(setup)?),
+        })
+    }
+
+    /// The learner of one run.
+    pub fn learner(&self, setup: &Setup, seed: u64, run: u64) -> Result<Box<dyn Learner>> {
+        struct One(usize, Stream);
+        impl Visitor for One {
+            type Output = Box<dyn Learner>;
+
+            fn rule<R: Rule>(self, rule: R) -> Self::Output {
+                Box::new(Row::new(&rule, self.0, self.1))
+            }
+
+            fn learner(self, new: &(dyn Fn(Stream) -> Self::Output + Sync)) -> Self::Output {
+                new(self.1)
+            }
+        }
+        self.visit(setup, One(setup.jobs, Stream::new(seed, run, Purpose::Policy)))
+    }
+
+    /// Whether outcomes that fit no fixed cut-off are worth a warning.
+    pub fn assumes_fixed_cutoffs(&self) -> bool {
+        match self {
+            Self::Optimistic(_) | Self::Anytime(_) | Self::Thompson => true,
+            Self::Adaptive(rule) => rule.memory.is_none(),
+            _ => false,
+        }
+    }
+}
+
+/// One positive value a job, as shares of the budget; or none.
+fn shares(values: Option<&[f64]>, what: &str, setup: &Setup) -> Result<Arc<[f64]>> {
+    let (Some(values), false) = (values, setup.restoring) else { return Ok(Arc::default()) };
+    let (given, jobs) = (values.len(), setup.jobs);
+    ensure!(given == jobs, "there are {given} {what}s for {jobs} jobs: give one for each job");
+    ensure!(values.iter().all(|&value| value > 0.0), "each {what} must be positive");
+    Ok(values.iter().map(|v| (v / setup.budget).clamp(LEAST_SHARE, 1.0 / LEAST_SHARE)).collect())
+}
+
+/// An upper bound on a cut-off that fails with probability at most e^-level, from the total of
+/// some amounts and their successes. It holds for amounts above the cut-off too.
+pub fn chernoff_upper(amounts: f64, successes: f64, level: f64) -> f64 {
+    let least_expected = successes - (2.0 * level * successes).sqrt();
+    if least_expected > 0.0 { amounts / least_expected } else { f64::INFINITY }
+}

@@ -1,0 +1,82 @@
+//! The greedy fill under minimums, idle jobs and whole units.
+
+use super::fill::{Fill, by_rank};
+use crate::learner::Constraints;
+
+/// Forgives the rounding in a share that stands for a whole number of units.
+const SLACK: f64 = 1e-9;
+
+impl Fill {
+    /// Sets the amounts and the margin. Minimums are paid first, and count toward what a job wants.
+    pub fn run_constrained(&mut self, constraints: &Constraints, spreads: bool) {
+        let jobs = self.jobs();
+        let mut claims = Vec::with_capacity(jobs);
+        for job in 0..jobs {
+            self.amounts[job] = constraints.minimum(job);
+            if !constraints.is_idle(job) {
+                self.claim(job, constraints.unit, &mut claims);
+            }
+        }
+        claims.sort_by(|a, b| by_rank(&(a.rank, a.job), &(b.rank, b.job)));
+
+        let mut left = (1.0 - self.amounts[..jobs].iter().sum::<f64>()).max(0.0);
+        self.margin = f64::MAX;
+        for Claim { rank, job, total } in claims {
+            let extra = (total - self.amounts[job]).clamp(0.0, left);
+            self.amounts[job] += extra;
+            left -= extra;
+            if left == 0.0 {
+                self.margin = rank;
+                return;
+            }
+        }
+        if spreads {
+            self.spread_above_amounts(constraints, left);
+        }
+    }
+
+    /// A last unit that a job only partly needs buys less than the others, so it is a claim of
+    /// its own, ranked as the job whose cut-off would make a unit worth as much.
+    fn claim(&self, job: usize, unit: f64, claims: &mut Vec<Claim>) {
+        let (rank, want) = (self.ranks[job], self.wants[job]);
+        if unit == 0.0 {
+            return claims.push(Claim { rank, job, total: want });
+        }
+        let units = (want / unit + SLACK).floor();
+        claims.push(Claim { rank, job, total: units * unit });
+        let part = want / unit - units;
+        if part > SLACK || (units == 0.0 && want > 0.0) {
+            let needed = (rank / unit - units).max(part).min(1.0);
+            let rank = rank.max(rank / needed).min(1e300);
+            claims.push(Claim { rank, job, total: (units + 1.0) * unit });
+        }
+    }
+
+    /// Raises amounts to a common multiple of what the jobs want, until `left` is used.
+    fn spread_above_amounts(&mut self, constraints: &Constraints, left: f64) {
+        let mut order: Vec<_> = (0..self.jobs())
+            .filter(|&job| !constraints.is_idle(job))
+            .map(|job| (self.amounts[job] / self.wants[job], job))
+            .collect();
+        order.sort_unstable_by(by_rank);
+        let (mut pool, mut wanted, mut raised) = (left, 0.0, 0);
+        for &(multiple, job) in &order {
+            if raised > 0 && multiple * wanted >= pool {
+                break;
+            }
+            pool += self.amounts[job];
+            wanted += self.wants[job];
+            raised += 1;
+        }
+        for &(_, job) in &order[..raised] {
+            self.amounts[job] = self.amounts[job].max(pool * (self.wants[job] / wanted));
+        }
+    }
+}
+
+/// A request to raise a job's amount to `total`.
+struct Claim {
+    rank: f64,
+    job: usize,
+    total: f64,
+}

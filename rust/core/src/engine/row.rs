@@ -1,0 +1,221 @@
+//! One run, with its jobs in job order and side by side in the lanes.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::fill::Fill;
+use super::{Clock, Fields, Outcome, Rule};
+use crate::lanes::{Lanes, MAX_WIDTH, Mask};
+use crate::learner::{Constraints, Learner, Sample, parse_state};
+use crate::random::Stream;
+use crate::{Result, ensure};
+
+/// One column for each field of the rule, padded to whole vectors with fresh jobs.
+struct Columns(Vec<Vec<f64>>);
+
+impl Columns {
+    #[inline(always)]
+    fn read<V: Lanes, J: Fields<V>>(&self, zero: V, first: usize) -> J {
+        J::from_fn(
+            #[inline(always)]
+            |field| zero.load(&self.0[field][first..]),
+        )
+    }
+
+    #[inline(always)]
+    fn write<V: Lanes, J: Fields<V>>(&mut self, first: usize, job: &J) {
+        for field in 0..J::NAMES.len() {
+            job.get(field).store(&mut self.0[field][first..]);
+        }
+    }
+}
+
+pub struct Row<R: Rule> {
+    rule: R,
+    columns: Columns,
+    fill: Fill,
+    steps: u64,
+    step: R::Step,
+    coins: Stream,
+}
+
+impl<R: Rule> Row<R> {
+    pub fn new(rule: &R, jobs: usize, coins: Stream) -> Self {
+        let mut row = Self {
+            rule: rule.clone(),
+            columns: Columns(vec![Vec::new(); <R::Job<f64>>::NAMES.len()]),
+            fill: Fill::new(0),
+            steps: 0,
+            step: rule.step(Clock { step: 1, jobs, live: true }),
+            coins,
+        };
+        row.resize(jobs);
+        (0..jobs).for_each(|job| row.columns.write(job, &rule.fresh(Some(job), jobs)));
+        row
+    }
+
+    /// This step's amounts, followed by zeros up to a whole number of vectors.
+    pub fn amounts(&self) -> &[f64] {
+        &self.fill.amounts
+    }
+
+    /// Starts a step and chooses its amounts.
+    #[inline(always)]
+    pub fn allocate_lanes<V: Lanes>(&mut self, zero: V, live: bool, constraints: &Constraints) {
+        self.steps += 1;
+        self.set_clock(live);
+        let refreshes = self.rule.refreshes(self.step);
+        let lanes = zero.load(&std::array::from_fn::<_, MAX_WIDTH, _>(|lane| lane as f64));
+        for first in (0..self.fill.jobs()).step_by(V::WIDTH) {
+            let mut job = self.columns.read(zero, first);
+            if refreshes {
+                self.rule.refresh(&mut job, lanes + first as f64, self.step);
+                self.columns.write(first, &job);
+            }
+            R::rank(&job).store(&mut self.fill.ranks[first..]);
+            R::want(&job).store(&mut self.fill.wants[first..]);
+        }
+        if constraints.is_free() {
+            let (columns, coins) = (&self.columns, self.coins.uniform(self.steps));
+            self.fill.run(zero, self.rule.spreads(), coins, |job, left, coins| {
+                R::settle(&columns.read(0.0, job), left, coins)
+            });
+        } else {
+            self.fill.run_constrained(constraints, self.rule.spreads());
+        }
+    }
+
+    /// Ends the step. `successes(first, amounts)` gives 1 or 0 for the jobs from `first` on.
+    #[inline(always)]
+    pub fn learn_lanes<V: Lanes>(&mut self, zero: V, mut successes: impl FnMut(usize, V) -> V) {
+        let (trials, margin) = (zero.splat(1.0), zero.splat(self.fill.margin));
+        for first in (0..self.fill.jobs()).step_by(V::WIDTH) {
+            let amount = zero.load(&self.fill.amounts[first..]);
+            if amount.positive().any() {
+                let mut job = self.columns.read(zero, first);
+                let outcome = Outcome { amount, successes: successes(first, amount), trials, margin };
+                self.rule.learn(&mut job, outcome, self.step);
+                self.columns.write(first, &job);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn set_clock(&mut self, live: bool) {
+        self.step = self.rule.step(Clock { step: self.steps.max(1), jobs: self.fill.jobs(), live });
+    }
+
+    #[inline(always)]
+    fn edit(&mut self, index: usize, change: impl FnOnce(&R, &mut R::Job<f64>)) {
+        let mut job = self.columns.read(0.0, index);
+        change(&self.rule, &mut job);
+        self.columns.write(index, &job);
+    }
+
+    /// Keeps the first jobs, and makes any others fresh.
+    fn resize(&mut self, jobs: usize) {
+        let (kept, fresh) = (jobs.min(self.fill.jobs()), self.rule.fresh(None, jobs));
+        for (field, column) in self.columns.0.iter_mut().enumerate() {
+            column.truncate(kept);
+            column.resize(jobs.next_multiple_of(MAX_WIDTH), fresh.get(field));
+        }
+        self.rule.set_jobs(jobs);
+        self.fill.resize(jobs);
+        self.set_clock(true);
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Saved {
+    steps: u64,
+    coins: Stream,
+    margin: f64,
+    unanswered: Vec<bool>,
+    jobs: BTreeMap<String, Vec<f64>>,
+}
+
+/// Here `fill.amounts` also marks the jobs of which nothing was heard: `observe` clears it.
+impl<R: Rule> Learner for Row<R> {
+    fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]) {
+        let jobs = self.fill.jobs();
+        for index in 0..jobs {
+            if self.fill.amounts[index] > 0.0 {
+                self.edit(index, |rule, job| rule.unanswered(job, jobs));
+            }
+        }
+        0.0.enter(
+            #[inline(always)]
+            || self.allocate_lanes(0.0, true, constraints),
+        );
+        amounts.copy_from_slice(&self.fill.amounts[..jobs]);
+    }
+
+    fn observe(&mut self, job: usize, Sample { amount, successes, trials }: Sample) {
+        self.fill.amounts[job] = 0.0;
+        if amount > 0.0 && trials > 0.0 {
+            let outcome = Outcome { amount, successes, trials, margin: self.fill.margin };
+            0.0.enter(
+                #[inline(always)]
+                || {
+                    let mut state = self.columns.read(0.0, job);
+                    self.rule.observe(&mut state, outcome, self.step);
+                    self.columns.write(job, &state);
+                },
+            );
+        }
+    }
+
+    fn bounds(&self, job: usize) -> (f64, f64) {
+        self.rule.bounds(&self.columns.read(0.0, job), self.step)
+    }
+
+    fn add_job(&mut self) {
+        self.resize(self.fill.jobs() + 1);
+    }
+
+    fn remove_job(&mut self, job: usize) {
+        for column in self.columns.0.iter_mut().chain([&mut self.fill.amounts]) {
+            column[job..].rotate_left(1);
+        }
+        self.resize(self.fill.jobs() - 1);
+    }
+
+    fn rescale(&mut self, factor: f64) {
+        for index in 0..self.fill.jobs() {
+            self.edit(index, |rule, job| rule.rescale(job, factor));
+        }
+    }
+
+    fn save(&self) -> serde_json::Value {
+        let jobs = self.fill.jobs();
+        let columns = <R::Job<f64>>::NAMES.iter().zip(&self.columns.0);
+        serde_json::json!(Saved {
+            steps: self.steps,
+            coins: self.coins,
+            margin: self.fill.margin,
+            unanswered: self.fill.amounts[..jobs].iter().map(|&amount| amount > 0.0).collect(),
+            jobs: columns.map(|(&name, column)| (name.into(), column[..jobs].to_vec())).collect(),
+        })
+    }
+
+    fn restore(&mut self, state: serde_json::Value) -> Result<()> {
+        let (saved, jobs): (Saved, _) = (parse_state(state)?, self.fill.jobs());
+        ensure!(saved.steps < 1 << 62, "its count of steps is impossible");
+        ensure!(saved.unanswered.len() == jobs, "it holds the wrong number of jobs");
+        for (&name, column) in <R::Job<f64>>::NAMES.iter().zip(&mut self.columns.0) {
+            let values = saved.jobs.get(name).map_or(&[][..], Vec::as_slice);
+            ensure!(values.len() == jobs, "it lacks one {name} for each job");
+            ensure!(values.iter().all(|value| value.abs() <= 1e200), "a {name} is too large");
+            column[..jobs].copy_from_slice(values);
+        }
+        for (job, &unanswered) in saved.unanswered.iter().enumerate() {
+            ensure!(self.rule.is_valid(&self.columns.read(0.0, job)), "job {job} is impossible");
+            self.fill.amounts[job] = f64::from(unanswered);
+        }
+        (self.steps, self.coins, self.fill.margin) = (saved.steps, saved.coins, saved.margin);
+        self.set_clock(true);
+        Ok(())
+    }
+}

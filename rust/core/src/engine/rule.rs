@@ -1,0 +1,126 @@
+//! What a policy supplies in order to run on the vector path.
+
+use crate::lanes::Lanes;
+
+/// The numbers that a rule keeps for one job. Declare them with [`job_state`].
+pub trait Fields<V>: Copy + Send {
+    const NAMES: &'static [&'static str];
+
+    fn from_fn(field: impl FnMut(usize) -> V) -> Self;
+    fn get(&self, field: usize) -> V;
+}
+
+/// Declares a struct of lanes and implements [`Fields`]. The names appear in saved state.
+macro_rules! job_state {
+    ($(#[$doc:meta])* $name:ident { $($(#[$field_doc:meta])* $field:ident,)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, Default)]
+        pub struct $name<V> {
+            $($(#[$field_doc])* $field: V,)+
+        }
+
+        impl<V: Copy + Send> $crate::engine::Fields<V> for $name<V> {
+            const NAMES: &'static [&'static str] = &[$(stringify!($field)),+];
+
+            #[inline(always)]
+            fn from_fn(mut field: impl FnMut(usize) -> V) -> Self {
+                let mut next = 0;
+                Self { $($field: { next += 1; field(next - 1) },)+ }
+            }
+
+            #[inline(always)]
+            fn get(&self, field: usize) -> V {
+                [$(self.$field),+][field]
+            }
+        }
+    };
+}
+pub(crate) use job_state;
+
+/// Where a run stands.
+#[derive(Clone, Copy)]
+pub struct Clock {
+    /// The paper's t, from 1.
+    pub step: u64,
+    pub jobs: usize,
+    /// Whether feedback may be late or missing, and jobs may come and go.
+    pub live: bool,
+}
+
+/// What a job did in one step. Where `amount` is 0, so is `successes`.
+#[derive(Clone, Copy)]
+pub struct Outcome<V> {
+    pub amount: V,
+    pub successes: V,
+    pub trials: V,
+    /// The rank of the job at which the budget ran out, or `f64::MAX` if some was left.
+    pub margin: V,
+}
+
+/// A policy that gives each job a rank and a wanted amount, and fills in ascending order of rank.
+/// Ties go by job order.
+pub trait Rule: Clone + Send + Sync + 'static {
+    type Job<V: Lanes>: Fields<V>;
+    /// Whatever is worked out once a step for all jobs.
+    type Step: Copy + Send;
+
+    /// Whether `settle` tosses coins.
+    const RANDOM: bool = false;
+
+    /// The state of a job of which nothing has been seen. `job` is `None` for one added later.
+    fn fresh(&self, job: Option<usize>, jobs: usize) -> Self::Job<f64>;
+
+    /// Called before the first step, and whenever the number of jobs changes.
+    fn set_jobs(&mut self, _jobs: usize) {}
+
+    fn step(&self, clock: Clock) -> Self::Step;
+
+    /// Whether this step starts with `refresh` on every job. In other steps, jobs that got
+    /// nothing cost no time.
+    fn refreshes(&self, _step: Self::Step) -> bool {
+        false
+    }
+
+    /// `index` is the job's place in job order.
+    fn refresh<V: Lanes>(&self, _job: &mut Self::Job<V>, _index: V, _step: Self::Step) {}
+
+    /// Finite, and less than `f64::MAX`.
+    fn rank<V: Lanes>(job: &Self::Job<V>) -> V;
+
+    /// Finite and not negative.
+    fn want<V: Lanes>(job: &Self::Job<V>) -> V;
+
+    /// The job's amount when `left` remains: what it wants if that fits, and at most `left`.
+    /// `coins` is a uniform number, whose bits are used up one at a time.
+    #[inline(always)]
+    fn settle<V: Lanes>(job: &Self::Job<V>, left: V, _coins: &mut V) -> V {
+        Self::want(job).min(left)
+    }
+
+    /// Whether budget that no job wants is shared in proportion. If so, each job must want at
+    /// least [`super::fill::LEAST_SPREAD`].
+    fn spreads(&self) -> bool {
+        false
+    }
+
+    /// Must change nothing in lanes where the amount is 0.
+    fn learn<V: Lanes>(&self, job: &mut Self::Job<V>, outcome: Outcome<V>, step: Self::Step);
+
+    /// As `learn`, for a positive amount that the rule may never have proposed.
+    #[inline(always)]
+    fn observe(&self, job: &mut Self::Job<f64>, outcome: Outcome<f64>, step: Self::Step) {
+        self.learn(job, outcome, step);
+    }
+
+    /// Called when a step starts and nothing was heard of the job's last amount.
+    fn unanswered(&self, _job: &mut Self::Job<f64>, _jobs: usize) {}
+
+    /// The lower and upper bound on the cut-off. They cross if outcomes contradict the model.
+    fn bounds(&self, job: &Self::Job<f64>, step: Self::Step) -> (f64, f64);
+
+    /// Multiplies every remembered amount by `factor`.
+    fn rescale(&self, job: &mut Self::Job<f64>, factor: f64);
+
+    /// Whether the rule can go on from this state, read from a file. All fields are finite.
+    fn is_valid(&self, job: &Self::Job<f64>) -> bool;
+}

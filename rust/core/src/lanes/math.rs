@@ -1,0 +1,61 @@
+//! The logarithm and the exponential, the same at every width and on every machine.
+
+use std::f64::consts::{LN_2, LOG2_E};
+
+use super::{Lanes, WHOLE};
+
+/// A Chebyshev fit of (2 atanh(s) / s - 2) / s² as a polynomial in s², for |s| < 0.172.
+const ATANH: [f64; 7] = [
+    0.666666666666667,
+    0.39999999999899444,
+    0.2857142862600327,
+    0.22222211130259878,
+    0.18182889455674947,
+    0.15331710618210773,
+    0.14616585424888623,
+];
+
+/// ln 2 less `LN_2`.
+const LN_2_REST: f64 = 2.3190468138462996e-17;
+
+/// The natural logarithm of a positive normal number, within 2 ulp.
+#[inline(always)]
+pub fn ln<V: Lanes>(x: V) -> V {
+    let (exponent, mantissa) = x.split();
+    let f = mantissa - 1.0;
+    let s = f / (mantissa + 1.0);
+    let z = s * s;
+    let z2 = z * z;
+    // Estrin's scheme, for a shorter chain than Horner's.
+    let low = z2.mul_add(line(z, ATANH[2], ATANH[3]), line(z, ATANH[0], ATANH[1]));
+    let high = z2.mul_add(x.splat(ATANH[6]), line(z, ATANH[4], ATANH[5]));
+    let series = (z2 * z2).mul_add(high, low);
+    // 2s = f - sf, so the rounding of s touches only the small terms.
+    let ln_mantissa = s.mul_add(z.mul_add(series, -f), f);
+    exponent.mul_add(x.splat(LN_2), ln_mantissa)
+}
+
+#[inline(always)]
+fn line<V: Lanes>(x: V, intercept: f64, slope: f64) -> V {
+    x.mul_add(x.splat(slope), x.splat(intercept))
+}
+
+/// e^x for x from -700 to 700, within 2 ulp.
+#[inline(always)]
+pub fn exp<V: Lanes>(x: V) -> V {
+    const INVERSE_FACTORIALS: [f64; 14] = {
+        let (mut terms, mut n) = ([1.0; 14], 1);
+        while n < terms.len() {
+            terms[n] = terms[n - 1] / n as f64;
+            n += 1;
+        }
+        terms
+    };
+    let doublings = line(x, 1.5 * WHOLE, LOG2_E) - 1.5 * WHOLE;
+    let rest = doublings.mul_add(x.splat(-LN_2_REST), doublings.mul_add(x.splat(-LN_2), x));
+    let mut series = x.splat(INVERSE_FACTORIALS[13]);
+    for n in (0..13).rev() {
+        series = series.mul_add(rest, x.splat(INVERSE_FACTORIALS[n]));
+    }
+    series * doublings.power_of_two()
+}

@@ -1,0 +1,101 @@
+//! The edge between the user's units and shares of the budget.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Result, ensure};
+
+/// Forgives rounding, so that a budget of 0.3 holds three units of 0.1.
+const SLACK: f64 = 1e-12;
+/// With more units than this, a share could no longer tell one count from the next.
+const MOST_UNITS: f64 = 1e14;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Units {
+    pub budget: f64,
+    pub unit: Option<f64>,
+}
+
+impl Units {
+    /// Checks the budget and the unit, and that the minimums fit.
+    pub fn check(&self, minimums: impl Iterator<Item = f64>) -> Result<()> {
+        let budget = self.budget;
+        ensure!((1e-100..=1e100).contains(&budget), "the budget must be positive and finite");
+        if let Some(unit) = self.unit {
+            ensure!(
+                unit > 0.0 && self.count(unit) >= 1.0,
+                "the unit of {unit} must be positive and fit in the budget of {budget}"
+            );
+            ensure!(
+                budget / unit <= MOST_UNITS,
+                "the budget holds more than {MOST_UNITS:e} units of {unit}: use a larger unit"
+            );
+        }
+        let mut needed = 0.0;
+        for minimum in minimums {
+            ensure!(minimum >= 0.0, "a minimum must be a number from 0 up, not {minimum}");
+            needed += self.unit.map_or(minimum, |unit| units_for(minimum, unit));
+        }
+        let room = self.unit.map_or(budget * (1.0 + SLACK), |unit| self.count(unit));
+        ensure!(
+            needed <= room,
+            "the minimums need {}, but the budget is {budget}: lower them or raise the budget",
+            needed * self.unit.unwrap_or(1.0)
+        );
+        Ok(())
+    }
+
+    fn count(&self, unit: f64) -> f64 {
+        (self.budget / unit * (1.0 + 4.0 * f64::EPSILON)).floor()
+    }
+
+    /// What a share of 1 stands for: the budget, less any part of a unit.
+    pub fn scale(&self) -> f64 {
+        self.unit.map_or(self.budget, |unit| self.count(unit) * unit)
+    }
+
+    pub fn unit_share(&self) -> f64 {
+        self.unit.map_or(0.0, |unit| 1.0 / self.count(unit))
+    }
+
+    pub fn minimum_share(&self, minimum: f64) -> f64 {
+        self.unit.map_or(minimum / self.budget, |unit| units_for(minimum, unit) / self.count(unit))
+    }
+
+    /// Turns shares into amounts of at least `minimum(job)`. With a unit, the shares are rounded
+    /// too: down, and then up for the largest remainders, as far as their total allows.
+    pub fn apply(&self, shares: &mut [f64], minimum: impl Fn(usize) -> f64, amounts: &mut [f64]) {
+        let Some(unit) = self.unit else {
+            for (job, (share, amount)) in shares.iter().zip(amounts).enumerate() {
+                *amount = (share * self.budget).max(minimum(job));
+            }
+            return;
+        };
+        let count = self.count(unit);
+        let least = |job| units_for(minimum(job), unit);
+        let total = (shares.iter().sum::<f64>() * count).round().min(count);
+        let mut order = Vec::with_capacity(shares.len());
+        for (job, (share, units)) in shares.iter().zip(amounts.iter_mut()).enumerate() {
+            *units = (share * count).floor().max(least(job));
+            order.push((share * count - *units, job));
+        }
+        order.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let mut spare = total - amounts.iter().sum::<f64>();
+        for &(_, job) in order.iter().filter(|(remainder, _)| *remainder > 0.0) {
+            let extra = spare.clamp(0.0, 1.0);
+            (amounts[job], spare) = (amounts[job] + extra, spare - extra);
+        }
+        // With very many units, the rounding in the shares can itself add up to a few.
+        let mut excess = amounts.iter().sum::<f64>() - count;
+        for (job, (share, units)) in shares.iter_mut().zip(amounts).enumerate() {
+            let cut = excess.min(*units - least(job)).max(0.0);
+            excess -= cut;
+            (*share, *units) = ((*units - cut) / count, ((*units - cut) * unit).min(self.budget));
+        }
+    }
+}
+
+/// The fewest units that make up `amount`.
+fn units_for(amount: f64, unit: f64) -> f64 {
+    (amount / unit * (1.0 - 4.0 * f64::EPSILON)).ceil()
+}

@@ -1,0 +1,90 @@
+//! research
+use serde::{Deserialize, Serialize};
+
+use super::chernoff_upper;
+use crate::engine::fill::LEAST_SPREAD;
+use crate::engine::{Clock, Outcome, Rule, job_state};
+use crate::lanes::{Lanes, ln};
+use crate::Result;
+
+job_state! {
+    Job { failed, streak, exposure, successes, trials, rank, want, }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Adaptive {
+    pub memory: Option<f64>,
+    #[serde(default)]
+    pub p: [f64; 20],
+    #[serde(default)]
+    pub b: f64,
+}
+
+impl Adaptive {
+    pub fn checked(&self) -> Result<Self> {
+        Ok(self.clone())
+    }
+    #[inline(always)]
+    fn index<V: Lanes>(&self, job: &Job<V>, t: f64) -> V {
+        let p = &self.p;
+        let per = job.trials.at_least(1.0).recip();
+        let zeta = ln(per * (self.b * t) + 1.0) * p[0] + p[1];
+        let var = job.successes * (-(job.successes * per) * p[2] + 1.0).at_least(0.0);
+        let h = zeta * p[3];
+        job.failed.max(job.exposure / (job.successes + h + (h * h + zeta * var * 2.0).sqrt()))
+    }
+}
+
+impl Rule for Adaptive {
+    type Job<V: Lanes> = Job<V>;
+    type Step = u64;
+
+    fn fresh(&self, _job: Option<usize>, jobs: usize) -> Job<f64> {
+        Job { want: 1.0 / jobs as f64, ..Job::default() }
+    }
+    fn set_jobs(&mut self, jobs: usize) { self.b = self.p[4] * (jobs as f64).powf(-self.p[5]); }
+    #[inline(always)]
+    fn step(&self, clock: Clock) -> u64 { clock.step }
+    #[inline(always)]
+    fn refreshes(&self, step: u64) -> bool { step.trailing_zeros() + 4 >= step.ilog2() }
+    #[inline(always)]
+    fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, step: u64) {
+        job.rank = self.index(job, step as f64);
+    }
+    #[inline(always)]
+    fn rank<V: Lanes>(job: &Job<V>) -> V { job.rank }
+    #[inline(always)]
+    fn want<V: Lanes>(job: &Job<V>) -> V { job.want }
+    #[inline(always)]
+    fn spreads(&self) -> bool { true }
+    #[inline(always)]
+    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: u64) {
+        let p = &self.p;
+        let Outcome { amount, successes, trials, margin } = outcome;
+        let taken = amount.positive();
+        let fails = successes.lt(trials);
+        let above = job.failed.lt(amount);
+        let known = job.failed.positive();
+        job.failed = job.failed.max(amount.only(fails));
+        let counted = job.failed.positive() & taken;
+        job.exposure = job.exposure + amount.min(job.failed) * trials;
+        job.successes = job.successes + successes.only(counted);
+        job.trials = job.trials + trials.only(counted);
+        let gain = V::select(known, trials, trials * p[6]);
+        job.streak = V::select(above, V::select(fails, job.streak * p[7], job.streak + gain), job.streak);
+        let rank = self.index(job, step as f64);
+        let free = (-rank * margin.at_least(1e-100).recip() + 1.0).at_least(0.0);
+        let f2 = free * free;
+        let c = free * p[9] + f2 * f2 * p[10] + p[8];
+        let r = (c / (job.streak + p[11])).min(free * p[12] + p[13]);
+        let want = (job.failed * (r + 1.0)).max(rank * (r * p[14] + 1.0));
+        let want = V::select(counted, want, (amount * p[15]).min(job.want)).at_least(LEAST_SPREAD);
+        job.rank = V::select(taken, rank, job.rank);
+        job.want = V::select(taken, want, job.want);
+    }
+    fn bounds(&self, job: &Job<f64>, _: u64) -> (f64, f64) {
+        (job.failed, chernoff_upper(job.exposure, job.successes, 20.0).max(job.failed))
+    }
+    fn rescale(&self, _job: &mut Job<f64>, _factor: f64) {}
+    fn is_valid(&self, _job: &Job<f64>) -> bool { true }
+}

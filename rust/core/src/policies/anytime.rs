@@ -1,0 +1,127 @@
+//! The algorithm of Dagan and Crammer (ALT 2018), which needs no horizon.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use serde::{Deserialize, Serialize};
+
+use super::{LEAST_PROBE, chernoff_upper};
+use crate::engine::{Clock, Outcome, Rule, job_state};
+use crate::lanes::{Lanes, exp, ln};
+use crate::{Result, ensure};
+
+job_state! {
+    Job {
+        /// The largest amount that failed, d.
+        failed,
+        /// The total given above `failed`, s_d.
+        excess,
+        /// The total of the amounts that were at most `failed`, s_p.
+        safe_amounts,
+        /// Their successes, x_p.
+        safe_successes,
+        /// The next amount while nothing has failed.
+        probe,
+        /// max(d, p).
+        lower,
+        /// d + r.
+        want,
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Anytime {
+    pub c: f64,
+}
+
+impl Anytime {
+    pub fn checked(&self) -> Result<Self> {
+        ensure!((1e-6..=1e6).contains(&self.c), "c must be from 1e-6 to 1e6, not {}", self.c);
+        Ok(self.clone())
+    }
+}
+
+#[inline(always)]
+fn lower_bound<V: Lanes>(job: &Job<V>, zeta: f64) -> V {
+    // p = s_p / (√(ζ/2) + √(ζ/2 + x_p))², which is 0 while s_p is.
+    let root = (job.safe_successes + 0.5 * zeta).sqrt() + (0.5 * zeta).sqrt();
+    job.failed.max(job.safe_amounts / (root * root))
+}
+
+impl Rule for Anytime {
+    type Job<V: Lanes> = Job<V>;
+    /// ζ.
+    type Step = f64;
+
+    const RANDOM: bool = true;
+
+    fn fresh(&self, _job: Option<usize>, jobs: usize) -> Job<f64> {
+        Job { probe: 1.0 / jobs as f64, ..Job::default() }
+    }
+
+    #[inline(always)]
+    fn step(&self, Clock { step, jobs, .. }: Clock) -> f64 {
+        let step = step as f64;
+        let root = FRAC_1_SQRT_2 + (0.5 + ln(step * step * step * jobs as f64)).sqrt();
+        root * root
+    }
+
+    #[inline(always)]
+    fn refreshes(&self, _zeta: f64) -> bool {
+        true
+    }
+
+    #[inline(always)]
+    fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, zeta: f64) {
+        job.lower = lower_bound(job, zeta);
+        let scale = (job.failed * self.c).at_least(f64::MIN_POSITIVE);
+        let reach = scale * exp((-job.excess / scale).at_least(-100.0));
+        job.want = V::select(job.failed.positive(), job.failed + reach, job.probe);
+    }
+
+    #[inline(always)]
+    fn rank<V: Lanes>(job: &Job<V>) -> V {
+        job.lower
+    }
+
+    #[inline(always)]
+    fn want<V: Lanes>(job: &Job<V>) -> V {
+        job.want
+    }
+
+    #[inline(always)]
+    fn settle<V: Lanes>(job: &Job<V>, left: V, coins: &mut V) -> V {
+        let tosses = job.failed.positive() & job.failed.lt(left) & left.lt(job.want);
+        let heads = coins.lt(left.splat(0.5));
+        let doubled = *coins + *coins;
+        *coins = V::select(tosses, V::select(heads, doubled, doubled - 1.0), *coins);
+        V::select(tosses & heads, job.failed, job.want.min(left))
+    }
+
+    #[inline(always)]
+    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, _zeta: f64) {
+        let Outcome { amount, successes, trials, .. } = outcome;
+        let safe = amount.le(job.failed);
+        job.safe_amounts = job.safe_amounts + (amount * trials).only(safe);
+        job.safe_successes = job.safe_successes + successes.only(safe);
+        job.excess = job.excess + ((amount - job.failed) * trials).only(!safe & job.failed.positive());
+        let halved = job.probe.min(amount * 0.5).at_least(LEAST_PROBE);
+        job.probe = V::select(safe, job.probe, halved);
+        job.failed = job.failed.max(amount.only(successes.lt(trials)));
+    }
+
+    fn bounds(&self, job: &Job<f64>, zeta: f64) -> (f64, f64) {
+        (lower_bound(job, zeta), chernoff_upper(job.safe_amounts, job.safe_successes, zeta))
+    }
+
+    fn rescale(&self, job: &mut Job<f64>, factor: f64) {
+        for amount in [&mut job.failed, &mut job.excess, &mut job.safe_amounts, &mut job.probe] {
+            *amount *= factor;
+        }
+    }
+
+    fn is_valid(&self, job: &Job<f64>) -> bool {
+        let Job { failed, excess, safe_amounts, safe_successes, probe, .. } = *job;
+        [failed, excess, safe_amounts, safe_successes, probe].iter().all(|&value| value >= 0.0)
+    }
+}

@@ -1,0 +1,242 @@
+//! The algorithm of Lattimore, Crammer and Szepesvári (UAI 2014), with its halving start.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{LEAST_PROBE, Setup, shares};
+use crate::engine::{Clock, Outcome, Rule, job_state};
+use crate::lanes::{Lanes, ln};
+use crate::{Error, Result, ensure};
+
+/// Caps the weights, which would turn infinite or negative if the bounds crossed.
+const MOST_WEIGHT: f64 = (1u64 << 40) as f64;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub horizon: Option<u64>,
+    /// In the budget's units.
+    pub lower_bounds: Option<Vec<f64>>,
+    pub weighted: bool,
+    pub delta: Option<f64>,
+}
+
+job_state! {
+    Job {
+        /// The lower bound once there is one. Before that, 0 while the job waits for its turn and
+        /// then minus its probe, which puts the probes first in the fill.
+        claim,
+        /// 1 / lower bound.
+        lower_rate,
+        /// 1 / upper bound.
+        upper_rate,
+        /// Σ w X.
+        weighted_successes,
+        /// Σ w M.
+        weighted_amounts,
+        /// R.
+        largest_weight,
+    }
+}
+
+#[derive(Clone)]
+pub struct Optimistic {
+    lower_bounds: Arc<[f64]>,
+    weighted: bool,
+    /// The horizon, if δ follows from it and the number of jobs.
+    horizon: Option<u64>,
+    /// ln(6 / δ).
+    confidence: f64,
+}
+
+impl Optimistic {
+    pub fn new(settings: &Settings, setup: &Setup) -> Result<Self> {
+        let delta = settings.delta.unwrap_or(0.5);
+        ensure!(0.0 < delta && delta < 1.0, "delta must lie between 0 and 1, not {delta}");
+        let horizon = match (settings.delta, settings.horizon) {
+            (Some(_), _) => None,
+            (None, Some(horizon @ 1..)) => Some(horizon),
+            _ => {
+                return Err(Error::Invalid(
+                    "this policy needs a horizon: give Optimistic(horizon=...) the number of \
+                     steps, or choose \"adaptive\", which needs none"
+                        .into(),
+                ));
+            }
+        };
+        Ok(Self {
+            lower_bounds: shares(settings.lower_bounds.as_deref(), "lower bound", setup)?,
+            weighted: settings.weighted,
+            horizon,
+            confidence: confidence(delta),
+        })
+    }
+}
+
+fn confidence(delta: f64) -> f64 {
+    libm::log(6.0) - libm::log(delta)
+}
+
+/// The paper's f(R, V², δ), for R and V² from 0 to 1e100.
+pub fn confidence_radius(largest_weight: f64, variance: f64, delta: f64) -> f64 {
+    radius(largest_weight, variance, confidence(delta))
+}
+
+#[inline(always)]
+fn radius<V: Lanes>(largest_weight: V, variance: V, confidence: f64) -> V {
+    let (range, variance) = (largest_weight + 1.0, variance + 1.0);
+    // Half of L = ln(6 (R+1)² (V²+1)² / δ).
+    let half_log = ln(range * variance) + 0.5 * confidence;
+    let linear = range * (2.0 / 3.0) * half_log;
+    linear + linear.mul_add(linear, variance * 4.0 * half_log).sqrt()
+}
+
+impl Job<f64> {
+    fn start_from(&mut self, lower: f64) {
+        (self.claim, self.lower_rate) = (lower, 1.0 / lower);
+    }
+}
+
+impl Optimistic {
+    /// Halves the probes that succeeded, and makes lower bounds of the others.
+    #[inline(always)]
+    fn probe<V: Lanes>(job: &mut Job<V>, outcome: Outcome<V>, probing: V::Mask) {
+        let Outcome { amount, successes, trials, .. } = outcome;
+        let ends = successes.lt(trials) | amount.le(amount.splat(LEAST_PROBE));
+        let probe = V::select(job.claim.lt(amount.splat(0.0)), -job.claim, amount.splat(0.5));
+        let claim = V::select(ends, amount, -probe.min(amount * 0.5));
+        job.claim = V::select(probing, claim, job.claim);
+        job.lower_rate = V::select(probing & ends, amount.recip(), job.lower_rate);
+    }
+
+    #[inline(always)]
+    fn estimate<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>) {
+        let Outcome { amount, successes, trials, .. } = outcome;
+        let one = amount.splat(1.0);
+        let weight = if self.weighted {
+            (-amount).mul_add(job.upper_rate, one).at_least(1.0 / MOST_WEIGHT).recip()
+        } else {
+            one
+        };
+        job.weighted_successes = weight.mul_add(successes, job.weighted_successes);
+        job.weighted_amounts = weight.mul_add(amount * trials, job.weighted_amounts);
+        job.largest_weight = job.largest_weight.max(weight);
+
+        let variance = job.weighted_amounts * job.lower_rate;
+        let radius = radius(job.largest_weight, variance, self.confidence);
+        // A huge radius leaves both bounds alone, in lanes that got nothing.
+        let radius = V::select(amount.positive(), radius, one.splat(f64::MAX));
+        let most = job.weighted_successes + radius;
+        let scale = job.weighted_amounts.recip();
+        job.lower_rate = job.lower_rate.min(most * scale);
+        job.upper_rate = job.upper_rate.max((job.weighted_successes - radius) * scale);
+        job.claim = job.claim.max(job.weighted_amounts / most);
+    }
+}
+
+impl Rule for Optimistic {
+    type Job<V: Lanes> = Job<V>;
+    /// The step, while some job may still lack a lower bound.
+    type Step = Option<f64>;
+
+    fn fresh(&self, job: Option<usize>, _jobs: usize) -> Job<f64> {
+        let mut fresh = Job { largest_weight: 1.0, ..Job::default() };
+        if let Some(&lower) = job.and_then(|job| self.lower_bounds.get(job)) {
+            fresh.start_from(lower);
+        }
+        fresh
+    }
+
+    fn set_jobs(&mut self, jobs: usize) {
+        if let Some(horizon) = self.horizon {
+            let job_steps = horizon as f64 * jobs as f64;
+            self.confidence = confidence(1.0 / (job_steps * job_steps));
+        }
+    }
+
+    #[inline(always)]
+    fn step(&self, Clock { step, jobs, live }: Clock) -> Option<f64> {
+        let probing = self.lower_bounds.is_empty() && step <= jobs as u64 + 60;
+        (live || probing).then_some(step as f64)
+    }
+
+    #[inline(always)]
+    fn refreshes(&self, step: Option<f64>) -> bool {
+        step.is_some()
+    }
+
+    #[inline(always)]
+    fn refresh<V: Lanes>(&self, job: &mut Job<V>, index: V, step: Option<f64>) {
+        let starts = !job.claim.abs().positive() & index.lt(index.splat(step.unwrap_or(0.0)));
+        job.claim = V::select(starts, index.splat(-0.5), job.claim);
+    }
+
+    #[inline(always)]
+    fn rank<V: Lanes>(job: &Job<V>) -> V {
+        job.claim
+    }
+
+    #[inline(always)]
+    fn want<V: Lanes>(job: &Job<V>) -> V {
+        job.claim.abs()
+    }
+
+    #[inline(always)]
+    fn learn<V: Lanes>(&self, job: &mut Job<V>, mut outcome: Outcome<V>, step: Option<f64>) {
+        let mut probed = *job;
+        let bounded = job.claim.positive();
+        if step.is_some() {
+            Self::probe(&mut probed, outcome, !bounded & outcome.amount.positive());
+            outcome.amount = outcome.amount.only(bounded);
+            outcome.successes = outcome.successes.only(bounded);
+        }
+        self.estimate(job, outcome);
+        if step.is_some() {
+            job.claim = V::select(bounded, job.claim, probed.claim);
+            job.lower_rate = V::select(bounded, job.lower_rate, probed.lower_rate);
+        }
+    }
+
+    /// Above the lower bound the estimate would be biased, but a failure there is a new bound.
+    #[inline(always)]
+    fn observe(&self, job: &mut Job<f64>, outcome: Outcome<f64>, step: Option<f64>) {
+        if job.claim <= 0.0 || outcome.amount <= job.claim * (1.0 + 1e-12) {
+            self.learn(job, outcome, step);
+        } else if outcome.successes < outcome.trials {
+            job.start_from(outcome.amount);
+        }
+    }
+
+    /// Silent jobs must not sit on large probes: together they end up with half the budget at most.
+    fn unanswered(&self, job: &mut Job<f64>, jobs: usize) {
+        let share = 0.5 / jobs as f64;
+        if -job.claim > share {
+            job.claim = (job.claim * 0.5).min(-share);
+        }
+    }
+
+    fn bounds(&self, job: &Job<f64>, _step: Option<f64>) -> (f64, f64) {
+        (job.claim.max(0.0), 1.0 / job.upper_rate)
+    }
+
+    fn rescale(&self, job: &mut Job<f64>, factor: f64) {
+        job.claim = (job.claim * factor).max(-0.5);
+        job.lower_rate /= factor;
+        job.upper_rate /= factor;
+        job.weighted_amounts *= factor;
+    }
+
+    fn is_valid(&self, job: &Job<f64>) -> bool {
+        let bound_agrees = if job.claim > 0.0 {
+            (job.claim * job.lower_rate - 1.0).abs() < 1e-6
+        } else {
+            job.lower_rate == 0.0 && job.weighted_amounts == 0.0
+        };
+        bound_agrees
+            && job.upper_rate >= 0.0
+            && job.weighted_successes >= 0.0
+            && job.weighted_amounts >= 0.0
+            && (1.0..=MOST_WEIGHT).contains(&job.largest_weight)
+    }
+}

@@ -1,0 +1,161 @@
+//! The three loops that play a policy against the jobs.
+
+use std::ops::Range;
+
+use super::environment::{Jobs, Luck, multiplier, successes};
+use crate::engine::{Block, Row, Rule};
+use crate::lanes::{Lanes, MAX_WIDTH};
+use crate::learner::{Constraints, Learner};
+use crate::random::{Purpose, Stream};
+
+/// One or more runs that advance together.
+pub trait Runner {
+    fn play(&mut self, steps: Range<u64>);
+    /// The pseudo-regret of each run so far.
+    fn regret(&self) -> [f64; MAX_WIDTH];
+    /// Writes the last amounts and the bounds, run after run.
+    fn finish(&self, amounts: &mut [f64], lower: &mut [f64], upper: &mut [f64]);
+}
+
+/// A run in each lane.
+pub struct BlockRunner<'a, R: Rule, V: Lanes> {
+    jobs: &'a Jobs,
+    /// Each job carries its rate and its multiplier.
+    block: Block<R, V, 2>,
+    draws: [Stream; MAX_WIDTH],
+    regret: V,
+}
+
+impl<'a, R: Rule, V: Lanes> BlockRunner<'a, R, V> {
+    pub fn new(rule: &R, zero: V, jobs: &'a Jobs, seed: u64, first_run: u64) -> Self {
+        let run = |lane: usize| first_run + lane as u64;
+        let luggage = |job: usize, lane| [jobs.rates[job], multiplier(seed, run(lane), job)];
+        Self {
+            jobs,
+            block: Block::new(rule, zero, jobs.count, (seed, first_run), luggage),
+            draws: std::array::from_fn(|lane| Stream::new(seed, run(lane), Purpose::Steps)),
+            regret: zero,
+        }
+    }
+}
+
+impl<R: Rule, V: Lanes> Runner for BlockRunner<'_, R, V> {
+    fn play(&mut self, steps: Range<u64>) {
+        self.regret.enter(
+            #[inline(always)]
+            || {
+                let jobs = self.jobs;
+                for step in steps {
+                    let draw = Stream::uniforms(&self.draws, step, self.regret);
+                    let mut reward = draw.splat(0.0);
+                    self.block.allocate();
+                    self.block.learn(
+                        #[inline(always)]
+                        |slot| {
+                            let [rate, multiplier] = slot.luggage;
+                            let chance = slot.amount * rate;
+                            reward = reward + jobs.reward(chance);
+                            successes(draw, multiplier, chance)
+                        },
+                    );
+                    self.regret = self.regret + jobs.regret(reward);
+                }
+            },
+        );
+    }
+
+    fn regret(&self) -> [f64; MAX_WIDTH] {
+        self.regret.to_array()
+    }
+
+    fn finish(&self, amounts: &mut [f64], lower: &mut [f64], upper: &mut [f64]) {
+        self.block.write_amounts(amounts);
+        self.block.write_bounds(lower, upper);
+    }
+}
+
+/// One run, with a job in each lane.
+pub struct RowRunner<'a, R: Rule, V> {
+    jobs: &'a Jobs,
+    row: Row<R>,
+    luck: Luck,
+    zero: V,
+    regret: f64,
+}
+
+impl<'a, R: Rule, V: Lanes> RowRunner<'a, R, V> {
+    pub fn new(rule: &R, zero: V, jobs: &'a Jobs, seed: u64, run: u64) -> Self {
+        let row = Row::new(rule, jobs.count, Stream::new(seed, run, Purpose::Policy));
+        Self { jobs, row, luck: Luck::new(jobs, seed, run), zero, regret: 0.0 }
+    }
+}
+
+impl<R: Rule, V: Lanes> Runner for RowRunner<'_, R, V> {
+    fn play(&mut self, steps: Range<u64>) {
+        let (jobs, zero, luck) = (self.jobs, self.zero, &self.luck);
+        zero.enter(
+            #[inline(always)]
+            || {
+                for step in steps {
+                    let (draw, mut reward) = (zero.splat(luck.draws.uniform(step)), zero);
+                    self.row.allocate_lanes(zero, false, &Constraints::default());
+                    self.row.learn_lanes(
+                        zero,
+                        #[inline(always)]
+                        |first, amount| {
+                            let chance = amount * zero.load(&jobs.rates[first..]);
+                            reward = reward + jobs.reward(chance);
+                            successes(draw, zero.load(&luck.multipliers[first..]), chance)
+                        },
+                    );
+                    self.regret += jobs.regret(reward.sum());
+                }
+            },
+        );
+    }
+
+    fn regret(&self) -> [f64; MAX_WIDTH] {
+        self.regret.to_array()
+    }
+
+    fn finish(&self, amounts: &mut [f64], lower: &mut [f64], upper: &mut [f64]) {
+        amounts.copy_from_slice(&self.row.amounts()[..self.jobs.count]);
+        self.row.write_bounds(lower, upper);
+    }
+}
+
+/// One run of any policy, a job at a time.
+pub struct LearnerRunner<'a> {
+    jobs: &'a Jobs,
+    learner: Box<dyn Learner>,
+    luck: Luck,
+    amounts: Vec<f64>,
+    pub succeeded: Vec<bool>,
+    regret: f64,
+}
+
+impl<'a> LearnerRunner<'a> {
+    pub fn new(learner: Box<dyn Learner>, jobs: &'a Jobs, seed: u64, run: u64) -> Self {
+        let (amounts, succeeded) = (vec![0.0; jobs.count], vec![false; jobs.count]);
+        Self { jobs, learner, luck: Luck::new(jobs, seed, run), amounts, succeeded, regret: 0.0 }
+    }
+}
+
+impl Runner for LearnerRunner<'_> {
+    fn play(&mut self, steps: Range<u64>) {
+        for step in steps {
+            self.learner.allocate(&Constraints::default(), &mut self.amounts);
+            self.regret += self.luck.play(self.jobs, step, &self.amounts, &mut self.succeeded);
+            self.learner.observe_step(&self.amounts, &self.succeeded);
+        }
+    }
+
+    fn regret(&self) -> [f64; MAX_WIDTH] {
+        self.regret.to_array()
+    }
+
+    fn finish(&self, amounts: &mut [f64], lower: &mut [f64], upper: &mut [f64]) {
+        amounts.copy_from_slice(&self.amounts);
+        self.learner.write_bounds(lower, upper);
+    }
+}
