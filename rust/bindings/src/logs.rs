@@ -1,5 +1,62 @@
+//! Tables, and fitting cut-offs to logs.
+
+use std::time::{Duration, Instant};
+
+use allotment_core::logs::{Pace, table};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::error::raise;
+
+type Array<'py, T> = Bound<'py, PyArray1<T>>;
+
+/// Runs `work` without the GIL, taking it back now and then to see to signals.
+fn interruptible<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce(&mut Pace) -> allotment_core::Result<T> + Send,
+) -> PyResult<T> {
+    let mut signals = Ok(());
+    let result = py.detach(|| {
+        let mut checked = Instant::now();
+        work(&mut Pace::new(&mut || {
+            if checked.elapsed() > Duration::from_millis(50) {
+                signals = Python::attach(|py| py.check_signals());
+                checked = Instant::now();
+            }
+            signals.is_err()
+        }))
+    });
+    signals?;
+    result.map_err(raise)
+}
+
+type Rows<'py> = (Vec<String>, Array<'py, u32>, Vec<Array<'py, f64>>, Array<'py, u32>);
+
+#[pyfunction]
+fn read_rows<'py>(
+    py: Python<'py>,
+    text: &[u8],
+    separator: u8,
+    start: usize,
+    name_index: usize,
+    columns: Vec<(usize, String, bool)>,
+) -> PyResult<Rows<'py>> {
+    let columns = columns
+        .into_iter()
+        .map(|(index, label, takes_outcomes)| table::Column { index, label, takes_outcomes })
+        .collect();
+    let layout = table::Layout { separator, start, name_index, columns };
+    let rows = interruptible(py, |pace| table::read(text, &layout, pace))?;
+    let numbers = rows.numbers.into_iter().map(|column| column.into_pyarray(py)).collect();
+    Ok((rows.names, rows.jobs.into_pyarray(py), numbers, rows.offsets.into_pyarray(py)))
+}
+
+#[pyfunction]
+fn line_at(text: &[u8], offset: usize) -> usize {
+    table::line_at(text, offset)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(read_rows, module)?)?;
+    module.add_function(wrap_pyfunction!(line_at, module)?)
 }

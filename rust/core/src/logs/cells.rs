@@ -1,0 +1,172 @@
+//! Numbers and outcomes as people and spreadsheets write them.
+
+/// A character that is the decimal mark in some countries and groups thousands in others.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Mark {
+    Point,
+    Comma,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Number {
+    /// Has one reading, and may show which decimal mark its writer uses.
+    Certain { value: f64, decimal: Option<Mark> },
+    /// Such as 1.234 or 1,234: `thousandths` is 1234, and the mark may be either kind.
+    Ambiguous { thousandths: f64, mark: Mark },
+}
+
+/// Drops padding, and the quotes that the CSV parser keeps when a space comes before them.
+#[inline]
+pub fn trim(cell: &str) -> &str {
+    let bytes = cell.as_bytes();
+    if bytes.first().is_some_and(u8::is_ascii_graphic)
+        && bytes.last().is_some_and(u8::is_ascii_graphic)
+    {
+        return cell;
+    }
+    let trimmed = cell.trim_matches(|c: char| c.is_whitespace() || c == '\0' || c == '\u{feff}');
+    match trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        Some(quoted) if cell.starts_with(' ') => quoted.trim(),
+        _ => trimmed,
+    }
+}
+
+/// Reads a word for success or failure.
+pub fn outcome(cell: &str) -> Option<f64> {
+    const SUCCESS: [&str; 8] = ["true", "yes", "t", "y", "success", "wahr", "vrai", "verdadero"];
+    const FAILURE: [&str; 8] = ["false", "no", "f", "n", "failure", "falsch", "faux", "falso"];
+    let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(cell));
+    is_among(&SUCCESS).then_some(1.0).or_else(|| is_among(&FAILURE).then_some(0.0))
+}
+
+/// Reads a trimmed cell. NaN is not a number.
+#[inline]
+pub fn number(cell: &str) -> Option<Number> {
+    if let [digit @ b'0'..=b'9'] = cell.as_bytes() {
+        return Some(Number::Certain { value: f64::from(digit - b'0'), decimal: None });
+    }
+    match cell.parse::<f64>() {
+        Ok(value) => with_one_mark(cell, value, Mark::Point),
+        Err(_) => localised(cell),
+    }
+}
+
+/// Classes a number whose only mark, if any, is written as a point in `text`.
+#[inline]
+fn with_one_mark(text: &str, value: f64, mark: Mark) -> Option<Number> {
+    let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text).as_bytes();
+    let Some(position) = unsigned.iter().position(|&byte| byte == b'.') else {
+        return (!value.is_nan()).then_some(Number::Certain { value, decimal: None });
+    };
+    let could_group = (1..=3).contains(&position)
+        && unsigned.len() == position + 4
+        && unsigned[0] != b'0'
+        && unsigned[position + 1..].iter().all(u8::is_ascii_digit);
+    Some(if could_group {
+        Number::Ambiguous { thousandths: (value * 1000.0).round(), mark }
+    } else {
+        Number::Certain { value, decimal: Some(mark) }
+    })
+}
+
+/// Reads decimal commas, grouped thousands and ∞.
+fn localised(cell: &str) -> Option<Number> {
+    if matches!(cell, "∞" | "+∞") {
+        return Some(Number::Certain { value: f64::INFINITY, decimal: None });
+    }
+    let (whole, fraction, decimal) = match cell.rfind(['.', ',']) {
+        None => (cell, "", None),
+        Some(last) => {
+            let symbol = &cell[last..=last];
+            let (mark, other) =
+                if symbol == "." { (Mark::Point, Mark::Comma) } else { (Mark::Comma, Mark::Point) };
+            if cell[..last].contains(symbol) {
+                (cell, "", Some(other))
+            } else {
+                (&cell[..last], &cell[last + 1..], Some(mark))
+            }
+        }
+    };
+    let mut plain = String::with_capacity(cell.len() + 1);
+    let is_grouped = push_digits(whole, &mut plain)?;
+    if whole.len() < cell.len() {
+        plain.push('.');
+        plain.push_str(fraction);
+    }
+    let value = plain.parse().ok()?;
+    if is_grouped {
+        Some(Number::Certain { value, decimal })
+    } else {
+        with_one_mark(&plain, value, Mark::Comma)
+    }
+}
+
+/// Copies the whole part of a number, and says whether its digits were grouped in threes.
+fn push_digits(whole: &str, plain: &mut String) -> Option<bool> {
+    const GROUPERS: [char; 8] = [',', '.', ' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+    let Some(grouper) = whole.chars().find(|c| GROUPERS.contains(c)) else {
+        plain.push_str(whole);
+        return Some(false);
+    };
+    let unsigned = whole.strip_prefix(['+', '-']).unwrap_or(whole);
+    plain.push_str(&whole[..whole.len() - unsigned.len()]);
+    for (index, group) in unsigned.split(grouper).enumerate() {
+        let has_right_length = match index {
+            0 => (1..=3).contains(&group.len()) && !group.starts_with('0'),
+            _ => group.len() == 3,
+        };
+        if !has_right_length || !group.bytes().all(|byte| byte.is_ascii_digit()) {
+            return None;
+        }
+        plain.push_str(group);
+    }
+    Some(true)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Mark::{Comma, Point};
+    use super::*;
+    use proptest::prelude::*;
+
+    #[test]
+    fn certain_numbers_show_their_decimal_mark() {
+        for (cell, value, decimal) in [
+            ("12", 12.0, None),
+            ("0.125", 0.125, Some(Point)),
+            ("0,125", 0.125, Some(Comma)),
+            ("1234,567", 1234.567, Some(Comma)),
+            ("1,5e3", 1500.0, Some(Comma)),
+            ("1,234.5", 1234.5, Some(Point)),
+            ("-1.234,5", -1234.5, Some(Comma)),
+            ("1.234.567", 1_234_567.0, Some(Comma)),
+            ("1\u{a0}234", 1234.0, None),
+            ("1'234.567", 1234.567, Some(Point)),
+            ("∞", f64::INFINITY, None),
+        ] {
+            assert_eq!(number(cell), Some(Number::Certain { value, decimal }), "{cell}");
+        }
+    }
+
+    #[test]
+    fn three_digits_after_one_mark_are_ambiguous() {
+        assert_eq!(number("1.234"), Some(Number::Ambiguous { thousandths: 1234.0, mark: Point }));
+        assert_eq!(number("16,384"), Some(Number::Ambiguous { thousandths: 16384.0, mark: Comma }));
+    }
+
+    #[test]
+    fn other_text_is_not_a_number() {
+        for cell in ["", "nan", "1,2,3", "1 2", "12.03.2024", "1,234,5", "0,123.4", ",", "5%"] {
+            assert_eq!(number(cell), None, "{cell}");
+        }
+    }
+
+    proptest! {
+        #[test]
+        fn no_cell_panics_or_reads_as_nan(cell in "[-+0-9.,e '’∞naif\"]{0,10}") {
+            if let Some(Number::Certain { value, .. }) = number(trim(&cell)) {
+                prop_assert!(!value.is_nan());
+            }
+        }
+    }
+}
