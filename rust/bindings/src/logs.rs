@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use allotment_core::logs::{Pace, table};
-use numpy::{IntoPyArray, PyArray1};
+use allotment_core::logs::{Pace, cells, fit, table};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use crate::error::raise;
@@ -56,7 +56,41 @@ fn line_at(text: &[u8], offset: usize) -> usize {
     table::line_at(text, offset)
 }
 
+#[pyfunction]
+fn read_cell(text: &str, takes_outcomes: bool) -> Option<f64> {
+    cells::lone_value(text, takes_outcomes)
+}
+
+type Fits<'py> = (Array<'py, f64>, Array<'py, f64>, Array<'py, f64>, Array<'py, u8>);
+
+#[pyfunction]
+fn fit_log<'py>(
+    py: Python<'py>,
+    job_count: usize,
+    jobs: PyReadonlyArray1<u32>,
+    amounts: PyReadonlyArray1<f64>,
+    successes: PyReadonlyArray1<f64>,
+    trials: PyReadonlyArray1<f64>,
+) -> PyResult<Fits<'py>> {
+    let log = fit::Log {
+        job_count,
+        jobs: jobs.as_slice()?,
+        amounts: amounts.as_slice()?,
+        successes: successes.as_slice()?,
+        trials: trials.as_slice()?,
+    };
+    let fits = interruptible(py, |pace| fit::fit(&log, pace))?;
+    Ok((
+        PyArray1::from_iter(py, fits.iter().map(|job| job.estimate)),
+        PyArray1::from_iter(py, fits.iter().map(|job| job.lower)),
+        PyArray1::from_iter(py, fits.iter().map(|job| job.upper)),
+        PyArray1::from_iter(py, fits.iter().map(|job| job.verdict as u8)),
+    ))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(read_rows, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_log, module)?)?;
+    module.add_function(wrap_pyfunction!(read_cell, module)?)?;
     module.add_function(wrap_pyfunction!(line_at, module)?)
 }

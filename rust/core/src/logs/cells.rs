@@ -39,6 +39,16 @@ pub fn outcome(cell: &str) -> Option<f64> {
     is_among(&SUCCESS).then_some(1.0).or_else(|| is_among(&FAILURE).then_some(0.0))
 }
 
+/// Reads text from a data frame, where no file settles the marks and a point is a decimal point.
+pub fn lone_value(cell: &str, takes_outcomes: bool) -> Option<f64> {
+    let cell = trim(cell);
+    match number(cell) {
+        Some(Number::Certain { value, .. }) => Some(value),
+        Some(Number::Ambiguous { .. }) => cell.parse().ok(),
+        None => outcome(cell).filter(|_| takes_outcomes),
+    }
+}
+
 /// Reads a trimmed cell. NaN is not a number.
 #[inline]
 pub fn number(cell: &str) -> Option<Number> {

@@ -1,0 +1,105 @@
+"""The speed of `fit` beside pandas.read_csv, and its coverage and verdicts over many designs.
+
+Run with `pytest benches/test_fit.py -s`.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import allotment as al
+from allotment.text import table
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from log_designs import DESIGNS, MISFITS, cutoff, simulate_log
+
+# Jobs, decimals in an amount, and trials a row.
+SHAPES = {
+    "10 jobs": (10, 4, 1),
+    "1 job, distinct amounts": (1, 9, 1),
+    "10 jobs, counts": (10, 4, 100),
+    "10 jobs, whole amounts": (10, 0, 1),
+    "10,000 jobs": (10_000, 4, 1),
+}
+
+
+def write_log(path, rows, jobs, decimals, trials):
+    rng = np.random.default_rng(0)
+    job = rng.integers(jobs, size=rows)
+    amount = rng.uniform(1, 500, rows).round(decimals)
+    chance = np.minimum(amount / rng.uniform(200, 600, jobs)[job], 1)
+    columns = {
+        "job": "job" + pl.Series(job).cast(pl.String),
+        "amount": amount if decimals else amount.astype(int),
+        "success": rng.binomial(trials, chance),
+    }
+    if trials > 1:
+        columns["trials"] = np.full(rows, trials)
+    pl.DataFrame(columns).write_csv(path)
+    return path
+
+
+def least_cpu_seconds(*calls, rounds):
+    """Time the calls in turns, so that noise falls on all alike."""
+    seconds = np.empty((rounds, len(calls)))
+    for turn, index in np.ndindex(seconds.shape):
+        start = time.process_time()
+        calls[index]()
+        seconds[turn, index] = time.process_time() - start
+    return seconds.min(axis=0)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_million_rows_take_at_most_three_times_read_csv(benchmark, tmp_path, shape):
+    path = write_log(tmp_path / "log.csv", 10**6, *SHAPES[shape])
+    ours, theirs = least_cpu_seconds(
+        lambda: al.fit(path, 1024), lambda: pd.read_csv(path), rounds=5
+    )
+    benchmark.extra_info["ratio_to_read_csv"] = ours / theirs
+    benchmark.pedantic(al.fit, (path, 1024), rounds=3)
+    print(f"\n{shape}: fit {ours:.3f} s, read_csv {theirs:.3f} s, ratio {ours / theirs:.2f}")
+    assert ours <= 3 * theirs
+
+
+@pytest.mark.parametrize("shape", ["10 jobs", "1 job, distinct amounts"])
+def test_time_grows_linearly_to_ten_million_rows(benchmark, tmp_path, shape):
+    small, large = (write_log(tmp_path / f"{n}.csv", 10**n, *SHAPES[shape]) for n in (6, 7))
+    short, long = least_cpu_seconds(lambda: al.fit(small), lambda: al.fit(large), rounds=3)
+    benchmark.extra_info["ratio_to_a_million_rows"] = long / short
+    benchmark.pedantic(al.fit, (large,), rounds=1)
+    print(f"\n{shape}: {short:.3f} s, then {long:.2f} s, ratio {long / short:.1f}")
+    assert long <= 15 * short
+
+
+def study(design, curve, jobs, rows):
+    """The percentages of jobs whose interval holds 1, and that are flagged."""
+    result = al.fit(simulate_log(DESIGNS[design], curve, jobs, rows, np.random.default_rng(rows)))
+    covered = (result.lower <= 1) & (result.upper >= 1)
+    return 100 * covered.mean(), 100 * result.verdict.count("does not fit") / jobs
+
+
+def test_coverage_and_false_alarms():
+    sizes = (1, 3, 10, 30, 100, 300, 1000)
+    found = np.array([[study(design, cutoff, 4000, rows) for rows in sizes] for design in DESIGNS])
+    cells = [[f"{covered:.1f} / {flagged:.1f}" for covered, flagged in row] for row in found]
+    header = ["% covered / flagged, by rows", *map(str, sizes)]
+    print("\n" + table(header, ([name, *row] for name, row in zip(DESIGNS, cells, strict=True))))
+    assert found[..., 0].min() >= 93
+    assert found[..., 1].max() <= 5
+
+
+def test_power():
+    sizes = (30, 100, 300, 1000)
+    found = {
+        f"{curve}, {design}": [study(design, MISFITS[curve], 1000, rows)[1] for rows in sizes]
+        for curve in MISFITS
+        for design in ("uniform 0 to 1", "uniform 0 to 2", "staircase")
+    }
+    header = ["% flagged, by rows", *map(str, sizes)]
+    print("\n" + table(header, ([name, *row] for name, row in found.items())))
+    assert all(row[-1] >= 99 for name, row in found.items() if name.startswith("concave"))
