@@ -1,5 +1,6 @@
 """Numbers, names and tables as plain text."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 
@@ -29,3 +30,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in cells
     )
+
+
+def abridged(rows: Iterable[Sequence[str | float]], most: int = 20) -> list[Sequence[str | float]]:
+    """The first rows of a table, and a last one that counts the rest."""
+    rest = iter(rows)
+    kept = list(itertools.islice(rest, most))
+    if hidden := sum(1 for _ in rest):
+        kept.append([f"({hidden:,} more)"] + [""] * (len(kept[0]) - 1))
+    return kept

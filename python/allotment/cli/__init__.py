@@ -7,6 +7,8 @@ from typing import NoReturn
 
 import click
 
+from allotment.cli.reproduce import reproduce
+from allotment.cli.simulate import simulate
 from allotment.text import printable
 
 
@@ -14,6 +16,10 @@ from allotment.text import printable
 @click.version_option(package_name="allotment")
 def cli() -> None:
     """Learn how to split a budget among recurring jobs."""
+
+
+cli.add_command(simulate)
+cli.add_command(reproduce)
 
 
 def _refuse(message: str) -> NoReturn:

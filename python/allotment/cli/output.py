@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
+import sys
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,12 +33,28 @@ def _check_plot_path(_context: click.Context, _option: click.Parameter, path: Pa
 
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, not tables.")
+threads_option = click.option("--threads", type=int, help="The default is all cores.")
 plot_option = click.option(
     "--plot",
     type=click.Path(dir_okay=False, path_type=Path),
     callback=_check_plot_path,
     help="Save a plot to this .png, .svg or .pdf file.",
 )
+
+
+@contextlib.contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    """Give a callback for the share done. A bar shows on a terminal, once the work proves long."""
+    started, bar = time.monotonic(), click.progressbar(length=1000, label=label, file=sys.stderr)
+    with contextlib.ExitStack() as stack:
+
+        def show(share: float) -> None:
+            if not bar.entered and sys.stderr.isatty() and time.monotonic() - started > 0.5:
+                stack.enter_context(bar)
+            if bar.entered:
+                bar.update(round(1000 * share) - bar.pos)
+
+        yield show
 
 
 def save_plot(drawn: Axes | Figure, path: Path) -> None:

@@ -8,7 +8,7 @@ use crate::random::{Purpose, Stream};
 use crate::{Result, ensure};
 
 /// Some runs of a batch. Its tables have a row a run and a column a job.
-trait Group: Send {
+trait Group: Send + Sync {
     fn allocate(&mut self, amounts: &mut [f64]);
     fn observe(&mut self, successes: &[bool]);
     fn bounds(&self, lower: &mut [f64], upper: &mut [f64]);
@@ -24,23 +24,26 @@ pub struct Batch {
 }
 
 impl Batch {
-    pub fn new(policy: &Policy, setup: &Setup, runs: usize, seed: u64, level: Level) -> Result<Self> {
+    pub fn new(
+        policy: &Policy,
+        setup: &Setup,
+        runs: usize,
+        seed: u64,
+        level: Level,
+    ) -> Result<Self> {
         let (width, groups) = policy.visit(setup, Build { jobs: setup.jobs, runs, seed, level })?;
         let (stride, cells) = (width * setup.jobs, runs * setup.jobs);
         Ok(Self { groups, stride, cells, budget: setup.budget, pending: false })
     }
 
-    /// The runs times the jobs, which is the length of every table.
-    pub fn cells(&self) -> usize {
-        self.cells
-    }
-
-    pub fn allocate(&mut self, amounts: &mut [f64]) {
+    pub fn allocate(&mut self, amounts: &mut [f64]) -> Result<()> {
+        ensure!(amounts.len() == self.cells, "give one place for each run and job");
         for (group, amounts) in self.groups.iter_mut().zip(amounts.chunks_mut(self.stride)) {
             group.allocate(amounts);
             amounts.iter_mut().for_each(|amount| *amount *= self.budget);
         }
         self.pending = true;
+        Ok(())
     }
 
     pub fn observe(&mut self, successes: &[bool]) -> Result<()> {
@@ -57,7 +60,10 @@ impl Batch {
     pub fn bounds(&self) -> (Vec<f64>, Vec<f64>) {
         let (mut lower, mut upper) = (vec![0.0; self.cells], vec![0.0; self.cells]);
         let tables = lower.chunks_mut(self.stride).zip(upper.chunks_mut(self.stride));
-        self.groups.iter().zip(tables).for_each(|(group, (lower, upper))| group.bounds(lower, upper));
+        self.groups
+            .iter()
+            .zip(tables)
+            .for_each(|(group, (lower, upper))| group.bounds(lower, upper));
         lower.iter_mut().chain(&mut upper).for_each(|bound| *bound *= self.budget);
         (lower, upper)
     }

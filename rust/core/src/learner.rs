@@ -40,7 +40,7 @@ impl Constraints<'_> {
 }
 
 /// The learning state of one run of one policy. Callers check all input first.
-pub trait Learner: Send {
+pub trait Learner: Send + Sync {
     /// Starts a step, and writes one amount a job. The caller rounds them to whole units.
     fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]);
 

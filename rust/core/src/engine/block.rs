@@ -153,7 +153,8 @@ impl<R: Rule, V: Lanes, const N: usize> Block<R, V, N> {
     pub fn learn(&mut self, mut successes: impl FnMut(&Slot<R::Job<V>, V, N>) -> V) {
         let (trials, margin) = (self.margin.splat(1.0), self.margin);
         for slot in &mut self.slots[..self.served] {
-            let outcome = Outcome { amount: slot.amount, successes: successes(slot), trials, margin };
+            let outcome =
+                Outcome { amount: slot.amount, successes: successes(slot), trials, margin };
             self.rule.learn(&mut slot.job, outcome, self.step);
         }
     }

@@ -94,7 +94,8 @@ impl<R: Rule> Row<R> {
             let amount = zero.load(&self.fill.amounts[first..]);
             if amount.positive().any() {
                 let mut job = self.columns.read(zero, first);
-                let outcome = Outcome { amount, successes: successes(first, amount), trials, margin };
+                let outcome =
+                    Outcome { amount, successes: successes(first, amount), trials, margin };
                 self.rule.learn(&mut job, outcome, self.step);
                 self.columns.write(first, &job);
             }

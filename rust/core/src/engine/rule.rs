@@ -3,7 +3,7 @@
 use crate::lanes::Lanes;
 
 /// The numbers that a rule keeps for one job. Declare them with [`job_state`].
-pub trait Fields<V>: Copy + Send {
+pub trait Fields<V>: Copy + Send + Sync {
     const NAMES: &'static [&'static str];
 
     fn from_fn(field: impl FnMut(usize) -> V) -> Self;
@@ -19,7 +19,7 @@ macro_rules! job_state {
             $($(#[$field_doc])* $field: V,)+
         }
 
-        impl<V: Copy + Send> $crate::engine::Fields<V> for $name<V> {
+        impl<V: Copy + Send + Sync> $crate::engine::Fields<V> for $name<V> {
             const NAMES: &'static [&'static str] = &[$(stringify!($field)),+];
 
             #[inline(always)]
@@ -62,7 +62,7 @@ pub struct Outcome<V> {
 pub trait Rule: Clone + Send + Sync + 'static {
     type Job<V: Lanes>: Fields<V>;
     /// Whatever is worked out once a step for all jobs.
-    type Step: Copy + Send;
+    type Step: Copy + Send + Sync;
 
     /// Whether `settle` tosses coins.
     const RANDOM: bool = false;

@@ -71,7 +71,7 @@ impl<V: Lanes> Lanes for Pair<V> {
     #[inline(always)]
     fn store(self, values: &mut [f64]) {
         self.0.store(values);
-self.1.store(&mut values[V::WIDTH..]);
+        self.1.store(&mut values[V::WIDTH..]);
     }
 
     #[inline(always)]
@@ -82,6 +82,6 @@ self.1.store(&mut values[V::WIDTH..]);
     #[inline(always)]
     fn split(self) -> (Self, Self) {
         let (first, second) = (self.0.split(), self.1.split());
-(Self(first.0, second.0), Self(first.1, second.1))
+        (Self(first.0, second.0), Self(first.1, second.1))
     }
 }

@@ -115,8 +115,8 @@ impl<S: Simd> super::Lanes for Vector<S> {
     #[inline(always)]
     fn split(self) -> (Self, Self) {
         let bits = self.0.to_bits() + SPLIT_CARRY;
-let exponent = S::f64s::from_bits(bits >> 52 | WHOLE.to_bits()) - EXPONENT_BIAS;
-(Self(exponent), Self(S::f64s::from_bits((bits & MANTISSA) + SQRT_HALF)))
+        let exponent = S::f64s::from_bits(bits >> 52 | WHOLE.to_bits()) - EXPONENT_BIAS;
+        (Self(exponent), Self(S::f64s::from_bits((bits & MANTISSA) + SQRT_HALF)))
     }
 
     #[inline(always)]

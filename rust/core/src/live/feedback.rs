@@ -2,7 +2,7 @@
 
 use super::Live;
 use crate::learner::Sample;
-use crate::policies::LEAST_SHARE;
+use crate::policies::{LEAST_SHARE, Policy};
 use crate::{Error, Result, ensure};
 
 const MOST_TRIALS: f64 = 1e15;
@@ -23,9 +23,15 @@ pub struct Report {
 impl Live {
     /// Learns from all of the reports, or from none. Gives the names of the jobs that have just
     /// contradicted the cut-off model for the first time.
-    pub fn observe(&mut self, reports: impl Iterator<Item = Report> + Clone) -> Result<Vec<String>> {
+    pub fn observe(
+        &mut self,
+        reports: impl Iterator<Item = Report> + Clone,
+    ) -> Result<Vec<String>> {
         reports.clone().try_for_each(|report| self.check(report))?;
-        let (scale, watches) = (self.ledger.units.scale(), self.ledger.policy.assumes_fixed_cutoffs());
+        let (scale, watches) =
+            (self.ledger.units.scale(), self.ledger.policy.assumes_fixed_cutoffs());
+        // Only its bounds can reveal a wrong lower bound in the settings.
+        let bounds_cross = matches!(self.ledger.policy, Policy::Optimistic(_));
         let mut contradicted = Vec::new();
         for Report { job: index, successes, trials, amount } in reports {
             let job = &mut self.ledger.jobs[index];
@@ -38,7 +44,13 @@ impl Live {
             let (amount, share) = if share < LEAST_SHARE { (0.0, 0.0) } else { (amount, share) };
             let sample = Sample { amount: share, successes, trials: trials.unwrap_or(1.0) };
             self.learner.observe(index, sample);
-            if watches && !job.warned && job.evidence.observe(Sample { amount, ..sample }) {
+            if !watches || job.warned {
+                continue;
+            }
+            let crossed = |(lower, upper): (f64, f64)| lower > upper * (1.0 + 1e-9);
+            if job.evidence.observe(Sample { amount, ..sample })
+                || (bounds_cross && crossed(self.learner.bounds(index)))
+            {
                 job.warned = true;
                 contradicted.push(job.name.clone());
             }

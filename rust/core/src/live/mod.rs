@@ -87,7 +87,8 @@ impl Live {
         cutoffs: Option<&[f64]>,
         seed: u64,
     ) -> Result<Self> {
-        let jobs = jobs.into_iter().map(|(name, own)| Job::new(name, own.unwrap_or(default_minimum)));
+        let jobs =
+            jobs.into_iter().map(|(name, own)| Job::new(name, own.unwrap_or(default_minimum)));
         let (jobs, first_budget) = (jobs.collect(), units.budget);
         let ledger = Ledger { policy, seed, units, first_budget, default_minimum, jobs };
         ledger.check()?;

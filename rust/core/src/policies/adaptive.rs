@@ -2,10 +2,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::chernoff_upper;
+use crate::Result;
 use crate::engine::fill::LEAST_SPREAD;
 use crate::engine::{Clock, Outcome, Rule, job_state};
 use crate::lanes::{Lanes, ln};
-use crate::Result;
 
 job_state! {
     Job { failed, streak, exposure, successes, trials, rank, want, }
@@ -42,21 +42,33 @@ impl Rule for Adaptive {
     fn fresh(&self, _job: Option<usize>, jobs: usize) -> Job<f64> {
         Job { want: 1.0 / jobs as f64, ..Job::default() }
     }
-    fn set_jobs(&mut self, jobs: usize) { self.b = self.p[4] * (jobs as f64).powf(-self.p[5]); }
+    fn set_jobs(&mut self, jobs: usize) {
+        self.b = self.p[4] * (jobs as f64).powf(-self.p[5]);
+    }
     #[inline(always)]
-    fn step(&self, clock: Clock) -> u64 { clock.step }
+    fn step(&self, clock: Clock) -> u64 {
+        clock.step
+    }
     #[inline(always)]
-    fn refreshes(&self, step: u64) -> bool { step.trailing_zeros() + 4 >= step.ilog2() }
+    fn refreshes(&self, step: u64) -> bool {
+        step.trailing_zeros() + 4 >= step.ilog2()
+    }
     #[inline(always)]
     fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, step: u64) {
         job.rank = self.index(job, step as f64);
     }
     #[inline(always)]
-    fn rank<V: Lanes>(job: &Job<V>) -> V { job.rank }
+    fn rank<V: Lanes>(job: &Job<V>) -> V {
+        job.rank
+    }
     #[inline(always)]
-    fn want<V: Lanes>(job: &Job<V>) -> V { job.want }
+    fn want<V: Lanes>(job: &Job<V>) -> V {
+        job.want
+    }
     #[inline(always)]
-    fn spreads(&self) -> bool { true }
+    fn spreads(&self) -> bool {
+        true
+    }
     #[inline(always)]
     fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: u64) {
         let p = &self.p;
@@ -71,7 +83,8 @@ impl Rule for Adaptive {
         job.successes = job.successes + successes.only(counted);
         job.trials = job.trials + trials.only(counted);
         let gain = V::select(known, trials, trials * p[6]);
-        job.streak = V::select(above, V::select(fails, job.streak * p[7], job.streak + gain), job.streak);
+        job.streak =
+            V::select(above, V::select(fails, job.streak * p[7], job.streak + gain), job.streak);
         let rank = self.index(job, step as f64);
         let free = (-rank * margin.at_least(1e-100).recip() + 1.0).at_least(0.0);
         let f2 = free * free;
@@ -86,5 +99,7 @@ impl Rule for Adaptive {
         (job.failed, chernoff_upper(job.exposure, job.successes, 20.0).max(job.failed))
     }
     fn rescale(&self, _job: &mut Job<f64>, _factor: f64) {}
-    fn is_valid(&self, _job: &Job<f64>) -> bool { true }
+    fn is_valid(&self, _job: &Job<f64>) -> bool {
+        true
+    }
 }

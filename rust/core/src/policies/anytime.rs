@@ -104,7 +104,8 @@ impl Rule for Anytime {
         let safe = amount.le(job.failed);
         job.safe_amounts = job.safe_amounts + (amount * trials).only(safe);
         job.safe_successes = job.safe_successes + successes.only(safe);
-        job.excess = job.excess + ((amount - job.failed) * trials).only(!safe & job.failed.positive());
+        job.excess =
+            job.excess + ((amount - job.failed) * trials).only(!safe & job.failed.positive());
         let halved = job.probe.min(amount * 0.5).at_least(LEAST_PROBE);
         job.probe = V::select(safe, job.probe, halved);
         job.failed = job.failed.max(amount.only(successes.lt(trials)));

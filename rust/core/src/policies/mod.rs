@@ -64,7 +64,9 @@ impl Policy {
         Ok(match self {
             Self::Optimistic(settings) => work.rule(optimistic::Optimistic::new(settings, setup)?),
             Self::Anytime(rule) => work.rule(rule.checked()?),
-            Self::Thompson => work.learner(&|stream| Box::new(thompson::Thompson::new(jobs, stream))),
+            Self::Thompson => {
+                work.learner(&|stream| Box::new(thompson::Thompson::new(jobs, stream)))
+            }
             Self::Adaptive(rule) => work.rule(rule.checked()?),
             Self::Equal => work.rule(fixed::Fixed::EQUAL),
             Self::Oracle => work.rule(fixed::Fixed::oracle(setup)?),

@@ -126,7 +126,7 @@ impl Optimistic {
         let variance = job.weighted_amounts * job.lower_rate;
         let radius = radius(job.largest_weight, variance, self.confidence);
         // A huge radius leaves both bounds alone, in lanes that got nothing.
-        let radius = V::select(amount.positive(), radius, one.splat(f64::MAX));
+        let radius = V::select(amount.positive(), radius, one.splat(1e150));
         let most = job.weighted_successes + radius;
         let scale = job.weighted_amounts.recip();
         job.lower_rate = job.lower_rate.min(most * scale);

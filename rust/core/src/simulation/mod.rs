@@ -64,7 +64,8 @@ impl Simulation<'_> {
                     .all(|table| table.len() == runs * jobs.count),
             "the output tables do not match the runs"
         );
-        self.policy.visit(&self.setup(), Work { simulation: self, jobs: &jobs, runs, output, poll })?
+        self.policy
+            .visit(&self.setup(), Work { simulation: self, jobs: &jobs, runs, output, poll })?
     }
 
     /// Plays the first run again, and keeps every step of it.
@@ -76,13 +77,14 @@ impl Simulation<'_> {
         let rows = (record.amounts.chunks_exact_mut(count))
             .zip(record.successes.chunks_exact_mut(count))
             .zip(record.lower.chunks_exact_mut(count).zip(record.upper.chunks_exact_mut(count)));
-        let work = |(step, ((amounts, successes), (lower, upper))): (u64, ((_, &mut [bool]), _))| {
-            runner.play(step..step + 1);
-            runner.finish(amounts, lower, upper);
-            successes.copy_from_slice(&runner.succeeded);
-            let goes_on = step % (SLICE / count).max(1) as u64 != 0 || poll(step);
-            if goes_on { Ok(()) } else { Err(crate::Error::Interrupted) }
-        };
+        let work =
+            |(step, ((amounts, successes), (lower, upper))): (u64, ((_, &mut [bool]), _))| {
+                runner.play(step..step + 1);
+                runner.finish(amounts, lower, upper);
+                successes.copy_from_slice(&runner.succeeded);
+                let goes_on = step % (SLICE / count).max(1) as u64 != 0 || poll(step);
+                if goes_on { Ok(()) } else { Err(crate::Error::Interrupted) }
+            };
         (1..).zip(rows).try_for_each(work)
     }
 
@@ -124,7 +126,9 @@ impl<'a> Work<'a, '_> {
                     progress.advance(steps * runs as u64)?;
                     done += steps;
                 }
-                for (row, regret) in output.regret.chunks_mut(checkpoints.len()).zip(runner.regret()) {
+                for (row, regret) in
+                    output.regret.chunks_mut(checkpoints.len()).zip(runner.regret())
+                {
                     row[column] = regret;
                 }
             }
@@ -163,12 +167,15 @@ impl<R: Rule> Kernel for OnLanes<'_, '_, R> {
         let (jobs, seed, pair) = (work.jobs, work.simulation.seed, Pair(zero, zero));
         let runs_a_thread = work.runs.div_ceil(work.simulation.threads.max(1));
         let env = |n: &str, d: usize| std::env::var(n).map_or(d, |v| v.parse().unwrap());
-        let in_rows = jobs.count > env("MB", MAX_BLOCK_JOBS) || (runs_a_thread == 1 && jobs.count > 8);
+        let in_rows =
+            jobs.count > env("MB", MAX_BLOCK_JOBS) || (runs_a_thread == 1 && jobs.count > 8);
         let widest = if V::WIDTH == 1 { 1 } else { env("IL", 4) * V::WIDTH };
         let width = if in_rows { 1 } else { runs_a_thread.min(widest) };
         work.share(width, &|run, runs| match runs.div_ceil(V::WIDTH) {
             _ if in_rows => Box::new(RowRunner::new(&rule, pair, jobs, seed, run)),
-            _ if runs == 1 || V::WIDTH == 1 => Box::new(BlockRunner::new(&rule, 0.0, jobs, seed, run)),
+            _ if runs == 1 || V::WIDTH == 1 => {
+                Box::new(BlockRunner::new(&rule, 0.0, jobs, seed, run))
+            }
             1 => Box::new(BlockRunner::new(&rule, zero, jobs, seed, run)),
             2 => Box::new(BlockRunner::new(&rule, pair, jobs, seed, run)),
             _ => Box::new(BlockRunner::new(&rule, Pair(pair, pair), jobs, seed, run)),

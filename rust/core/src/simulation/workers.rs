@@ -38,7 +38,8 @@ pub fn share<T>(
         let (sender, results) = mpsc::channel();
         for started in 0..threads {
             let sender = sender.clone();
-            let spawned = std::thread::Builder::new().spawn_scoped(scope, move || sender.send(drain()));
+            let spawned =
+                std::thread::Builder::new().spawn_scoped(scope, move || sender.send(drain()));
             match spawned {
                 Err(error) if started == 0 => {
                     return Err(Error::Invalid(format!("no thread could be started: {error}")));

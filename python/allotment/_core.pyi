@@ -1,0 +1,105 @@
+"""The Rust engine. Arrays must be contiguous, and a policy is JSON from `policies.to_json`."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Flags: TypeAlias = NDArray[np.bool_]
+
+__version__: str
+
+def simd_level() -> str:
+    """The vector instructions in use: "scalar", "neon", "avx2" or "avx512"."""
+
+def greedy(cutoffs: _Floats, budget: float) -> _Floats: ...
+def confidence_radius(r: _Floats, v2: _Floats, delta: _Floats) -> _Floats: ...
+def coins(seed: int, first_run: int, runs: int, step: int) -> _Floats:
+    """The uniform number from which each run's policy takes its coins in a step."""
+
+@final
+class Simulator:
+    def __new__(cls, cutoffs: _Floats, budget: float, policy: str, seed: int) -> Simulator: ...
+    def run(
+        self,
+        first_run: int,
+        checkpoints: list[int],
+        threads: int,
+        tables: tuple[_Floats, _Floats, _Floats, _Floats],
+        progress: Callable[[int], None] | None,
+    ) -> None:
+        """Fill the regret, amounts, lower and upper bounds, with a row a run."""
+
+    def record(self, run: int, tables: tuple[_Floats, _Flags, _Floats, _Floats]) -> None:
+        """Fill the amounts, successes, lower and upper bounds, with a row a step."""
+
+@final
+class Outcomes:
+    def __new__(
+        cls, cutoffs: _Floats, budget: float, seed: int, first_run: int, runs: int
+    ) -> Outcomes: ...
+    def play(self, step: int, shares: _Floats, successes: _Flags, regret: _Floats) -> None:
+        """Fill `successes`, and add the step's pseudo-regret to `regret`."""
+
+@final
+class Live:
+    def __new__(
+        cls,
+        jobs: list[tuple[str, float | None]],
+        policy: str,
+        units: tuple[float, float | None],
+        minimum: float,
+        cutoffs: Sequence[float] | None,
+        seed: int,
+    ) -> Live:
+        """`jobs` holds names with their own minimums, and `units` the budget and the unit."""
+
+    @staticmethod
+    def load(text: bytes) -> Live: ...
+    def save(self) -> str: ...
+    def names(self) -> list[str]: ...
+    def settings(self) -> tuple[str, float, float | None, int]:
+        """The policy, budget, unit and seed."""
+
+    def allocate(self, idle: list[bool] | None) -> _Floats: ...
+    def observe(
+        self,
+        jobs: NDArray[np.uint32] | None,
+        successes: _Floats,
+        trials: _Floats | None,
+        amounts: _Floats | None,
+    ) -> list[str]:
+        """Learn from rows of outcomes, and name the jobs that first contradict the model."""
+
+    def bounds(self) -> tuple[_Floats, _Floats]: ...
+    def add_job(self, name: str, minimum: float | None) -> None: ...
+    def remove_job(self, name: str) -> None: ...
+    def set_budget(self, budget: float) -> None: ...
+
+@final
+class Batch:
+    def __new__(
+        cls,
+        jobs: int,
+        policy: str,
+        budget: float,
+        cutoffs: Sequence[float] | _Floats | None,
+        runs: int,
+        seed: int,
+    ) -> Batch: ...
+    def allocate(self, amounts: _Floats) -> None: ...
+    def observe(self, successes: NDArray[np.uint8]) -> None: ...
+    def bounds(self) -> tuple[_Floats, _Floats]: ...
+
+def read_rows(
+    text: bytes, separator: int, start: int, name_index: int, columns: list[tuple[int, str, bool]]
+) -> tuple[list[str], NDArray[np.uint32], list[NDArray[np.float64]], NDArray[np.uint32]]:
+    """Read the rows below a header: distinct names, and each row's job, numbers and offset."""
+
+def line_at(text: bytes, offset: int) -> int:
+    """The line, from 1, of the first row at or after a byte offset."""
+
+def read_cell(text: str, takes_outcomes: bool) -> float | None:
+    """The number, or the outcome, that a text cell of a data frame holds."""

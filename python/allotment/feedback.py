@@ -1,0 +1,86 @@
+"""Turns what `Allocator.observe` is given into flat columns. The engine checks the values."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from allotment.checks import Flags, Floats, floats
+
+ByJob: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, float | None]
+Columns: TypeAlias = tuple[NDArray[np.uint32] | None, Floats, Floats | None, Floats | None]
+
+
+def index_of(name: str, index: Mapping[str, int]) -> int:
+    if name not in index:
+        known = ", ".join(repr(name) for name, _ in zip(index, range(8), strict=False))
+        raise ValueError(f"there is no job named {name!r}: use {known}{', ...' * (len(index) > 8)}")
+    return index[name]
+
+
+def _table(values: Any, what: str, index: Mapping[str, int]) -> tuple[Floats, Flags | None]:
+    """The values with jobs along the last axis, and which are present, if not all are."""
+    if type(values) is not np.ndarray:
+        if isinstance(values, np.ma.MaskedArray):
+            return floats(values.filled(0), what), ~np.ma.getmaskarray(values)
+        if isinstance(values, Mapping):
+            values = _in_job_order(values, index)
+        elif hasattr(values, "keys") and any(key in index for key in values.keys()):  # noqa: SIM118
+            values = _in_job_order(values, index)  # a pandas object labelled by job
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{what} has rows of different lengths: give one value a job") from None
+    if array.dtype != object:
+        return floats(array, what), None
+    present = np.array([value is not None for value in array.flat], bool).reshape(array.shape)
+    return floats(np.where(present, array, 0), what), present
+
+
+def _in_job_order(values: Any, index: Mapping[str, int]) -> Any:
+    steps = values.shape[:-1] if hasattr(values, "shape") else ()
+    table = np.full((*steps, len(index)), None)
+    for name, value in values.items():
+        if np.shape(value) != steps:
+            raise ValueError(f"job {name!r} has {value!r:.40}: give it one number")
+        table[..., index_of(name, index)] = value
+    return table
+
+
+def columns(
+    successes: ByJob, trials: ByJob | None, amounts: ByJob | None, index: Mapping[str, int]
+) -> Columns:
+    """Give the job, successes, trials and amount of each outcome that is present.
+
+    The jobs are None if there is exactly one outcome a job.
+    """
+    won, present = _table(successes, "successes", index)
+    if won.shape != (len(index),):
+        if won.ndim != 2 or won.shape[1] != len(index):
+            raise ValueError(
+                f"successes has shape {won.shape}: give {len(index)} values, one for each job"
+            )
+        if amounts is None:
+            raise ValueError(f"successes has shape {won.shape}: a batch of steps needs amounts=")
+        present = np.ones(won.shape, bool) if present is None else present
+
+    def beside(values: ByJob, what: str) -> Floats:
+        table, given = _table(values, what, index)
+        if table.shape not in (won.shape, won.shape[-1:]) and (table.ndim or what != "trials"):
+            raise ValueError(
+                f"{what} has shape {table.shape}: give it that of successes, {won.shape}"
+            )
+        if given is not None and (lacking := ~given & (True if present is None else present)).any():
+            name = list(index)[np.nonzero(lacking)[-1][0]]
+            raise ValueError(f"job {name!r} has an outcome, but is missing from {what}: add it")
+        table = table if table.shape == won.shape else np.broadcast_to(table, won.shape).copy()
+        return table if present is None else table[present]
+
+    tried = None if trials is None else beside(trials, "trials")
+    applied = None if amounts is None else beside(amounts, "amounts")
+    if present is None:
+        return None, won, tried, applied
+    return np.nonzero(present)[-1].astype(np.uint32), won[present], tried, applied

@@ -1,0 +1,188 @@
+"""The policies. Each is a frozen set of settings; what it learns lives in the backend."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from allotment.checks import MAX_HORIZON, Flags, floats, real, whole
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The base of the built-in policies."""
+
+    _name: ClassVar[str]
+
+    @property
+    def name(self) -> str:
+        """The name that stands for this kind of policy."""
+        return self._name
+
+    def _set(self, field: str, value: object) -> None:
+        object.__setattr__(self, field, value)
+
+
+@dataclass(frozen=True)
+class Optimistic(Policy):
+    """The algorithm of Lattimore, Crammer and Szepesvári (2014). Its regret is O(log² n).
+
+    Args:
+        horizon: The number of steps n, which sets δ. `simulate` fills it in.
+        lower_bounds: A known lower bound on each cut-off, in the budget's units. Without them,
+            they are found by halving.
+        weighted: Whether samples near the cut-off count for more. False is the paper's ablation.
+        delta: The chance δ that an interval fails in one step, in place of (nK)⁻².
+    """
+
+    horizon: int | None = None
+    lower_bounds: Sequence[float] | ArrayLike | None = None
+    weighted: bool = True
+    delta: float | None = None
+    _name = "optimistic"
+
+    def __post_init__(self) -> None:
+        if self.horizon is not None:
+            self._set("horizon", whole(self.horizon, "horizon", 1, MAX_HORIZON))
+        if self.lower_bounds is not None:
+            bounds = floats(self.lower_bounds, "lower_bounds")
+            if (
+                bounds.ndim != 1
+                or bounds.size == 0
+                or not 0 < bounds.min() <= bounds.max() < np.inf
+            ):
+                raise ValueError("lower_bounds must hold one positive, finite number for each job")
+            self._set("lower_bounds", tuple(bounds.tolist()))
+        if not isinstance(self.weighted, bool | np.bool_):
+            raise TypeError(f"weighted must be True or False, not {self.weighted!r}")
+        self._set("weighted", bool(self.weighted))
+        if self.delta is not None:
+            if not 0 < real(self.delta, "delta") < 1:
+                raise ValueError(f"delta must lie between 0 and 1, not {self.delta}")
+            self._set("delta", float(self.delta))
+
+    @property
+    def name(self) -> str:
+        return self._name if self.weighted else "unweighted"
+
+
+@dataclass(frozen=True)
+class Anytime(Policy):
+    """The algorithm of Dagan and Crammer (2018). It needs no horizon.
+
+    Args:
+        c: How far above the largest failed amount it reaches. Regret is O(log n) for c > 2.
+    """
+
+    c: float = 2.5
+    _name = "anytime"
+
+    def __post_init__(self) -> None:
+        if not 1e-6 <= real(self.c, "c") <= 1e6:
+            raise ValueError(f"c must be from 1e-6 to 1e6, not {self.c}")
+        self._set("c", float(self.c))
+
+
+@dataclass(frozen=True)
+class Thompson(Policy):
+    """Posterior sampling, with a log-uniform prior from 2⁻⁴⁰ to 2²⁰ budgets. It has no proof."""
+
+    _name = "thompson"
+
+
+@dataclass(frozen=True)
+class Adaptive(Policy):
+    """The policy with the lowest measured regret. It needs no horizon, and has no proof.
+
+    Args:
+        memory: For cut-offs that drift: about how many steps it takes to forget. None never does.
+    """
+
+    memory: int | None = None
+    _name = "adaptive"
+
+    def __post_init__(self) -> None:
+        if self.memory is not None:
+            self._set("memory", whole(self.memory, "memory", 10, MAX_HORIZON))
+
+
+@dataclass(frozen=True)
+class Equal(Policy):
+    """A yardstick: the same amount for every job."""
+
+    _name = "equal"
+
+
+@dataclass(frozen=True)
+class Oracle(Policy):
+    """A yardstick that knows the cut-offs, and has no regret."""
+
+    _name = "oracle"
+
+
+POLICIES: dict[str, Policy] = {
+    policy.name: policy
+    for policy in (
+        Optimistic(),
+        Optimistic(weighted=False),
+        Anytime(),
+        Thompson(),
+        Adaptive(),
+        Equal(),
+        Oracle(),
+    )
+}
+
+
+class Learner(Protocol):
+    """One run of a policy of your own. It may also have `lower` and `upper`, as Allocator does."""
+
+    def allocate(self) -> ArrayLike:
+        """One amount a job: none negative, and in sum at most the budget."""
+
+    def observe(self, successes: Flags, /) -> None:
+        """Learn which jobs succeeded with those amounts."""
+
+
+@runtime_checkable
+class CustomPolicy(Protocol):
+    """A policy of your own, for `simulate` and `sweep`. A `name` attribute labels its results."""
+
+    def start(self, jobs: int, budget: float, horizon: int, rng: np.random.Generator, /) -> Learner:
+        """Begin one run. Draw any random numbers from `rng`, so that the run can be repeated."""
+
+
+def resolve(policy: Policy | str, horizon: int | None = None) -> Policy:
+    """Look a name up, and give the horizon to a policy that needs one and has none."""
+    if isinstance(policy, str):
+        if policy not in POLICIES:
+            raise ValueError(f"unknown policy {policy!r}: choose from {', '.join(POLICIES)}")
+        policy = POLICIES[policy]
+    if not isinstance(policy, Policy):
+        raise TypeError(
+            f"expected a policy such as 'adaptive' or Adaptive(), not {policy!r:.60}; "
+            "only simulate and sweep take your own, as an object with a start method"
+        )
+    if isinstance(policy, Optimistic) and policy.horizon is None and horizon is not None:
+        return dataclasses.replace(policy, horizon=horizon)
+    return policy
+
+
+def name_of(policy: Policy | CustomPolicy) -> str:
+    return str(getattr(policy, "name", getattr(policy, "__name__", type(policy).__name__)))
+
+
+def to_json(policy: Policy) -> str:
+    """The form that the engine reads, and that saved state holds."""
+    return json.dumps({"name": policy._name, **vars(policy)})
+
+
+def from_json(settings: str) -> Policy:
+    fields: dict[str, Any] = json.loads(settings)
+    return dataclasses.replace(POLICIES[fields.pop("name")], **fields)

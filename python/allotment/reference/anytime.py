@@ -1,0 +1,54 @@
+"""The algorithm of Dagan and Crammer (2018)."""
+
+import numpy as np
+
+from allotment import _core
+from allotment.checks import Floats
+from allotment.reference.fill import left_before
+
+
+def chernoff_upper(amounts: Floats, successes: Floats, level: float) -> Floats:
+    """An upper bound on the cut-off that fails with probability at most exp(-level)."""
+    least = successes - np.sqrt(2 * level * successes)
+    upper: Floats = np.divide(amounts, least, out=np.full_like(least, np.inf), where=least > 0)
+    return upper
+
+
+class Anytime:
+    def __init__(self, shape: tuple[int, int], c: float, seed: int, first_run: int) -> None:
+        self.c, self.seed, self.first_run = c, seed, first_run
+        self.t = 0
+        self.probe = np.full(shape, 1 / shape[1])
+        self.d = np.zeros(shape)  # the largest amount that failed
+        self.s_d = np.zeros(shape)  # the total given above d
+        self.s_p, self.x_p = np.zeros(shape), np.zeros(shape)  # amounts up to d, and successes
+
+    def allocate(self) -> Floats:
+        self.t += 1
+        d, (lower, _) = self.d, self.bounds()
+        with np.errstate(invalid="ignore"):
+            r = self.c * d * np.exp(-self.s_d / (self.c * d))
+        wants = np.where(d > 0, d + r, self.probe)
+
+        coins = _core.coins(self.seed, self.first_run, len(d), self.t)[:, None]
+        while True:
+            left = left_before(lower, wants)
+            tosses = (d > 0) & (d < left) & (left < wants)  # at most one job a run
+            if not tosses.any():
+                return np.minimum(wants, left)
+            wants = np.where(tosses, np.where(coins < 0.5, d, left), wants)
+            coins = np.where(tosses.any(axis=1, keepdims=True), 2 * coins % 1, coins)
+
+    def observe(self, amounts: Floats, successes: Floats, trials: Floats | float) -> None:
+        safe = amounts <= self.d
+        self.s_p += safe * amounts * trials
+        self.x_p += (safe & (amounts > 0)) * successes
+        self.s_d += (~safe & (self.d > 0)) * (amounts - self.d) * trials
+        self.probe = np.where(safe, self.probe, np.clip(amounts / 2, 2.0**-60, self.probe))
+        self.d = np.maximum(self.d, amounts * (successes < trials))
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        level = 3 * np.log(max(self.t, 1)) + np.log(self.d.shape[1])
+        zeta = (np.sqrt(1 / 2) + np.sqrt(1 / 2 + level)) ** 2
+        p = self.s_p / (np.sqrt(zeta / 2) + np.sqrt(zeta / 2 + self.x_p)) ** 2
+        return np.maximum(self.d, p), chernoff_upper(self.s_p, self.x_p, zeta)
