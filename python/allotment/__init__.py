@@ -9,6 +9,7 @@ from allotment.allocator import Allocator
 from allotment.batch import BatchAllocator
 from allotment.contradictions import ModelWarning
 from allotment.environment import Environment
+from allotment.fitting import Fit, fit
 from allotment.policies import (
     Adaptive,
     Anytime,
@@ -32,6 +33,7 @@ __all__ = [
     "CustomPolicy",
     "Environment",
     "Equal",
+    "Fit",
     "ModelWarning",
     "Optimistic",
     "Oracle",
@@ -42,6 +44,7 @@ __all__ = [
     "Thompson",
     "__version__",
     "confidence_radius",
+    "fit",
     "greedy",
     "simd_level",
     "simulate",

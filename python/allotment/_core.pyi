@@ -103,3 +103,12 @@ def line_at(text: bytes, offset: int) -> int:
 
 def read_cell(text: str, takes_outcomes: bool) -> float | None:
     """The number, or the outcome, that a text cell of a data frame holds."""
+
+def fit_log(
+    job_count: int,
+    jobs: NDArray[np.uint32],
+    amounts: NDArray[np.float64],
+    successes: NDArray[np.float64],
+    trials: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64], NDArray[np.uint8]]:
+    """Each job's estimate, lower and upper bound, and the code of its verdict."""

@@ -14,9 +14,12 @@ from allotment.checks import Floats, check_backend, positive, real, seed_or_draw
 from allotment.contradictions import warn_of
 from allotment.feedback import ByJob, index_of
 from allotment.jobs import describe
+from allotment.logs import read_log
 from allotment.policies import Equal, Policy, from_json, resolve, to_json
 from allotment.problem import Problem, check_names
 from allotment.reference import engines
+
+_LOG_SLICE = 8192  # rows between two chances for Ctrl-C
 
 
 class Allocator:
@@ -72,6 +75,33 @@ class Allocator:
         if unit is not None or minimum:
             numpy_engine.refuse()
         self._adopt(numpy_engine, policy)
+
+    @classmethod
+    def from_log(
+        cls,
+        log: Any,
+        policy: Policy | str = "adaptive",
+        *,
+        job: str | None = None,
+        amount: str | None = None,
+        success: str | None = None,
+        trials: str | None = None,
+        **options: Any,
+    ) -> Allocator:
+        """Start with the jobs of a log, as if its rows had been observed in their order.
+
+        The log and the names of its columns are as for `fit`. `options` go to `Allocator`, and
+        the budget must be in the log's units.
+        """
+        rows = read_log(log, job=job, amount=amount, success=success, trials=trials)
+        allocator, contradicted = cls(rows.names, policy, **options), []
+        for first in range(0, len(rows.jobs), _LOG_SLICE):
+            at = slice(first, first + _LOG_SLICE)
+            columns = rows.jobs[at], rows.successes[at], rows.trials[at], rows.amounts[at]
+            contradicted += allocator._engine.observe(*columns)
+        for name in contradicted:
+            warn_of(name, stacklevel=2)
+        return allocator
 
     def _adopt(self, engine: _core.Live | engines.Live, policy: Policy | None = None) -> None:
         self._engine = engine

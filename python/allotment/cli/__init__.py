@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import click
 
+from allotment.cli.fit import fit
 from allotment.cli.reproduce import reproduce
 from allotment.cli.simulate import simulate
 from allotment.text import printable
@@ -20,6 +21,7 @@ def cli() -> None:
 
 cli.add_command(simulate)
 cli.add_command(reproduce)
+cli.add_command(fit)
 
 
 def _refuse(message: str) -> NoReturn:

@@ -123,16 +123,18 @@ impl Fill {
     fn fund_below<V: Lanes>(&mut self, zero: V, low: f64, high: f64, padded: usize) -> f64 {
         self.candidates.clear();
         let mut total = zero;
-        for first in (0..padded).step_by(V::WIDTH) {
-            let rank = zero.load(&self.ranks[first..]);
+        let vectors = (self.ranks[..padded].chunks_exact(V::WIDTH))
+            .zip(self.wants.chunks_exact(V::WIDTH).zip(self.amounts.chunks_exact_mut(V::WIDTH)));
+        for (vector, (ranks, (wants, amounts))) in vectors.enumerate() {
+            let rank = zero.load(ranks);
             let below = rank.lt(zero.splat(low));
-            let amount = zero.load(&self.wants[first..]).only(below);
-            amount.store(&mut self.amounts[first..]);
+            let amount = zero.load(wants).only(below);
+            amount.store(amounts);
             total = total + charge(amount);
             let mut inside = (!below & rank.lt(zero.splat(high))).bits();
             while inside != 0 {
-                let job = first + inside.trailing_zeros() as usize;
-                self.candidates.push((self.ranks[job], job));
+                let lane = inside.trailing_zeros() as usize;
+                self.candidates.push((ranks[lane], vector * V::WIDTH + lane));
                 inside &= inside - 1;
             }
         }

@@ -3,12 +3,15 @@
 //! bits, because every sum over jobs is exact and so does not depend on their order.
 
 mod block;
+mod columns;
 pub mod constrained;
 pub mod fill;
+mod order;
 mod row;
 mod rule;
 
-pub use block::{Block, MAX_BLOCK_JOBS};
+pub use block::Block;
+pub use order::MAX_BLOCK_JOBS;
 pub use row::Row;
 pub(crate) use rule::job_state;
 pub use rule::{Clock, Fields, Outcome, Rule};

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::columns::Columns;
 use super::fill::Fill;
 use super::{Clock, Fields, Outcome, Rule};
 use crate::lanes::{Lanes, MAX_WIDTH, Mask};
@@ -11,29 +12,12 @@ use crate::learner::{Constraints, Learner, Sample, parse_state};
 use crate::random::Stream;
 use crate::{Result, ensure};
 
-/// One column for each field of the rule, padded to whole vectors with fresh jobs.
-struct Columns(Vec<Vec<f64>>);
-
-impl Columns {
-    #[inline(always)]
-    fn read<V: Lanes, J: Fields<V>>(&self, zero: V, first: usize) -> J {
-        J::from_fn(
-            #[inline(always)]
-            |field| zero.load(&self.0[field][first..]),
-        )
-    }
-
-    #[inline(always)]
-    fn write<V: Lanes, J: Fields<V>>(&mut self, first: usize, job: &J) {
-        for field in 0..J::NAMES.len() {
-            job.get(field).store(&mut self.0[field][first..]);
-        }
-    }
-}
+/// The vectors that go through a pass of learning together.
+const BATCH: usize = 8;
 
 pub struct Row<R: Rule> {
     rule: R,
-    columns: Columns,
+    columns: Columns<R>,
     fill: Fill,
     steps: u64,
     step: R::Step,
@@ -44,14 +28,14 @@ impl<R: Rule> Row<R> {
     pub fn new(rule: &R, jobs: usize, coins: Stream) -> Self {
         let mut row = Self {
             rule: rule.clone(),
-            columns: Columns(vec![Vec::new(); <R::Job<f64>>::NAMES.len()]),
+            columns: Columns::new(),
             fill: Fill::new(0),
             steps: 0,
             step: rule.step(Clock { step: 1, jobs, live: true }),
             coins,
         };
         row.resize(jobs);
-        (0..jobs).for_each(|job| row.columns.write(job, &rule.fresh(Some(job), jobs)));
+        (0..jobs).for_each(|job| row.write(job, &rule.fresh(Some(job), jobs)));
         row
     }
 
@@ -65,16 +49,16 @@ impl<R: Rule> Row<R> {
     pub fn allocate_lanes<V: Lanes>(&mut self, zero: V, live: bool, constraints: &Constraints) {
         self.steps += 1;
         self.set_clock(live);
-        let refreshes = self.rule.refreshes(self.step);
-        let lanes = zero.load(&std::array::from_fn::<_, MAX_WIDTH, _>(|lane| lane as f64));
-        for first in (0..self.fill.jobs()).step_by(V::WIDTH) {
-            let mut job = self.columns.read(zero, first);
-            if refreshes {
-                self.rule.refresh(&mut job, lanes + first as f64, self.step);
-                self.columns.write(first, &job);
+        if self.rule.refreshes(self.step) {
+            let mut indices =
+                zero.load(&std::array::from_fn::<_, MAX_WIDTH, _>(|lane| lane as f64));
+            for vector in 0..self.fill.jobs().div_ceil(V::WIDTH) {
+                let mut job = self.columns.read(zero, vector * V::WIDTH);
+                if self.rule.refresh(&mut job, indices, self.step) {
+                    self.write(vector * V::WIDTH, &job);
+                }
+                indices = indices + V::WIDTH as f64;
             }
-            R::rank(&job).store(&mut self.fill.ranks[first..]);
-            R::want(&job).store(&mut self.fill.wants[first..]);
         }
         if constraints.is_free() {
             let (columns, coins) = (&self.columns, self.coins.uniform(self.steps));
@@ -90,16 +74,45 @@ impl<R: Rule> Row<R> {
     #[inline(always)]
     pub fn learn_lanes<V: Lanes>(&mut self, zero: V, mut successes: impl FnMut(usize, V) -> V) {
         let (trials, margin) = (zero.splat(1.0), zero.splat(self.fill.margin));
-        for first in (0..self.fill.jobs()).step_by(V::WIDTH) {
-            let amount = zero.load(&self.fill.amounts[first..]);
-            if amount.positive().any() {
-                let mut job = self.columns.read(zero, first);
-                let outcome =
-                    Outcome { amount, successes: successes(first, amount), trials, margin };
-                self.rule.learn(&mut job, outcome, self.step);
-                self.columns.write(first, &job);
+        let mut batch = [(0, zero, zero, self.columns.read(zero, 0)); BATCH];
+        let mut firsts = (0..self.fill.jobs()).step_by(V::WIDTH);
+        loop {
+            let mut count = 0;
+            for first in &mut firsts {
+                let amount = zero.load(&self.fill.amounts[first..]);
+                if amount.positive().any() {
+                    let mut job = self.columns.read(zero, first);
+                    let outcome = Outcome { amount, successes: successes(first, amount), trials };
+                    let carry = self.rule.learn(&mut job, outcome, self.step);
+                    batch[count] = (first, amount, carry, job);
+                    count += 1;
+                    if count == BATCH {
+                        break;
+                    }
+                }
+            }
+            for (_, amount, carry, job) in &mut batch[..count] {
+                *carry = self.rule.refine::<V, 1>(job, *amount, margin, *carry);
+            }
+            for (_, amount, carry, job) in &mut batch[..count] {
+                *carry = self.rule.refine::<V, 2>(job, *amount, margin, *carry);
+            }
+            for (first, amount, carry, job) in &mut batch[..count] {
+                self.rule.refine::<V, 3>(job, *amount, margin, *carry);
+                self.write(*first, job);
+            }
+            if count < BATCH {
+                return;
             }
         }
+    }
+
+    /// Stores the jobs from `first` on, with their ranks and wants.
+    #[inline(always)]
+    fn write<V: Lanes>(&mut self, first: usize, job: &R::Job<V>) {
+        self.columns.write(first, job);
+        R::rank(job).store(&mut self.fill.ranks[first..]);
+        R::want(job).store(&mut self.fill.wants[first..]);
     }
 
     #[inline(always)]
@@ -111,18 +124,16 @@ impl<R: Rule> Row<R> {
     fn edit(&mut self, index: usize, change: impl FnOnce(&R, &mut R::Job<f64>)) {
         let mut job = self.columns.read(0.0, index);
         change(&self.rule, &mut job);
-        self.columns.write(index, &job);
+        self.write(index, &job);
     }
 
     /// Keeps the first jobs, and makes any others fresh.
     fn resize(&mut self, jobs: usize) {
         let (kept, fresh) = (jobs.min(self.fill.jobs()), self.rule.fresh(None, jobs));
-        for (field, column) in self.columns.0.iter_mut().enumerate() {
-            column.truncate(kept);
-            column.resize(jobs.next_multiple_of(MAX_WIDTH), fresh.get(field));
-        }
+        self.columns.resize(kept, jobs, &fresh);
         self.rule.set_jobs(jobs);
         self.fill.resize(jobs);
+        (kept..jobs).for_each(|job| self.write(job, &fresh));
         self.set_clock(true);
     }
 }
@@ -156,13 +167,18 @@ impl<R: Rule> Learner for Row<R> {
     fn observe(&mut self, job: usize, Sample { amount, successes, trials }: Sample) {
         self.fill.amounts[job] = 0.0;
         if amount > 0.0 && trials > 0.0 {
-            let outcome = Outcome { amount, successes, trials, margin: self.fill.margin };
+            let (outcome, margin) = (Outcome { amount, successes, trials }, self.fill.margin);
             0.0.enter(
                 #[inline(always)]
                 || {
-                    let mut state = self.columns.read(0.0, job);
-                    self.rule.observe(&mut state, outcome, self.step);
-                    self.columns.write(job, &state);
+                    let (rule, mut state) = (&self.rule, self.columns.read(0.0, job));
+                    if rule.admit(&mut state, outcome) {
+                        let carry = rule.learn(&mut state, outcome, self.step);
+                        let carry = rule.refine::<f64, 1>(&mut state, amount, margin, carry);
+                        let carry = rule.refine::<f64, 2>(&mut state, amount, margin, carry);
+                        rule.refine::<f64, 3>(&mut state, amount, margin, carry);
+                    }
+                    self.write(job, &state);
                 },
             );
         }
@@ -177,8 +193,9 @@ impl<R: Rule> Learner for Row<R> {
     }
 
     fn remove_job(&mut self, job: usize) {
-        for column in self.columns.0.iter_mut().chain([&mut self.fill.amounts]) {
-            column[job..].rotate_left(1);
+        for later in job + 1..self.fill.jobs() {
+            self.write(later - 1, &self.columns.read(0.0, later));
+            self.fill.amounts[later - 1] = self.fill.amounts[later];
         }
         self.resize(self.fill.jobs() - 1);
     }
@@ -191,13 +208,14 @@ impl<R: Rule> Learner for Row<R> {
 
     fn save(&self) -> serde_json::Value {
         let jobs = self.fill.jobs();
-        let columns = <R::Job<f64>>::NAMES.iter().zip(&self.columns.0);
+        let column = |field| (0..jobs).map(|job| self.columns.read(0.0, job).get(field)).collect();
+        let fields = <R::Job<f64>>::NAMES.iter().enumerate();
         serde_json::json!(Saved {
             steps: self.steps,
             coins: self.coins,
             margin: self.fill.margin,
             unanswered: self.fill.amounts[..jobs].iter().map(|&amount| amount > 0.0).collect(),
-            jobs: columns.map(|(&name, column)| (name.into(), column[..jobs].to_vec())).collect(),
+            jobs: fields.map(|(field, &name)| (name.into(), column(field))).collect(),
         })
     }
 
@@ -205,14 +223,17 @@ impl<R: Rule> Learner for Row<R> {
         let (saved, jobs): (Saved, _) = (parse_state(state)?, self.fill.jobs());
         ensure!(saved.steps < 1 << 62, "its count of steps is impossible");
         ensure!(saved.unanswered.len() == jobs, "it holds the wrong number of jobs");
-        for (&name, column) in <R::Job<f64>>::NAMES.iter().zip(&mut self.columns.0) {
+        let mut columns = Vec::new();
+        for &name in <R::Job<f64>>::NAMES {
             let values = saved.jobs.get(name).map_or(&[][..], Vec::as_slice);
             ensure!(values.len() == jobs, "it lacks one {name} for each job");
             ensure!(values.iter().all(|value| value.abs() <= 1e200), "a {name} is too large");
-            column[..jobs].copy_from_slice(values);
+            columns.push(values);
         }
         for (job, &unanswered) in saved.unanswered.iter().enumerate() {
-            ensure!(self.rule.is_valid(&self.columns.read(0.0, job)), "job {job} is impossible");
+            let state = Fields::from_fn(|field| columns[field][job]);
+            ensure!(self.rule.is_valid(&state), "job {job} is impossible");
+            self.write::<f64>(job, &state);
             self.fill.amounts[job] = f64::from(unanswered);
         }
         (self.steps, self.coins, self.fill.margin) = (saved.steps, saved.coins, saved.margin);

@@ -8,6 +8,8 @@ pub trait Fields<V>: Copy + Send + Sync {
 
     fn from_fn(field: impl FnMut(usize) -> V) -> Self;
     fn get(&self, field: usize) -> V;
+    /// Visits each field beside the same one of `other`.
+    fn zip(&mut self, other: &mut Self, visit: &mut impl FnMut(&mut V, &mut V));
 }
 
 /// Declares a struct of lanes and implements [`Fields`]. The names appear in saved state.
@@ -32,6 +34,11 @@ macro_rules! job_state {
             fn get(&self, field: usize) -> V {
                 [$(self.$field),+][field]
             }
+
+            #[inline(always)]
+            fn zip(&mut self, other: &mut Self, visit: &mut impl FnMut(&mut V, &mut V)) {
+                $(visit(&mut self.$field, &mut other.$field);)+
+            }
         }
     };
 }
@@ -53,8 +60,6 @@ pub struct Outcome<V> {
     pub amount: V,
     pub successes: V,
     pub trials: V,
-    /// The rank of the job at which the budget ran out, or `f64::MAX` if some was left.
-    pub margin: V,
 }
 
 /// A policy that gives each job a rank and a wanted amount, and fills in ascending order of rank.
@@ -81,8 +86,10 @@ pub trait Rule: Clone + Send + Sync + 'static {
         false
     }
 
-    /// `index` is the job's place in job order.
-    fn refresh<V: Lanes>(&self, _job: &mut Self::Job<V>, _index: V, _step: Self::Step) {}
+    /// `index` is the job's place in job order. Returns whether any lane may have changed.
+    fn refresh<V: Lanes>(&self, _job: &mut Self::Job<V>, _index: V, _step: Self::Step) -> bool {
+        false
+    }
 
     /// Finite, and less than `f64::MAX`.
     fn rank<V: Lanes>(job: &Self::Job<V>) -> V;
@@ -103,13 +110,31 @@ pub trait Rule: Clone + Send + Sync + 'static {
         false
     }
 
-    /// Must change nothing in lanes where the amount is 0.
-    fn learn<V: Lanes>(&self, job: &mut Self::Job<V>, outcome: Outcome<V>, step: Self::Step);
+    /// Takes an outcome in, and returns a number for `refine`. Together they must change nothing
+    /// in lanes where the amount is 0.
+    fn learn<V: Lanes>(&self, job: &mut Self::Job<V>, outcome: Outcome<V>, step: Self::Step) -> V;
 
-    /// As `learn`, for a positive amount that the rule may never have proposed.
+    /// The rest of learning, in up to three passes, each given what the last returned. Every pass
+    /// goes over many jobs before the next begins, and the CPU overlaps jobs only if a pass is
+    /// short: give each about one division, logarithm or square root.
+    ///
+    /// `margin` is the rank at which the budget ran out, or `f64::MAX` if some was left.
     #[inline(always)]
-    fn observe(&self, job: &mut Self::Job<f64>, outcome: Outcome<f64>, step: Self::Step) {
-        self.learn(job, outcome, step);
+    fn refine<V: Lanes, const PASS: usize>(
+        &self,
+        _job: &mut Self::Job<V>,
+        _amount: V,
+        _margin: V,
+        carry: V,
+    ) -> V {
+        carry
+    }
+
+    /// Whether to learn from a live outcome, whose amount is positive but may never have been
+    /// proposed. If not, the rule may still take note of it here.
+    #[inline(always)]
+    fn admit(&self, _job: &mut Self::Job<f64>, _outcome: Outcome<f64>) -> bool {
+        true
     }
 
     /// Called when a step starts and nothing was heard of the job's last amount.

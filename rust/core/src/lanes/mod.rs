@@ -47,6 +47,8 @@ pub trait Lanes:
     fn load(self, values: &[f64]) -> Self;
     /// Writes the first `WIDTH` values.
     fn store(self, values: &mut [f64]);
+    /// `lane` must be below `WIDTH`.
+    fn lane_mut(&mut self, lane: usize) -> &mut f64;
 
     /// `self * factor + term`, rounded once.
     fn mul_add(self, factor: Self, term: Self) -> Self;

@@ -69,6 +69,12 @@ impl<V: Lanes> Lanes for Pair<V> {
     }
 
     #[inline(always)]
+    fn lane_mut(&mut self, lane: usize) -> &mut f64 {
+        let half = if lane < V::WIDTH { &mut self.0 } else { &mut self.1 };
+        half.lane_mut(lane % V::WIDTH)
+    }
+
+    #[inline(always)]
     fn store(self, values: &mut [f64]) {
         self.0.store(values);
         self.1.store(&mut values[V::WIDTH..]);

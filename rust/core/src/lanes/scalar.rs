@@ -39,6 +39,11 @@ impl Lanes for f64 {
     }
 
     #[inline(always)]
+    fn lane_mut(&mut self, _lane: usize) -> &mut f64 {
+        self
+    }
+
+    #[inline(always)]
     fn store(self, values: &mut [f64]) {
         values[0] = self;
     }

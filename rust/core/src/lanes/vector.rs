@@ -68,6 +68,11 @@ impl<S: Simd> super::Lanes for Vector<S> {
     }
 
     #[inline(always)]
+    fn lane_mut(&mut self, lane: usize) -> &mut f64 {
+        &mut self.0.as_mut_slice()[lane]
+    }
+
+    #[inline(always)]
     fn store(self, values: &mut [f64]) {
         self.0.store_slice(&mut values[..Self::WIDTH]);
     }

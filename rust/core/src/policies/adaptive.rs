@@ -25,11 +25,14 @@ impl Adaptive {
         Ok(self.clone())
     }
     #[inline(always)]
-    fn index<V: Lanes>(&self, job: &Job<V>, t: f64) -> V {
+    fn patience<V: Lanes>(&self, job: &Job<V>, t: f64) -> V {
+        job.trials.splat(self.b * t) / (job.trials + self.p[16]) + 1.0
+    }
+    #[inline(always)]
+    fn index<V: Lanes>(&self, job: &Job<V>, l: V) -> V {
         let p = &self.p;
-        let per = job.trials.at_least(1.0).recip();
-        let zeta = ln(per * (self.b * t) + 1.0) * p[0] + p[1];
-        let var = job.successes * (-(job.successes * per) * p[2] + 1.0).at_least(0.0);
+        let zeta = l * p[0] + p[1];
+        let var = job.successes * (-(job.successes / (job.trials + p[17])) * p[2] + 1.0);
         let h = zeta * p[3];
         job.failed.max(job.exposure / (job.successes + h + (h * h + zeta * var * 2.0).sqrt()))
     }
@@ -54,8 +57,9 @@ impl Rule for Adaptive {
         step.trailing_zeros() + 4 >= step.ilog2()
     }
     #[inline(always)]
-    fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, step: u64) {
-        job.rank = self.index(job, step as f64);
+    fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, step: u64) -> bool {
+        job.rank = self.index(job, ln(self.patience(job, step as f64)));
+        true
     }
     #[inline(always)]
     fn rank<V: Lanes>(job: &Job<V>) -> V {
@@ -70,9 +74,9 @@ impl Rule for Adaptive {
         true
     }
     #[inline(always)]
-    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: u64) {
+    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: u64) -> V {
         let p = &self.p;
-        let Outcome { amount, successes, trials, margin } = outcome;
+        let Outcome { amount, successes, trials } = outcome;
         let taken = amount.positive();
         let fails = successes.lt(trials);
         let above = job.failed.lt(amount);
@@ -85,15 +89,40 @@ impl Rule for Adaptive {
         let gain = V::select(known, trials, trials * p[6]);
         job.streak =
             V::select(above, V::select(fails, job.streak * p[7], job.streak + gain), job.streak);
-        let rank = self.index(job, step as f64);
-        let free = (-rank * margin.at_least(1e-100).recip() + 1.0).at_least(0.0);
-        let f2 = free * free;
-        let c = free * p[9] + f2 * f2 * p[10] + p[8];
-        let r = (c / (job.streak + p[11])).min(free * p[12] + p[13]);
-        let want = (job.failed * (r + 1.0)).max(rank * (r * p[14] + 1.0));
-        let want = V::select(counted, want, (amount * p[15]).min(job.want)).at_least(LEAST_SPREAD);
-        job.rank = V::select(taken, rank, job.rank);
-        job.want = V::select(taken, want, job.want);
+        job.want = V::select(
+            taken & !counted,
+            (amount * p[15]).min(job.want).at_least(LEAST_SPREAD),
+            job.want,
+        );
+        self.patience(job, step as f64)
+    }
+    #[inline(always)]
+    fn refine<V: Lanes, const PASS: usize>(
+        &self,
+        job: &mut Job<V>,
+        amount: V,
+        margin: V,
+        carry: V,
+    ) -> V {
+        let p = &self.p;
+        match PASS {
+            1 => ln(carry),
+            2 => self.index(job, carry),
+            _ => {
+                let rank = carry;
+                let taken = amount.positive();
+                let free =
+                    (-rank * margin.at_least(1e-100).at_most(1e100).recip() + 1.0).at_least(0.0);
+                let f2 = free * free;
+                let c = free * p[9] + f2 * f2 * p[10] + p[8];
+                let r = (c / (job.streak + p[11])).min(free * p[12] + p[13]);
+                let want =
+                    (job.failed * (r + 1.0)).max(rank * (r * p[14] + 1.0)).at_least(LEAST_SPREAD);
+                job.rank = V::select(taken, rank, job.rank);
+                job.want = V::select(taken & job.failed.positive(), want, job.want);
+                carry
+            }
+        }
     }
     fn bounds(&self, job: &Job<f64>, _: u64) -> (f64, f64) {
         (job.failed, chernoff_upper(job.exposure, job.successes, 20.0).max(job.failed))

@@ -72,11 +72,12 @@ impl Rule for Anytime {
     }
 
     #[inline(always)]
-    fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, zeta: f64) {
+    fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, zeta: f64) -> bool {
         job.lower = lower_bound(job, zeta);
         let scale = (job.failed * self.c).at_least(f64::MIN_POSITIVE);
         let reach = scale * exp((-job.excess / scale).at_least(-100.0));
         job.want = V::select(job.failed.positive(), job.failed + reach, job.probe);
+        true
     }
 
     #[inline(always)]
@@ -99,8 +100,8 @@ impl Rule for Anytime {
     }
 
     #[inline(always)]
-    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, _zeta: f64) {
-        let Outcome { amount, successes, trials, .. } = outcome;
+    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, _zeta: f64) -> V {
+        let Outcome { amount, successes, trials } = outcome;
         let safe = amount.le(job.failed);
         job.safe_amounts = job.safe_amounts + (amount * trials).only(safe);
         job.safe_successes = job.safe_successes + successes.only(safe);
@@ -109,6 +110,7 @@ impl Rule for Anytime {
         let halved = job.probe.min(amount * 0.5).at_least(LEAST_PROBE);
         job.probe = V::select(safe, job.probe, halved);
         job.failed = job.failed.max(amount.only(successes.lt(trials)));
+        amount
     }
 
     fn bounds(&self, job: &Job<f64>, zeta: f64) -> (f64, f64) {

@@ -61,7 +61,9 @@ impl Rule for Fixed {
     }
 
     #[inline(always)]
-    fn learn<V: Lanes>(&self, _job: &mut Job<V>, _outcome: Outcome<V>, (): ()) {}
+    fn learn<V: Lanes>(&self, _job: &mut Job<V>, outcome: Outcome<V>, (): ()) -> V {
+        outcome.amount
+    }
 
     fn bounds(&self, job: &Job<f64>, (): ()) -> (f64, f64) {
         match job.want {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{LEAST_PROBE, Setup, shares};
 use crate::engine::{Clock, Outcome, Rule, job_state};
-use crate::lanes::{Lanes, ln};
+use crate::lanes::{Lanes, Mask, ln};
 use crate::{Error, Result, ensure};
 
 /// Caps the weights, which would turn infinite or negative if the bounds crossed.
@@ -80,16 +80,20 @@ fn confidence(delta: f64) -> f64 {
 
 /// The paper's f(R, V², δ), for R and V² from 0 to 1e100.
 pub fn confidence_radius(largest_weight: f64, variance: f64, delta: f64) -> f64 {
-    radius(largest_weight, variance, confidence(delta))
+    let half_log = half_log(largest_weight, variance, confidence(delta));
+    radius(largest_weight, variance, half_log)
+}
+
+/// Half of L = ln(6 (R+1)² (V²+1)² / δ).
+#[inline(always)]
+fn half_log<V: Lanes>(largest_weight: V, variance: V, confidence: f64) -> V {
+    ln((largest_weight + 1.0) * (variance + 1.0)) + 0.5 * confidence
 }
 
 #[inline(always)]
-fn radius<V: Lanes>(largest_weight: V, variance: V, confidence: f64) -> V {
-    let (range, variance) = (largest_weight + 1.0, variance + 1.0);
-    // Half of L = ln(6 (R+1)² (V²+1)² / δ).
-    let half_log = ln(range * variance) + 0.5 * confidence;
-    let linear = range * (2.0 / 3.0) * half_log;
-    linear + linear.mul_add(linear, variance * 4.0 * half_log).sqrt()
+fn radius<V: Lanes>(largest_weight: V, variance: V, half_log: V) -> V {
+    let linear = (largest_weight + 1.0) * (2.0 / 3.0) * half_log;
+    linear + linear.mul_add(linear, (variance + 1.0) * 4.0 * half_log).sqrt()
 }
 
 impl Job<f64> {
@@ -98,40 +102,21 @@ impl Job<f64> {
     }
 }
 
-impl Optimistic {
-    /// Halves the probes that succeeded, and makes lower bounds of the others.
+impl<V: Lanes> Job<V> {
+    /// V².
     #[inline(always)]
-    fn probe<V: Lanes>(job: &mut Job<V>, outcome: Outcome<V>, probing: V::Mask) {
-        let Outcome { amount, successes, trials, .. } = outcome;
-        let ends = successes.lt(trials) | amount.le(amount.splat(LEAST_PROBE));
-        let probe = V::select(job.claim.lt(amount.splat(0.0)), -job.claim, amount.splat(0.5));
-        let claim = V::select(ends, amount, -probe.min(amount * 0.5));
-        job.claim = V::select(probing, claim, job.claim);
-        job.lower_rate = V::select(probing & ends, amount.recip(), job.lower_rate);
+    fn variance(&self) -> V {
+        self.weighted_amounts * self.lower_rate
     }
 
+    /// Halves the probes that succeeded, and makes lower bounds of the others.
     #[inline(always)]
-    fn estimate<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>) {
-        let Outcome { amount, successes, trials, .. } = outcome;
-        let one = amount.splat(1.0);
-        let weight = if self.weighted {
-            (-amount).mul_add(job.upper_rate, one).at_least(1.0 / MOST_WEIGHT).recip()
-        } else {
-            one
-        };
-        job.weighted_successes = weight.mul_add(successes, job.weighted_successes);
-        job.weighted_amounts = weight.mul_add(amount * trials, job.weighted_amounts);
-        job.largest_weight = job.largest_weight.max(weight);
-
-        let variance = job.weighted_amounts * job.lower_rate;
-        let radius = radius(job.largest_weight, variance, self.confidence);
-        // A huge radius leaves both bounds alone, in lanes that got nothing.
-        let radius = V::select(amount.positive(), radius, one.splat(1e150));
-        let most = job.weighted_successes + radius;
-        let scale = job.weighted_amounts.recip();
-        job.lower_rate = job.lower_rate.min(most * scale);
-        job.upper_rate = job.upper_rate.max((job.weighted_successes - radius) * scale);
-        job.claim = job.claim.max(job.weighted_amounts / most);
+    fn probe(&mut self, Outcome { amount, successes, trials }: Outcome<V>, probing: V::Mask) {
+        let ends = successes.lt(trials) | amount.le(amount.splat(LEAST_PROBE));
+        let probe = V::select(self.claim.lt(amount.splat(0.0)), -self.claim, amount.splat(0.5));
+        let claim = V::select(ends, amount, -probe.min(amount * 0.5));
+        self.claim = V::select(probing, claim, self.claim);
+        self.lower_rate = V::select(probing & ends, amount.recip(), self.lower_rate);
     }
 }
 
@@ -167,9 +152,10 @@ impl Rule for Optimistic {
     }
 
     #[inline(always)]
-    fn refresh<V: Lanes>(&self, job: &mut Job<V>, index: V, step: Option<f64>) {
+    fn refresh<V: Lanes>(&self, job: &mut Job<V>, index: V, step: Option<f64>) -> bool {
         let starts = !job.claim.abs().positive() & index.lt(index.splat(step.unwrap_or(0.0)));
         job.claim = V::select(starts, index.splat(-0.5), job.claim);
+        starts.any()
     }
 
     #[inline(always)]
@@ -183,29 +169,58 @@ impl Rule for Optimistic {
     }
 
     #[inline(always)]
-    fn learn<V: Lanes>(&self, job: &mut Job<V>, mut outcome: Outcome<V>, step: Option<f64>) {
-        let mut probed = *job;
-        let bounded = job.claim.positive();
-        if step.is_some() {
-            Self::probe(&mut probed, outcome, !bounded & outcome.amount.positive());
-            outcome.amount = outcome.amount.only(bounded);
-            outcome.successes = outcome.successes.only(bounded);
+    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: Option<f64>) -> V {
+        let Outcome { mut amount, mut successes, trials } = outcome;
+        let probing = !job.claim.positive() & amount.positive();
+        if step.is_some() && probing.any() {
+            job.probe(outcome, probing);
+            (amount, successes) = (amount.only(!probing), successes.only(!probing));
         }
-        self.estimate(job, outcome);
-        if step.is_some() {
-            job.claim = V::select(bounded, job.claim, probed.claim);
-            job.lower_rate = V::select(bounded, job.lower_rate, probed.lower_rate);
+        let one = amount.splat(1.0);
+        let weight = if self.weighted {
+            (-amount).mul_add(job.upper_rate, one).at_least(1.0 / MOST_WEIGHT).recip()
+        } else {
+            one
+        };
+        job.weighted_successes = weight.mul_add(successes, job.weighted_successes);
+        job.weighted_amounts = weight.mul_add(amount * trials, job.weighted_amounts);
+        job.largest_weight = job.largest_weight.max(weight);
+        job.variance()
+    }
+
+    #[inline(always)]
+    fn refine<V: Lanes, const PASS: usize>(
+        &self,
+        job: &mut Job<V>,
+        amount: V,
+        _: V,
+        carry: V,
+    ) -> V {
+        match PASS {
+            1 => half_log(job.largest_weight, carry, self.confidence),
+            2 => radius(job.largest_weight, job.variance(), carry),
+            _ => {
+                // A huge radius leaves both bounds alone in lanes that got nothing. So does a sum
+                // of 0, in lanes that had only probes.
+                let radius = V::select(amount.positive(), carry, carry.splat(1e150));
+                let (most, scale) = (job.weighted_successes + radius, job.weighted_amounts.recip());
+                job.lower_rate = job.lower_rate.min(most * scale);
+                job.upper_rate = job.upper_rate.max((job.weighted_successes - radius) * scale);
+                let lower = job.claim.max(job.weighted_amounts / most);
+                job.claim = V::select(job.claim.positive(), lower, job.claim);
+                carry
+            }
         }
     }
 
     /// Above the lower bound the estimate would be biased, but a failure there is a new bound.
     #[inline(always)]
-    fn observe(&self, job: &mut Job<f64>, outcome: Outcome<f64>, step: Option<f64>) {
-        if job.claim <= 0.0 || outcome.amount <= job.claim * (1.0 + 1e-12) {
-            self.learn(job, outcome, step);
-        } else if outcome.successes < outcome.trials {
+    fn admit(&self, job: &mut Job<f64>, outcome: Outcome<f64>) -> bool {
+        let unbiased = job.claim <= 0.0 || outcome.amount <= job.claim * (1.0 + 1e-12);
+        if !unbiased && outcome.successes < outcome.trials {
             job.start_from(outcome.amount);
         }
+        unbiased
     }
 
     /// Silent jobs must not sit on large probes: together they end up with half the budget at most.

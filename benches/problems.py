@@ -1,0 +1,57 @@
+"""The problems that the benchmarks use."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import allotment as al
+
+
+class Benchmark(NamedTuple):
+    problem: al.Problem
+    horizon: int
+
+
+def _ramp(jobs: int, step: float) -> al.Problem:
+    return al.Problem(np.round(step * np.arange(1, jobs + 1), 6))
+
+
+# The first four are those of Dagan and Crammer (2018). fundedN has room for N jobs in full.
+BENCHMARKS = {
+    "two": Benchmark(al.Problem([0.4, 0.6]), 2**18),
+    "funded24": Benchmark(_ramp(50, 0.0032), 2**14),
+    "funded99": Benchmark(_ramp(100, 0.0002), 2**18),
+    "funded9": Benchmark(_ramp(50, 0.02), 2**18),
+    "scarce": Benchmark(al.Problem([2, 3]), 10**4),
+    "slack": Benchmark(al.Problem([0.1, 0.2, 0.3]), 10**5),
+    "over": Benchmark(al.Problem([0.4, 0.8]), 10**5),
+}
+
+
+def random_problems(count: int, seed: int) -> list[tuple[str, al.Problem]]:
+    """Labelled problems of 2 to 200 jobs, with cut-offs from 1e-4 to infinity."""
+    rng = np.random.default_rng(seed)
+    shapes = {
+        "even": lambda jobs: rng.uniform(0.05, 1, jobs),
+        "wide": lambda jobs: 10 ** rng.uniform(-rng.uniform(1, 4), 0, jobs),
+        "tied": lambda jobs: 1 + 10 ** rng.uniform(-3, -0.7) * rng.random(jobs),
+        "groups": lambda jobs: rng.choice([1, 3, 10], jobs) * (1 + 0.02 * rng.random(jobs)),
+    }
+    # The sum of the finite cut-offs, given a budget of 1.
+    demands = {
+        "slack": lambda jobs: rng.uniform(0.2, 0.95),
+        "tight": lambda jobs: rng.uniform(0.97, 1.15),
+        "short": lambda jobs: rng.uniform(1.2, 5),
+        "scarce": lambda jobs: jobs * 10 ** rng.uniform(-0.3, 0.8),
+    }
+    problems = []
+    for _ in range(count):
+        jobs = round(2 * 100 ** rng.random())
+        shape, demand = rng.choice(list(shapes)), rng.choice(list(demands))
+        cutoffs = shapes[shape](jobs)
+        hopeless = rng.random(jobs) < rng.choice([0, 0, 0, 0.3])
+        hopeless[rng.integers(jobs)] = False
+        cutoffs *= demands[demand](jobs) / cutoffs[~hopeless].sum()
+        cutoffs = np.where(hopeless, np.inf, np.maximum(cutoffs, 1e-4))
+        problems.append((f"{shape} {demand}" + " inf" * bool(hopeless.any()), al.Problem(cutoffs)))
+    return problems

@@ -1,0 +1,160 @@
+//! Every way of laying runs out gives the same bits as a plain sorted fill, a job at a time.
+
+use allotment_core::batch::Batch;
+use allotment_core::engine::fill::{Fill, charge};
+use allotment_core::lanes::Level;
+use allotment_core::policies::{Policy, Setup};
+use allotment_core::simulation::environment::{Jobs, Luck};
+use allotment_core::simulation::{Output, Simulation};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+const POLICIES: [&str; 8] = [
+    r#"{"name": "optimistic", "horizon": 400, "weighted": true}"#,
+    r#"{"name": "optimistic", "delta": 0.9, "weighted": false}"#,
+    r#"{"name": "anytime", "c": 2.5}"#,
+    r#"{"name": "adaptive"}"#,
+    r#"{"name": "adaptive", "memory": 50}"#,
+    r#"{"name": "thompson"}"#,
+    r#"{"name": "equal"}"#,
+    r#"{"name": "oracle"}"#,
+];
+const HORIZON: u64 = 400;
+const SEED: u64 = 7;
+
+/// The regret, last amounts and bounds of each run.
+type Runs = Vec<Vec<f64>>;
+
+fn simulate(cutoffs: &[f64], policy: &Policy, runs: usize, threads: usize, level: Level) -> Runs {
+    let jobs = cutoffs.len();
+    let mut regret = vec![0.0; runs];
+    let [mut amounts, mut lower, mut upper] = [(); 3].map(|()| vec![0.0; runs * jobs]);
+    let checkpoints = &[HORIZON];
+    Simulation {
+        cutoffs,
+        budget: 1.0,
+        policy,
+        seed: SEED,
+        first_run: 0,
+        checkpoints,
+        threads,
+        level,
+    }
+    .run(
+        Output { regret: &mut regret, amounts: &mut amounts, lower: &mut lower, upper: &mut upper },
+        &mut |_| true,
+    )
+    .unwrap();
+    let row = |table: &[f64], run: usize| table[run * jobs..][..jobs].to_vec();
+    (0..runs)
+        .map(|run| {
+            [vec![regret[run]], row(&amounts, run), row(&lower, run), row(&upper, run)].concat()
+        })
+        .collect()
+}
+
+fn setup(cutoffs: &[f64]) -> Setup<'_> {
+    Setup { jobs: cutoffs.len(), budget: 1.0, cutoffs: Some(cutoffs), restoring: false }
+}
+
+fn one_at_a_time(cutoffs: &[f64], policy: &Policy, run: u64) -> Vec<f64> {
+    let jobs = Jobs::new(cutoffs, 1.0).unwrap();
+    let (luck, mut learner) =
+        (Luck::new(&jobs, SEED, run), policy.learner(&setup(cutoffs), SEED, run).unwrap());
+    let [mut amounts, mut lower, mut upper] = [(); 3].map(|()| vec![0.0; jobs.count]);
+    let (mut regret, mut successes) = (0.0, vec![false; jobs.count]);
+    for step in 1..=HORIZON {
+        learner.allocate(&Default::default(), &mut amounts);
+        assert!(amounts.iter().all(|&amount| amount >= 0.0));
+        assert!(amounts.iter().sum::<f64>() <= 1.0 + 1e-13);
+        regret += luck.play(&jobs, step, &amounts, &mut successes);
+        learner.observe_step(&amounts, &successes);
+    }
+    learner.write_bounds(&mut lower, &mut upper);
+    [vec![regret], amounts, lower, upper].concat()
+}
+
+fn cutoffs() -> impl Strategy<Value = Vec<f64>> {
+    let cutoff =
+        prop_oneof![4 => 0.1..3.0, 2 => Just(1.0), 1 => Just(f64::INFINITY), 1 => Just(1e-30)];
+    let jobs = prop_oneof![1..6usize, 6..60usize, 120..160usize];
+    (jobs.prop_flat_map(move |jobs| prop::collection::vec(cutoff.clone(), jobs)), 0.3..6.0)
+        .prop_map(|(cutoffs, demand): (Vec<f64>, f64)| {
+            cutoffs.iter().map(|cutoff| cutoff * demand / cutoffs.len() as f64).collect()
+        })
+}
+
+fn config(cases: u32) -> ProptestConfig {
+    let rng_seed = RngSeed::Fixed(1);
+    ProptestConfig {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        max_shrink_iters: 20,
+        ..Default::default()
+    }
+}
+
+proptest! {
+    #![proptest_config(config(64))]
+
+    #[test]
+    fn a_run_is_the_same_for_any_width_threads_and_runs(
+        cutoffs in cutoffs(),
+        policy in prop::sample::select(&POLICIES[..]),
+    ) {
+        let policy = Policy::parse(policy).unwrap();
+        let expected: Runs = (0..35).map(|run| one_at_a_time(&cutoffs, &policy, run)).collect();
+        for level in Level::available() {
+            for (runs, threads) in [(1, 1), (2, 2), (3, 1), (7, 1), (35, 1), (13, 3)] {
+                let got = simulate(&cutoffs, &policy, runs, threads, level);
+                prop_assert!(got == expected[..runs], "{level:?}, {runs} runs, {threads} threads");
+            }
+        }
+    }
+
+    #[test]
+    fn a_batch_acts_as_the_runs_of_a_simulation(
+        cutoffs in cutoffs(),
+        policy in prop::sample::select(&POLICIES[..]),
+    ) {
+        let (policy, runs, count) = (Policy::parse(policy).unwrap(), 11, cutoffs.len());
+        let jobs = Jobs::new(&cutoffs, 1.0).unwrap();
+        let luck: Vec<_> = (0..runs).map(|run| Luck::new(&jobs, SEED, run as u64)).collect();
+        let expected = simulate(&cutoffs, &policy, runs, 1, Level::Scalar);
+        for level in Level::available() {
+            let mut batch = Batch::new(&policy, &setup(&cutoffs), runs, SEED, level).unwrap();
+            let (mut amounts, mut successes) = (vec![0.0; runs * count], vec![false; runs * count]);
+            for step in 1..=HORIZON {
+                batch.allocate(&mut amounts).unwrap();
+                for (luck, (amounts, won)) in luck.iter().zip(amounts.chunks(count).zip(successes.chunks_mut(count))) {
+                    luck.play(&jobs, step, amounts, won);
+                }
+                batch.observe(&successes).unwrap();
+            }
+            for (amounts, expected) in amounts.chunks(count).zip(&expected) {
+                prop_assert_eq!(amounts, &expected[1..=count]);
+            }
+        }
+    }
+
+    #[test]
+    fn the_windowed_fill_equals_a_sorted_one(
+        steps in prop::collection::vec((prop::collection::vec((-1..40, 0.0..1.0), 300), -4.0..0.0), 6),
+    ) {
+        let mut fill = Fill::new(300);
+        for (jobs, scale) in steps {
+            let wants: Vec<f64> = jobs.iter().map(|job| job.1 * 10f64.powf(scale)).collect();
+            let mut order: Vec<usize> = (0..300).collect();
+            order.sort_by_key(|&job| jobs[job].0);
+            let (mut expected, mut left) = (vec![0.0; 300], 1.0);
+            for job in order {
+                (fill.ranks[job], fill.wants[job]) = (jobs[job].0.into(), wants[job]);
+                expected[job] = wants[job].min(left);
+                left -= charge(expected[job]);
+            }
+            fill.run(0.0, false, 0.0, |job, left, _| wants[job].min(left));
+            prop_assert_eq!(&fill.amounts[..300], &expected[..]);
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! The lane arithmetic against the platform's.
+
+use allotment_core::lanes::{Kernel, Lanes, Level, Pair, exp, ln};
+use allotment_core::random::{Purpose, Stream};
+
+struct Apply<'a>(&'a [f64], bool);
+
+impl Kernel for Apply<'_> {
+    type Output = Vec<f64>;
+
+    fn run<V: Lanes>(self, zero: V) -> Vec<f64> {
+        let (Self(inputs, logarithm), zero) = (self, Pair(zero, zero));
+        let mut outputs = inputs.to_vec();
+        for values in outputs.chunks_exact_mut(2 * V::WIDTH) {
+            let x = zero.load(values);
+            if logarithm { ln(x) } else { exp(x) }.store(values);
+        }
+        outputs
+    }
+}
+
+fn check(inputs: &[f64], logarithm: bool) {
+    let scalar = Level::Scalar.run(Apply(inputs, logarithm));
+    for (&x, &ours) in inputs.iter().zip(&scalar) {
+        let exact = if logarithm { x.ln() } else { x.exp() };
+        // The platform's is within about half an ulp, so a distance of 1 leaves ours within 2.
+        assert!(ours.to_bits().abs_diff(exact.to_bits()) <= 1, "at {x:e}: {ours:e}, not {exact:e}");
+    }
+    for level in Level::available() {
+        assert!(level.run(Apply(inputs, logarithm)) == scalar, "{level:?} differs from scalar");
+    }
+}
+
+fn uniforms() -> impl Iterator<Item = f64> {
+    (0..1 << 19).map(|position| Stream::new(1, 0, Purpose::Steps).uniform(position))
+}
+
+#[test]
+fn the_logarithm_is_within_two_ulp_and_the_same_at_every_width() {
+    let everywhere = uniforms().map(|u| (1400.0 * (u - 0.5)).exp());
+    let around_one = uniforms().map(|u| 0.25 + 3.75 * u);
+    let close_to_one = uniforms().map(|u| 1.0 + (u - 0.5).powi(15));
+    let root = std::f64::consts::SQRT_2;
+    let edges = [1.0, 2.0, root, root.next_down(), root / 2.0, 0.5, f64::MAX, f64::MIN_POSITIVE];
+    let inputs = everywhere.chain(around_one).chain(close_to_one).chain(edges).chain(edges);
+    check(&inputs.collect::<Vec<_>>(), true);
+}
+
+#[test]
+fn the_exponential_is_within_two_ulp_and_the_same_at_every_width() {
+    let inputs = uniforms().map(|u| 1400.0 * (u - 0.5)).chain(uniforms().map(|u| -2.0 * u));
+    check(&inputs.collect::<Vec<_>>(), false);
+}

@@ -1,0 +1,101 @@
+//! Saved state with a right checksum and wrong contents: it is refused, or it works.
+
+use allotment_core::live::{Live, Report, Units, seal};
+use allotment_core::policies::Policy;
+use serde_json::{Value, json};
+
+const POLICIES: [&str; 7] = [
+    r#"{"name": "optimistic", "horizon": 100, "weighted": true}"#,
+    r#"{"name": "anytime", "c": 2.5}"#,
+    r#"{"name": "adaptive"}"#,
+    r#"{"name": "adaptive", "memory": 20}"#,
+    r#"{"name": "thompson"}"#,
+    r#"{"name": "equal"}"#,
+    r#"{"name": "oracle"}"#,
+];
+
+fn play(live: &mut Live, steps: usize, context: &str) {
+    let (mut amounts, budget) = (vec![0.0; live.jobs()], live.units().budget);
+    for step in 0..steps {
+        live.allocate(&[], &mut amounts).unwrap();
+        assert!(amounts.iter().all(|&amount| amount >= 0.0), "{context}: {amounts:?}");
+        assert!(amounts.iter().sum::<f64>() <= budget * (1.0 + 1e-9), "{context}: {amounts:?}");
+        let reports = (0..live.jobs()).map(|job| Report {
+            job,
+            successes: f64::from((step + job) % 3 > 0),
+            trials: None,
+            amount: None,
+        });
+        live.observe(reports).unwrap();
+        let (lower, upper) = live.bounds();
+        assert!(lower.iter().chain(&upper).all(|&bound| bound >= 0.0), "{context}");
+    }
+}
+
+/// The JSON pointer of every value, with only the first few items of each list.
+fn pointers(value: &Value, at: String, found: &mut Vec<String>) {
+    match value {
+        Value::Array(items) => {
+            (0..)
+                .zip(items)
+                .take(3)
+                .for_each(|(i, item)| pointers(item, format!("{at}/{i}"), found));
+        }
+        Value::Object(map) => {
+            map.iter().for_each(|(k, item)| pointers(item, format!("{at}/{k}"), found))
+        }
+        _ => {}
+    }
+    found.push(at);
+}
+
+#[test]
+fn no_edit_of_one_value_causes_a_panic_or_an_invalid_amount() {
+    let replacements = json!([
+        0,
+        -1,
+        0.5,
+        1,
+        7,
+        1e-320,
+        1e-150,
+        1e150,
+        1e308,
+        -1e308,
+        u64::MAX,
+        null,
+        "",
+        [],
+        {},
+        true
+    ]);
+    let (mut refused, mut accepted) = (0, 0);
+    for policy in POLICIES {
+        for (unit, minimum) in [(None, 0.0), (Some(1.0), 2.0)] {
+            let (jobs, units) =
+                (vec![("a".into(), None), ("b".into(), None)], Units { budget: 64.0, unit });
+            let cutoffs = Some(&[20.0, f64::INFINITY][..]);
+            let mut live =
+                Live::new(jobs, Policy::parse(policy).unwrap(), units, minimum, cutoffs, 0)
+                    .unwrap();
+            play(&mut live, 40, policy);
+            live.allocate(&[], &mut [0.0; 2]).unwrap();
+            let state = serde_json::from_str::<Value>(&live.save()).unwrap()["state"].take();
+            let mut places = Vec::new();
+            pointers(&state, String::new(), &mut places);
+            for place in &places {
+                for replacement in replacements.as_array().unwrap() {
+                    let mut edited = state.clone();
+                    *edited.pointer_mut(place).unwrap() = replacement.clone();
+                    let Ok(mut live) = Live::load(seal(edited).as_bytes()) else {
+                        refused += 1;
+                        continue;
+                    };
+                    accepted += 1;
+                    play(&mut live, 12, &format!("{policy} with {place} = {replacement}"));
+                }
+            }
+        }
+    }
+    assert!(refused > 1000 && accepted > 1000, "{refused} refused, {accepted} accepted");
+}

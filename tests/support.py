@@ -1,0 +1,57 @@
+"""What several test files need."""
+
+import os
+import subprocess
+import sys
+import textwrap
+
+import numpy as np
+import pytest
+
+import allotment as al
+from allotment.cli import main
+
+TWO = al.Problem([0.4, 0.6])
+LEARNERS = [al.Optimistic(2000), al.Anytime(), al.Thompson(), al.Adaptive()]
+LIVE_POLICIES = [*LEARNERS, al.Optimistic(2000, weighted=False), al.Adaptive(100), al.Equal()]
+
+
+def each(policies):
+    return pytest.mark.parametrize("policy", policies, ids=lambda policy: policy.name)
+
+
+def play(allocator, cutoffs, steps, seed=0):
+    """Step an allocator against NumPy's random numbers, and return the amounts."""
+    rng, history = np.random.default_rng(seed), []
+    for _ in range(steps):
+        history.append(allocator.allocate())
+        allocator.observe(rng.random(history[-1].shape) < history[-1] / np.asarray(cutoffs))
+    return np.array(history)
+
+
+def assert_agrees(result, mean, error):
+    """Within four standard errors of a figure that has an error of its own."""
+    assert abs(result.mean[-1] - mean) <= 4 * np.hypot(result.standard_error[-1], error)
+
+
+def python(code, **environment):
+    """Run code in a new interpreter, and return what it prints."""
+    done = subprocess.run(
+        [sys.executable, "-c", "import allotment as al\n" + textwrap.dedent(code)],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def command(capsys, *arguments):
+    """Run the command, and return its status, output and errors."""
+    status = 0
+    try:
+        main([str(argument) for argument in arguments])
+    except SystemExit as stop:
+        status = stop.code
+    return status, *capsys.readouterr()

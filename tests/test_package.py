@@ -1,0 +1,118 @@
+"""The installed package as a whole: imports, limits and documentation."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from support import python
+
+import allotment as al
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+linux = pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux's memory accounting")
+
+
+def test_import_loads_no_optional_package():
+    loaded = python("import sys, allotment.cli; print(*sys.modules)").split()
+    assert not {"matplotlib", "gymnasium", "distributed", "dask", "pandas", "scipy"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("package", "use", "extra"),
+    [
+        ("matplotlib", "al.simulate(al.Problem([1]), horizon=1).plot()", "plot"),
+        ("gymnasium", "import allotment.gym", "gym"),
+    ],
+)
+def test_a_missing_extra_gives_its_install_hint(package, use, extra):
+    code = f"""
+        import sys
+        sys.modules[{package!r}] = None
+        try:
+            {use}
+        except ImportError as error:
+            print(error)
+    """
+    assert f'pip install ".[{extra}]"' in python(code)
+
+
+def test_an_unknown_simd_cap_is_refused():
+    code = "try: al.simd_level()\nexcept ValueError as error: print(error)"
+    assert "ALLOTMENT_SIMD" in python(code, ALLOTMENT_SIMD="mmx")
+
+
+@linux
+def test_memory_does_not_grow_with_the_horizon():
+    code = """
+        import resource
+        for horizon in (10**4, 10**8):
+            al.simulate(al.Problem([0.4, 0.6]), "oracle", horizon, runs=1)
+            print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    """
+    short, long = map(int, python(code).split())
+    assert long - short < 1024  # KiB
+
+
+@linux
+def test_input_past_the_limits_is_refused_under_a_memory_cap(tmp_path):
+    huge = tmp_path / "huge"
+    with huge.open("wb") as file:
+        file.truncate(2**36)  # sparse, so it takes no room
+    code = f"""
+        import resource, numpy as np
+        resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+        two = al.Problem([0.4, 0.6])
+        for call in (
+            lambda: al.Problem(np.broadcast_to(1, 10**10)),
+            lambda: al.Allocator(10**7 + 1),
+            lambda: al.Allocator(10**7),
+            lambda: al.BatchAllocator(1000, runs=10**6),
+            lambda: al.simulate(two, horizon=10**12 + 1),
+            lambda: al.simulate(two, horizon=10, runs=10**8 + 1),
+            lambda: al.simulate(two, horizon=10, runs=10**7),
+            lambda: al.simulate(al.Problem(np.ones(10**6)), "thompson", 10, runs=1),
+            lambda: al.sweep(two, "equal", range(1, 100), runs=10**5),
+            lambda: al.theory.gaps(al.Problem(np.ones(10**5))),
+            lambda: al.Problem.read({str(huge)!r}),
+            lambda: al.fit({str(huge)!r}),
+            lambda: al.Allocator.load({str(huge)!r}),
+        ):
+            try:
+                call()
+            except ValueError:
+                print("refused")
+    """
+    assert python(code, OPENBLAS_NUM_THREADS="1").split() == ["refused"] * 13
+
+
+def test_the_examples_in_docstrings():
+    names = [module.name for module in pkgutil.iter_modules(al.__path__, "allotment.")]
+    results = [doctest.testmod(importlib.import_module(n)) for n in names if "__main__" not in n]
+    assert sum(result.failed for result in results) == 0
+    assert sum(result.attempted for result in results) > 10
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_and_links_of_a_page(page, tmp_path, monkeypatch, capsys):
+    """Python blocks run in order, and a text block right after one is what it prints."""
+    text = page.read_text("utf-8")
+    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    scope = {}
+    for code, output in re.findall(r"```python\n(.*?)```\s*(?:```text\n(.*?)```)?", text, re.S):
+        exec(code, scope)
+        printed = capsys.readouterr().out
+        assert not output or printed == output
+
+
+def test_the_reference_lists_every_public_name():
+    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    assert [name for name in al.__all__ if f"`{name}" not in reference] == []
