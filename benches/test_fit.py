@@ -69,7 +69,11 @@ def test_a_million_rows_take_at_most_three_times_read_csv(benchmark, tmp_path, s
 @pytest.mark.parametrize("shape", ["10 jobs", "1 job, distinct amounts"])
 def test_time_grows_linearly_to_ten_million_rows(benchmark, tmp_path, shape):
     small, large = (write_log(tmp_path / f"{n}.csv", 10**n, *SHAPES[shape]) for n in (6, 7))
-    short, long = least_cpu_seconds(lambda: al.fit(small), lambda: al.fit(large), rounds=3)
+    # Ten small fits last as long as a large one, so neither is likelier to find a quiet moment.
+    ten_short, long = least_cpu_seconds(
+        lambda: [al.fit(small).names for _ in range(10)], lambda: al.fit(large), rounds=3
+    )
+    short = ten_short / 10
     benchmark.extra_info["ratio_to_a_million_rows"] = long / short
     benchmark.pedantic(al.fit, (large,), rounds=1)
     print(f"\n{shape}: {short:.3f} s, then {long:.2f} s, ratio {long / short:.1f}")

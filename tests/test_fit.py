@@ -86,7 +86,7 @@ def test_units_row_order_and_pooling_do_not_matter():
 
 
 def test_a_job_too_long_to_sort_at_once_solves_the_score_equation():
-    log = simulate_log(DESIGNS["uniform 0 to 0.5"], cutoff, 1, 1_200_000, np.random.default_rng(3))
+    log = simulate_log(DESIGNS["uniform 0 to 0.5"], cutoff, 1, 1_600_000, np.random.default_rng(3))
     failed = log["amount"][log["success"] == 0]
     odds = failed / (al.fit(log).estimate[0] - failed)
     assert odds.sum() == pytest.approx(log["success"].sum(), rel=1e-9)
@@ -102,17 +102,18 @@ def test_coverage_and_false_alarms(design, rows):
     assert result.verdict.count("does not fit") / jobs <= 0.05
 
 
-@pytest.mark.parametrize(
-    ("curve", "reason"),
-    [*((name, "levels off") for name in MISFITS if name != "cliff"), ("cliff", "rises late")],
-)
-def test_other_curves_are_flagged(curve, reason):
-    log = simulate_log(
-        DESIGNS["uniform 0 to 2"], MISFITS[curve], 100, 800, np.random.default_rng(4)
-    )
-    result = al.fit(log)
+@pytest.mark.parametrize("curve", MISFITS)
+def test_other_curves_are_flagged(curve):
+    design, reason = ("0 to 1", "rises late") if curve == "cliff" else ("0 to 2", "levels off")
+    rng = np.random.default_rng(4)
+    result = al.fit(simulate_log(DESIGNS[f"uniform {design}"], MISFITS[curve], 100, 800, rng))
     assert set(result.verdict) == {"does not fit"}
     assert reason in max(result.reason, key=result.reason.count)
+
+
+def test_a_dip_that_does_not_bend_the_curve_is_flagged():
+    result = fit_one([1, 2, 3, 4, 5], [100, 240, 220, 440, 500], [1000] * 5)
+    assert result.reason == ["success follows another shape"]
 
 
 def test_enough_rows_from_the_model_are_said_to_fit():

@@ -132,4 +132,4 @@ def describe(result: Fit, most: int) -> str:
             "Where the model does not fit, do not rely on the cut-off or on a split made from it: "
             "try the curves policy."
         )
-    return "\n".join(lines + ([""] + notes if notes else []))
+    return "\n".join(lines + (["", *notes] if notes else []))

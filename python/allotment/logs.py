@@ -1,7 +1,9 @@
 """Logs of past outcomes, from a file, a data frame or a mapping of columns."""
 
+import itertools
 import numbers
 import os
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -133,18 +135,17 @@ def _as_list(cells: Any) -> list[Any]:
 
 
 def _number_jobs(column: Any) -> tuple[list[str], Indices]:
-    index_of: dict[Any, int] = {}
+    index_of: dict[Any, int] = defaultdict(itertools.count().__next__)
     jobs = np.empty(len(column), np.uint32)
     by_position = getattr(column, "iloc", column)
     # In pieces, so that Ctrl-C is seen and few Python strings exist at once.
     for start in range(0, len(jobs), 2**18):
         cells = _as_list(by_position[start : start + 2**18])
         try:
-            for cell in dict.fromkeys(cells):
-                index_of.setdefault(cell, len(index_of))
+            indices = np.fromiter(map(index_of.__getitem__, cells), np.uint32, len(cells))
         except TypeError:
             raise TypeError("the log's job column must hold names or numbers") from None
-        jobs[start : start + len(cells)] = list(map(index_of.__getitem__, cells))
+        jobs[start : start + len(cells)] = indices
     names = [_name(cell) for cell in index_of]
     if "" in names:
         row = int(np.argmax(jobs == names.index("")))

@@ -34,6 +34,7 @@ _NOT_TEXT = {
     (b"\x1f\x8b", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed: unpack it first",
     (b"PAR1\x15",): "a Parquet file: save the table as CSV",
 }
+_SEPARATORS = ",;\t|"
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
@@ -188,11 +189,11 @@ def find_header(text: bytes, columns: Sequence[Column], source: str, hint: str =
     """Find the first row of UTF-8 `text` that names every required column, and its separator."""
     raw = text[:MAX_HEADER_BYTES].splitlines(keepends=True)[:MAX_HEADER_LINE]
     lines = [line.decode(errors="replace").replace("\0", "") for line in raw]
-    separators = ",;\t|"
+    separators = _SEPARATORS
     closest: tuple[tuple[int, int], int, list[str], list[str]] | None = None
     for at, line in enumerate(lines):
         if declared := re.match(r'"?sep=([\t -~])"?[,;\t]*\s*$', line, re.IGNORECASE):
-            separators = declared[1].strip('"') + separators
+            separators = declared[1].strip('"') + _SEPARATORS
             continue
         for separator in separators if line.strip() else "":
             # A quoted heading may hold line breaks.

@@ -16,14 +16,19 @@ pub enum Number {
 }
 
 /// Drops padding, and the quotes that the CSV parser keeps when a space comes before them.
-#[inline]
+#[inline(always)]
 pub fn trim(cell: &str) -> &str {
     let bytes = cell.as_bytes();
     if bytes.first().is_some_and(u8::is_ascii_graphic)
         && bytes.last().is_some_and(u8::is_ascii_graphic)
     {
-        return cell;
+        cell
+    } else {
+        trim_padded(cell)
     }
+}
+
+fn trim_padded(cell: &str) -> &str {
     let trimmed = cell.trim_matches(|c: char| c.is_whitespace() || c == '\0' || c == '\u{feff}');
     match trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
         Some(quoted) if cell.starts_with(' ') => quoted.trim(),
@@ -52,27 +57,57 @@ pub fn lone_value(cell: &str, takes_outcomes: bool) -> Option<f64> {
 /// Reads a trimmed cell. NaN is not a number.
 #[inline]
 pub fn number(cell: &str) -> Option<Number> {
-    if let [digit @ b'0'..=b'9'] = cell.as_bytes() {
-        return Some(Number::Certain { value: f64::from(digit - b'0'), decimal: None });
-    }
-    match cell.parse::<f64>() {
+    short_decimal(cell.as_bytes()).or_else(|| match cell.parse::<f64>() {
         Ok(value) => with_one_mark(cell, value, Mark::Point),
         Err(_) => localised(cell),
+    })
+}
+
+/// The fast path: up to 15 digits around at most one mark. The digits and the power of ten are
+/// then exact as floats, so their quotient is correctly rounded.
+#[inline]
+fn short_decimal(cell: &[u8]) -> Option<Number> {
+    const POWERS_OF_TEN: [f64; 15] =
+        [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
+    if cell.len() > 15 || !cell.first()?.is_ascii_digit() {
+        return None;
     }
+    let (mut digits, mut position) = (0, 0);
+    for (index, &byte) in cell.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = digits * 10 + i64::from(byte - b'0'),
+            b'.' | b',' if position == 0 => position = index,
+            _ => return None,
+        }
+    }
+    if position == 0 {
+        return Some(Number::Certain { value: digits as f64, decimal: None });
+    }
+    let mark = if cell[position] == b'.' { Mark::Point } else { Mark::Comma };
+    Some(if could_group(cell, position) {
+        Number::Ambiguous { thousandths: digits as f64, mark }
+    } else {
+        let value = digits as f64 / POWERS_OF_TEN[cell.len() - position - 1];
+        Number::Certain { value, decimal: Some(mark) }
+    })
+}
+
+/// Whether the one mark, at `position`, stands where it would if it grouped thousands.
+#[inline]
+fn could_group(unsigned: &[u8], position: usize) -> bool {
+    unsigned.len() == position + 4
+        && (1..=3).contains(&position)
+        && unsigned[0] != b'0'
+        && unsigned[position + 1..].iter().all(u8::is_ascii_digit)
 }
 
 /// Classes a number whose only mark, if any, is written as a point in `text`.
-#[inline]
 fn with_one_mark(text: &str, value: f64, mark: Mark) -> Option<Number> {
     let unsigned = text.strip_prefix(['+', '-']).unwrap_or(text).as_bytes();
     let Some(position) = unsigned.iter().position(|&byte| byte == b'.') else {
         return (!value.is_nan()).then_some(Number::Certain { value, decimal: None });
     };
-    let could_group = (1..=3).contains(&position)
-        && unsigned.len() == position + 4
-        && unsigned[0] != b'0'
-        && unsigned[position + 1..].iter().all(u8::is_ascii_digit);
-    Some(if could_group {
+    Some(if could_group(unsigned, position) {
         Number::Ambiguous { thousandths: (value * 1000.0).round(), mark }
     } else {
         Number::Certain { value, decimal: Some(mark) }
@@ -172,6 +207,12 @@ mod tests {
     }
 
     proptest! {
+        #[test]
+        fn the_fast_path_agrees_with_the_standard_parser(cell in "[0-9]{1,7}(\\.[0-9]{0,7})?") {
+            let expected = with_one_mark(&cell, cell.parse().unwrap(), Point);
+            prop_assert_eq!(short_decimal(cell.as_bytes()), expected);
+        }
+
         #[test]
         fn no_cell_panics_or_reads_as_nan(cell in "[-+0-9.,e '’∞naif\"]{0,10}") {
             if let Some(Number::Certain { value, .. }) = number(trim(&cell)) {

@@ -70,7 +70,7 @@ fn group_by_job(log: &Log, pace: &mut Pace) -> Result<(Vec<Point>, Vec<usize>)> 
 fn sort(rows: &mut [Point], pace: &mut Pace) -> Result<()> {
     let key = |point: &Point| point.amount.to_bits();
     pace.advance(rows.len())?;
-    if rows.len() <= 1 << 20 {
+    if rows.len() <= 3 << 19 {
         rows.sort_unstable_by_key(key);
         return Ok(());
     }

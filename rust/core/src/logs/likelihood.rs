@@ -11,8 +11,9 @@ use crate::Result;
 const MAX_ITERATIONS: usize = 200;
 
 pub struct Likelihood {
-    /// Amounts with their counts of failures, in ascending order.
-    failed: Vec<(f64, f64)>,
+    /// For each amount that failed, in ascending order: m / (1 − θm) at the best θ, and f.
+    sensitivities: Vec<(f64, f64)>,
+    largest_failed: Option<f64>,
     /// Amounts that succeeded, in ascending order, with the successes up to and at each.
     succeeded: Vec<(f64, f64)>,
     failures: f64,
@@ -22,7 +23,8 @@ pub struct Likelihood {
 impl Likelihood {
     /// `points` have distinct positive amounts, in ascending order.
     pub fn maximise(points: &[Point], pace: &mut Pace) -> Result<Self> {
-        let (mut failed, mut succeeded, mut successes) = (Vec::new(), Vec::new(), 0.0);
+        let room = || Vec::with_capacity(points.len());
+        let (mut failed, mut succeeded, mut successes) = (room(), room(), 0.0);
         for point in points {
             if point.failures > 0.0 {
                 failed.push((point.amount, point.failures));
@@ -33,11 +35,20 @@ impl Likelihood {
             }
         }
         let failures = failed.iter().map(|&(_, count)| count).sum();
-        let mut likelihood = Self { failed, succeeded, failures, estimate: f64::INFINITY };
+        let largest_failed = failed.last().map(|&(amount, _)| amount);
+        let mut likelihood = Self {
+            sensitivities: Vec::new(),
+            largest_failed,
+            succeeded,
+            failures,
+            estimate: f64::INFINITY,
+        };
         if let Some(&(least_success, _)) = likelihood.succeeded.first() {
-            likelihood.estimate = likelihood.solve_score(pace)?.unwrap_or(least_success);
+            let estimate = likelihood.solve_score(&failed, pace)?.unwrap_or(least_success);
+            failed.iter_mut().for_each(|(amount, _)| *amount *= estimate / (estimate - *amount));
+            likelihood.estimate = estimate;
         }
-        Ok(likelihood)
+        Ok(Self { sensitivities: failed, ..likelihood })
     }
 
     pub fn estimate(&self) -> f64 {
@@ -46,19 +57,19 @@ impl Likelihood {
 
     /// The least ν at which S(ν), the successes at amounts up to ν, reaches G(ν) = Σ f m / (ν − m).
     /// 1/G is concave, so putting its tangent in its place climbs to ν without passing it.
-    fn solve_score(&self, pace: &mut Pace) -> Result<Option<f64>> {
-        let Some(&(largest, count)) = self.failed.last() else { return Ok(None) };
+    fn solve_score(&self, failed: &[(f64, f64)], pace: &mut Pace) -> Result<Option<f64>> {
+        let Some(&(largest, count)) = failed.last() else { return Ok(None) };
         let mut cutoff = self.crossing(largest, 0.0, count * largest).max(largest.next_up());
         for _ in 0..MAX_ITERATIONS {
-            pace.advance(self.failed.len())?;
+            pace.advance(failed.len())?;
             let (mut odds, mut steepness) = (0.0, 0.0);
-            for &(amount, count) in &self.failed {
+            for &(amount, count) in failed {
                 let ratio = amount / (cutoff - amount);
                 odds += count * ratio;
                 steepness += count * ratio * (1.0 + ratio);
             }
             let next = self.crossing(cutoff, 1.0 / odds, cutoff * odds * (odds / steepness));
-            let has_converged = next <= cutoff * (1.0 + 1e-14);
+            let has_converged = next <= cutoff + 1e-9 * (cutoff - largest);
             cutoff = cutoff.max(next);
             if has_converged {
                 break;
@@ -82,12 +93,20 @@ impl Likelihood {
     /// How far the log-likelihood at `slope` lies below its maximum, and the derivative of that.
     fn fall(&self, slope: f64) -> (f64, f64) {
         let best = 1.0 / self.estimate;
-        let failure_rate = |slope: f64, amount: f64| (1.0 - slope * amount).max(f64::EPSILON / 2.0);
+        let step = slope - best;
+        // A failure adds −ln(1 − x). In a long log nearly every x is so small that a series
+        // gives this to nine digits, several times faster.
+        let small = self.sensitivities.partition_point(|&(rate, _)| rate * step.abs() < 0.005);
         let (mut fall, mut derivative) = (0.0, 0.0);
-        for &(amount, count) in &self.failed {
-            let inverse = 1.0 / failure_rate(slope, amount);
-            fall += count * (failure_rate(best, amount) * inverse).ln();
-            derivative += count * amount * inverse;
+        for &(rate, count) in &self.sensitivities[..small] {
+            let x = rate * step;
+            fall += count * x * (1.0 + x * (0.5 + x * (1.0 / 3.0 + x * 0.25)));
+            derivative += count * rate * (1.0 + x * (1.0 + x * (1.0 + x)));
+        }
+        for &(rate, count) in &self.sensitivities[small..] {
+            let rest = (1.0 - rate * step).max(f64::EPSILON);
+            fall -= count * rest.ln();
+            derivative += count * rate / rest;
         }
         if self.succeeded.is_empty() {
             return (fall, derivative);
@@ -115,8 +134,8 @@ impl Likelihood {
 
     /// A 95% interval. It starts at 0 if the job never failed, and is endless if it never succeeded.
     pub fn interval(&self, pace: &mut Pace) -> Result<(f64, f64)> {
-        let lower = match self.failed.last() {
-            Some(&(largest, _)) => self.end_towards(1.0 / largest, pace)?.max(largest),
+        let lower = match self.largest_failed {
+            Some(largest) => self.end_towards(1.0 / largest, pace)?.max(largest),
             None => 0.0,
         };
         let upper =
@@ -133,13 +152,13 @@ impl Likelihood {
     fn end_towards(&self, limit: f64, pace: &mut Pace) -> Result<f64> {
         const PARABOLA: f64 = 0.7673; // (√3 − √2) / (√2 − 1); a straight line gives 1.
         let mut side = Side::new(self, limit);
-        let mut distance = |fall| side.distance_at(fall, pace);
+        let mut distance = |fall| side.distance_at(fall, 0.1, pace);
         let (one, two, three) = (distance(1.0)?, distance(2.0)?, distance(3.0)?);
         let misshapen = ((three - two) / (two - one) - PARABOLA) / (1.0 - PARABOLA);
         let unbroken = self.surprise(side.slope_at(two), 1.0 / self.estimate) / 2.0;
         let scarce = 1.0 / (1.0 + self.failures.min(self.successes_before(self.succeeded.len())));
         let irregularity = misshapen.powi(2).max(unbroken).max(scarce).min(1.0);
-        let end = side.distance_at(2.0 + 1.2 * irregularity, pace)?;
+        let end = side.distance_at(2.0 + 1.2 * irregularity, 0.01, pace)?;
         Ok(1.0 / side.slope_at(end))
     }
 }
@@ -158,7 +177,7 @@ impl<'a> Side<'a> {
     fn new(likelihood: &'a Likelihood, limit: f64) -> Self {
         let span = limit - 1.0 / likelihood.estimate;
         let mut side = Self { likelihood, span, distance: 0.0, fall: 0.0, derivative: 0.0 };
-        side.look(0.5 / (1.0 + likelihood.failed.len() as f64).sqrt());
+        side.look(0.5 / (1.0 + likelihood.failures).sqrt());
         side
     }
 
@@ -172,16 +191,17 @@ impl<'a> Side<'a> {
     }
 
     /// Newton's method on logarithms, exact for a line or a parabola, kept inside a bracket.
-    fn distance_at(&mut self, fall: f64, pace: &mut Pace) -> Result<f64> {
+    /// One more step follows the first look within `tolerance`, so the error is far smaller.
+    fn distance_at(&mut self, fall: f64, tolerance: f64, pace: &mut Pace) -> Result<f64> {
         let (mut near, mut far) = (0.0, 1.0);
         for _ in 0..MAX_ITERATIONS {
-            pace.advance(self.likelihood.failed.len() + 16)?;
+            pace.advance(self.likelihood.sensitivities.len() + 16)?;
             *(if self.fall < fall { &mut near } else { &mut far }) = self.distance;
             let power = self.fall / (self.distance * self.derivative);
             let guess = self.distance * (fall / self.fall).powf(power);
             let is_inside = near < guess && guess < far;
             let next = if is_inside { guess } else { 0.5 * (near + far) };
-            if (self.fall - fall).abs() < 1e-3 || far - near < 1e-9 * far {
+            if (self.fall - fall).abs() < tolerance || far - near < 1e-9 * far {
                 return Ok(if is_inside { guess } else { self.distance });
             }
             self.look(next);

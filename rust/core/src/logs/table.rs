@@ -148,7 +148,7 @@ impl<'a> Rows<'a> {
             return Err("the job has no name: fill it in, or delete the row".into());
         }
         for (position, column) in self.layout.columns.iter().enumerate() {
-            let text = cell(column.index);
+            let text = if position == 0 { first } else { cell(column.index) };
             let word = if column.takes_outcomes && !text.starts_with(|c: char| c.is_ascii_digit()) {
                 cells::outcome(text)
             } else {

@@ -68,8 +68,8 @@ pub(super) fn judge(
 
 /// A point's trials, and the chances of success and of failure that the model gives each.
 fn chances(point: &Point, cutoff: f64) -> (f64, f64, f64) {
-    let amount = point.amount.min(cutoff);
-    (point.successes + point.failures, amount / cutoff, (cutoff - amount) / cutoff)
+    let (amount, slope) = (point.amount.min(cutoff), 1.0 / cutoff);
+    (point.successes + point.failures, amount * slope, (cutoff - amount) * slope)
 }
 
 /// The score test of γ = 1 in the curve (amount / cut-off)^γ, as a normal deviate.
@@ -86,10 +86,11 @@ fn bend(points: &[Point], cutoff: f64) -> f64 {
         information += weight;
         moment += weight * logarithm;
     }
+    let centre = moment / information;
     let (mut score, mut variance, mut skew) = (0.0, 0.0, 0.0);
     for (point, logarithm) in points.iter().zip(&logarithms) {
         let (trials, success, failure) = chances(point, cutoff);
-        let weight = (logarithm - moment / information) / failure;
+        let weight = (logarithm - centre) / failure;
         let spread = weight * weight * trials * success * failure;
         score += weight * (point.successes - trials * success);
         variance += spread;
@@ -113,7 +114,7 @@ fn bands(points: &[Point], cutoff: f64) -> f64 {
     let mut before = 0.0;
     for point in points {
         let (trials, success, failure) = chances(point, cutoff);
-        let band = ((before + 0.5 * trials) / total * MAX_BANDS as f64) as usize;
+        let band = ((before + 0.5 * trials) * (MAX_BANDS as f64 / total)) as usize;
         let counts = [point.successes, trials * success, point.failures, trials * failure];
         add(&mut finest[band.min(MAX_BANDS - 1)], &counts);
         before += trials;
