@@ -14,7 +14,7 @@ import allotment as al
 
 def fit_one(amounts, successes, trials):
     log = {"job": ["a"] * len(amounts), "amount": amounts, "success": successes, "trials": trials}
-    return al.fit(log)
+    return al.fit(log, budget=1)
 
 
 def log_likelihood(cutoffs, amounts, successes, trials):
@@ -45,7 +45,7 @@ def test_one_amount_gives_the_binomial_answer():
     assert result.estimate[0] == pytest.approx(50, rel=1e-12)
     assert result.upper[0] - 50 == pytest.approx(30 / exact.low - 50, rel=0.03)
     assert 50 - result.lower[0] == pytest.approx(50 - 30 / exact.high, rel=0.03)
-    assert result.verdict == ["cannot tell"]
+    assert result.verdict == ("cannot tell",)
 
 
 def test_a_job_that_never_failed_has_only_an_upper_bound():
@@ -64,12 +64,12 @@ def test_a_job_that_never_succeeded_has_only_a_lower_bound():
 
 def test_rows_without_an_amount_or_trials_say_nothing_of_the_cutoff():
     empty = fit_one([0, 5], [0, 0], [9, 0])
-    assert (empty.lower[0], empty.upper[0], empty.verdict) == (0, math.inf, ["cannot tell"])
+    assert (empty.lower[0], empty.upper[0], empty.verdict) == (0, math.inf, ("cannot tell",))
     result = fit_one([0, 1, 99], [1, 5, 0], [9, 10, 0])
     assert result.estimate[0] == pytest.approx(2)
     assert (result.verdict, result.reason) == (
-        ["does not fit"],
-        ["it succeeded with an amount of 0"],
+        ("does not fit",),
+        ("it succeeded with an amount of 0",),
     )
 
 
@@ -102,6 +102,24 @@ def test_coverage_and_false_alarms(design, rows):
     assert result.verdict.count("does not fit") / jobs <= 0.05
 
 
+@pytest.mark.parametrize("policy", ["anytime", "thompson"])
+def test_logs_that_an_allocator_wrote(policy):
+    jobs, steps = 1000, 300
+    rng = np.random.default_rng(6)
+    cutoffs = rng.uniform(0.2, 1.5, jobs)
+    allocator = al.Allocator(jobs, policy, budget=jobs * 0.8, seed=0)
+    amounts, successes = np.empty((2, steps, jobs))
+    for step in range(steps):
+        amounts[step] = allocator.allocate()
+        successes[step] = rng.random(jobs) < amounts[step] / cutoffs
+        allocator.observe(successes[step])
+    job = np.tile(np.arange(jobs), steps)
+    result = al.fit({"job": job, "amount": amounts.ravel(), "success": successes.ravel()})
+    assert np.mean((result.lower <= cutoffs) & (cutoffs <= result.upper)) >= 0.93
+    assert result.verdict.count("fits") / jobs >= 0.5
+    assert result.verdict.count("does not fit") / jobs <= 0.05
+
+
 @pytest.mark.parametrize("curve", MISFITS)
 def test_other_curves_are_flagged(curve):
     design, reason = ("0 to 1", "rises late") if curve == "cliff" else ("0 to 2", "levels off")
@@ -113,7 +131,7 @@ def test_other_curves_are_flagged(curve):
 
 def test_a_dip_that_does_not_bend_the_curve_is_flagged():
     result = fit_one([1, 2, 3, 4, 5], [100, 240, 220, 440, 500], [1000] * 5)
-    assert result.reason == ["success follows another shape"]
+    assert result.reason == ("success follows another shape",)
 
 
 def test_enough_rows_from_the_model_are_said_to_fit():
@@ -123,7 +141,7 @@ def test_enough_rows_from_the_model_are_said_to_fit():
 
 def test_rows_that_vary_too_much_are_flagged():
     result = fit_one([1] * 20, [300, 500] * 10, [1000] * 20)
-    assert result.reason == ["rows vary more than independent trials would"]
+    assert result.reason == ("rows vary more than independent trials would",)
 
 
 def test_the_split_funds_the_cheapest_jobs_first():
@@ -153,5 +171,5 @@ def test_extreme_logs_give_ordered_bounds(rows):
     result = fit_one(amounts, successes, successes + failures)
     assert amounts[failures > 0].max(initial=0) <= result.lower[0]
     assert result.lower[0] <= result.estimate[0] <= result.upper[0]
-    assert result.estimate[0] > 0
+    assert result.allocation[0] == pytest.approx(min(result.estimate[0], 1))
     assert math.isfinite(result.upper[0]) == bool(successes[amounts > 0].any())

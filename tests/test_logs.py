@@ -107,3 +107,8 @@ def test_a_bad_row_is_refused_with_its_line(tmp_path, row, message):
 def test_bad_frames_are_refused(source, error, message):
     with pytest.raises(error, match=message):
         read_log(source)
+
+
+def test_names_that_look_alike_stay_apart_with_a_warning():
+    with pytest.warns(UserWarning, match="row 2 .*'WEB' and 'web' count as two jobs"):
+        assert read_log(COLUMNS | {"job": ["web", "db", "WEB"]}).names == ["web", "db", "WEB"]

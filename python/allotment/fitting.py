@@ -46,12 +46,12 @@ class Fit:
         allocation: The best split of `budget` for these estimates, or None with no budget.
     """
 
-    names: list[str]
+    names: tuple[str, ...]
     estimate: Floats
     lower: Floats
     upper: Floats
-    verdict: list[str]
-    reason: list[str]
+    verdict: tuple[str, ...]
+    reason: tuple[str, ...]
     budget: float | None
     allocation: Floats | None
     _log: Log
@@ -96,12 +96,12 @@ def fit(
     )
     judged = [_VERDICTS[code] for code in codes.tolist()]
     return Fit(
-        names=list(rows.names),
+        names=tuple(rows.names),
         estimate=estimate,
         lower=lower,
         upper=upper,
-        verdict=[verdict for verdict, _ in judged],
-        reason=[reason for _, reason in judged],
+        verdict=tuple(verdict for verdict, _ in judged),
+        reason=tuple(reason for _, reason in judged),
         budget=budget,
         allocation=None if budget is None else greedy(estimate, budget),
         _log=rows,

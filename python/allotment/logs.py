@@ -3,6 +3,8 @@
 import itertools
 import numbers
 import os
+import unicodedata
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -76,7 +78,22 @@ def _checked(table: Table) -> Log:
         table.require("trials", _is_count(trials, MAX_TRIALS), "write a whole number, 0 to 1e12")
         fix = "write a whole number from 0 to the row's trials"
         table.require("success", _is_count(successes, trials), fix)
+    _warn_of_lookalikes(table)
     return Log(table.names, table.jobs, amounts, successes, trials)
+
+
+def _warn_of_lookalikes(table: Table) -> None:
+    """A slip in a name would silently split one job's rows, and its share of the budget."""
+    seen: dict[str, str] = {}
+    for job, name in enumerate(table.names):
+        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            warnings.warn(
+                f"{table.place(int(np.argmax(table.jobs == job)))}: {name!r:.60} and "
+                f"{first!r:.60} count as two jobs: spell them alike if they are one",
+                stacklevel=5,
+            )
+            return
 
 
 def _is_count(values: Floats, most: Floats | float) -> NDArray[np.bool_]:

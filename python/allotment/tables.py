@@ -133,7 +133,8 @@ def _refuse_totals(table: Table) -> None:
 def _read_bytes(source: str) -> bytes:
     with open(source, "rb") as file:
         # A pipe has no size, so it is counted as it comes.
-        stated, size, chunks = os.fstat(file.fileno()).st_size, 0, []
+        stated, size = os.fstat(file.fileno()).st_size, 0
+        chunks: list[bytes] = []
         while max(stated, size) <= MAX_BYTES:
             if not (chunk := file.read(max(stated - size, 2**20))):
                 return b"".join(chunks)

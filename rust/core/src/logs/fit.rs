@@ -50,7 +50,11 @@ fn group_by_job(log: &Log, pace: &mut Pace) -> Result<(Vec<Point>, Vec<usize>)> 
     for count in &mut next {
         total += std::mem::replace(count, total);
     }
-    let mut points = vec![Point::default(); rows];
+    let mut points = Vec::with_capacity(rows);
+    for piece in log.jobs.chunks(1 << 16) {
+        points.resize(points.len() + piece.len(), Point::default());
+        pace.advance(piece.len())?;
+    }
     for (row, &job) in log.jobs.iter().enumerate() {
         let (amount, successes, trials) = (log.amounts[row], log.successes[row], log.trials[row]);
         ensure!(
@@ -101,6 +105,7 @@ fn fit_job(rows: &mut [Point], pace: &mut Pace) -> Result<JobFit> {
     let (unfunded, rows) = rows.split_at_mut(rows.partition_point(|row| row.amount == 0.0));
     let counts: Vec<Point> =
         rows.iter().filter(|row| row.successes + row.failures > 1.0).copied().collect();
+    pace.advance(rows.len())?;
     let points = pool(rows);
     let likelihood = Likelihood::maximise(points, pace)?;
     let (lower, upper) = likelihood.interval(pace)?;

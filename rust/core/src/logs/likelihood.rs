@@ -26,6 +26,7 @@ impl Likelihood {
         let room = || Vec::with_capacity(points.len());
         let (mut failed, mut succeeded, mut successes) = (room(), room(), 0.0);
         for point in points {
+            pace.advance(1)?;
             if point.failures > 0.0 {
                 failed.push((point.amount, point.failures));
             }

@@ -48,9 +48,7 @@ pub(super) fn judge(
         (true, true) => {}
     }
     let uncertain = &points[..points.partition_point(|point| point.amount < cutoff)];
-    pace.advance(points.len())?;
-    let bend = bend(uncertain, cutoff);
-    pace.advance(points.len())?;
+    let bend = bend(uncertain, cutoff, pace)?;
     Ok(if normal_tail(-bend) < LEVELS_OFF_LEVEL {
         Verdict::LevelsOff
     } else if normal_tail(bend) < RISES_LATE_LEVEL {
@@ -73,14 +71,15 @@ fn chances(point: &Point, cutoff: f64) -> (f64, f64, f64) {
 }
 
 /// The score test of γ = 1 in the curve (amount / cut-off)^γ, as a normal deviate.
-fn bend(points: &[Point], cutoff: f64) -> f64 {
+fn bend(points: &[Point], cutoff: f64, pace: &mut Pace) -> Result<f64> {
     if points.len() < 2 {
-        return 0.0;
+        return Ok(0.0);
     }
     let logarithms: Vec<f64> = points.iter().map(|point| (point.amount / cutoff).ln()).collect();
     // Centring the logarithms takes out what a change of cut-off alone would explain.
     let (mut information, mut moment) = (0.0, 0.0);
     for (point, logarithm) in points.iter().zip(&logarithms) {
+        pace.advance(1)?;
         let (trials, success, failure) = chances(point, cutoff);
         let weight = trials * success / failure;
         information += weight;
@@ -89,6 +88,7 @@ fn bend(points: &[Point], cutoff: f64) -> f64 {
     let centre = moment / information;
     let (mut score, mut variance, mut skew) = (0.0, 0.0, 0.0);
     for (point, logarithm) in points.iter().zip(&logarithms) {
+        pace.advance(1)?;
         let (trials, success, failure) = chances(point, cutoff);
         let weight = (logarithm - centre) / failure;
         let spread = weight * weight * trials * success * failure;
@@ -97,13 +97,13 @@ fn bend(points: &[Point], cutoff: f64) -> f64 {
         skew += spread * weight * (failure - success);
     }
     if variance <= 0.0 {
-        return 0.0;
+        return Ok(0.0);
     }
     // A few rare successes give a long tail, which a Poisson count of the same skew follows.
     let jump = skew / variance;
     let excess = score * jump / variance;
     let shrink = if excess > 1e-4 { deviance(1.0 + excess, 1.0).sqrt() / excess } else { 1.0 };
-    shrink * score / variance.sqrt()
+    Ok(shrink * score / variance.sqrt())
 }
 
 /// The p-value of likelihood-ratio tests on bands of amounts that hold equal numbers of trials.
