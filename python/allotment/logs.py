@@ -1,7 +1,11 @@
 """Logs of past outcomes, from a file, a data frame or a mapping of columns."""
 
+import itertools
 import numbers
 import os
+import unicodedata
+import warnings
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -74,7 +78,22 @@ def _checked(table: Table) -> Log:
         table.require("trials", _is_count(trials, MAX_TRIALS), "write a whole number, 0 to 1e12")
         fix = "write a whole number from 0 to the row's trials"
         table.require("success", _is_count(successes, trials), fix)
+    _warn_of_lookalikes(table)
     return Log(table.names, table.jobs, amounts, successes, trials)
+
+
+def _warn_of_lookalikes(table: Table) -> None:
+    """A slip in a name would silently split one job's rows, and its share of the budget."""
+    seen: dict[str, str] = {}
+    for job, name in enumerate(table.names):
+        first = seen.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            warnings.warn(
+                f"{table.place(int(np.argmax(table.jobs == job)))}: {name!r:.60} and "
+                f"{first!r:.60} count as two jobs: spell them alike if they are one",
+                stacklevel=5,
+            )
+            return
 
 
 def _is_count(values: Floats, most: Floats | float) -> NDArray[np.bool_]:
@@ -133,18 +152,17 @@ def _as_list(cells: Any) -> list[Any]:
 
 
 def _number_jobs(column: Any) -> tuple[list[str], Indices]:
-    index_of: dict[Any, int] = {}
+    index_of: dict[Any, int] = defaultdict(itertools.count().__next__)
     jobs = np.empty(len(column), np.uint32)
     by_position = getattr(column, "iloc", column)
     # In pieces, so that Ctrl-C is seen and few Python strings exist at once.
     for start in range(0, len(jobs), 2**18):
         cells = _as_list(by_position[start : start + 2**18])
         try:
-            for cell in dict.fromkeys(cells):
-                index_of.setdefault(cell, len(index_of))
+            indices = np.fromiter(map(index_of.__getitem__, cells), np.uint32, len(cells))
         except TypeError:
             raise TypeError("the log's job column must hold names or numbers") from None
-        jobs[start : start + len(cells)] = list(map(index_of.__getitem__, cells))
+        jobs[start : start + len(cells)] = indices
     names = [_name(cell) for cell in index_of]
     if "" in names:
         row = int(np.argmax(jobs == names.index("")))

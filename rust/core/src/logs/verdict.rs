@@ -48,9 +48,7 @@ pub(super) fn judge(
         (true, true) => {}
     }
     let uncertain = &points[..points.partition_point(|point| point.amount < cutoff)];
-    pace.advance(points.len())?;
-    let bend = bend(uncertain, cutoff);
-    pace.advance(points.len())?;
+    let bend = bend(uncertain, cutoff, pace)?;
     Ok(if normal_tail(-bend) < LEVELS_OFF_LEVEL {
         Verdict::LevelsOff
     } else if normal_tail(bend) < RISES_LATE_LEVEL {
@@ -68,41 +66,44 @@ pub(super) fn judge(
 
 /// A point's trials, and the chances of success and of failure that the model gives each.
 fn chances(point: &Point, cutoff: f64) -> (f64, f64, f64) {
-    let amount = point.amount.min(cutoff);
-    (point.successes + point.failures, amount / cutoff, (cutoff - amount) / cutoff)
+    let (amount, slope) = (point.amount.min(cutoff), 1.0 / cutoff);
+    (point.successes + point.failures, amount * slope, (cutoff - amount) * slope)
 }
 
 /// The score test of γ = 1 in the curve (amount / cut-off)^γ, as a normal deviate.
-fn bend(points: &[Point], cutoff: f64) -> f64 {
+fn bend(points: &[Point], cutoff: f64, pace: &mut Pace) -> Result<f64> {
     if points.len() < 2 {
-        return 0.0;
+        return Ok(0.0);
     }
     let logarithms: Vec<f64> = points.iter().map(|point| (point.amount / cutoff).ln()).collect();
     // Centring the logarithms takes out what a change of cut-off alone would explain.
     let (mut information, mut moment) = (0.0, 0.0);
     for (point, logarithm) in points.iter().zip(&logarithms) {
+        pace.advance(1)?;
         let (trials, success, failure) = chances(point, cutoff);
         let weight = trials * success / failure;
         information += weight;
         moment += weight * logarithm;
     }
+    let centre = moment / information;
     let (mut score, mut variance, mut skew) = (0.0, 0.0, 0.0);
     for (point, logarithm) in points.iter().zip(&logarithms) {
+        pace.advance(1)?;
         let (trials, success, failure) = chances(point, cutoff);
-        let weight = (logarithm - moment / information) / failure;
+        let weight = (logarithm - centre) / failure;
         let spread = weight * weight * trials * success * failure;
         score += weight * (point.successes - trials * success);
         variance += spread;
         skew += spread * weight * (failure - success);
     }
     if variance <= 0.0 {
-        return 0.0;
+        return Ok(0.0);
     }
     // A few rare successes give a long tail, which a Poisson count of the same skew follows.
     let jump = skew / variance;
     let excess = score * jump / variance;
     let shrink = if excess > 1e-4 { deviance(1.0 + excess, 1.0).sqrt() / excess } else { 1.0 };
-    shrink * score / variance.sqrt()
+    Ok(shrink * score / variance.sqrt())
 }
 
 /// The p-value of likelihood-ratio tests on bands of amounts that hold equal numbers of trials.
@@ -113,7 +114,7 @@ fn bands(points: &[Point], cutoff: f64) -> f64 {
     let mut before = 0.0;
     for point in points {
         let (trials, success, failure) = chances(point, cutoff);
-        let band = ((before + 0.5 * trials) / total * MAX_BANDS as f64) as usize;
+        let band = ((before + 0.5 * trials) * (MAX_BANDS as f64 / total)) as usize;
         let counts = [point.successes, trials * success, point.failures, trials * failure];
         add(&mut finest[band.min(MAX_BANDS - 1)], &counts);
         before += trials;
