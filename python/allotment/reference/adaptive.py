@@ -1,1 +1,66 @@
-class Adaptive: ...
+"""This project's own policy, without a memory. `docs/policies.md` explains its four ideas."""
+
+import numpy as np
+
+from allotment.checks import Floats
+from allotment.reference.anytime import chernoff_lower, chernoff_upper
+from allotment.reference.fill import charge, fill
+
+LEAST_WANT = 2.0**-44
+
+
+class Adaptive:
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.t = 0
+        self.d = np.zeros(shape)  # the largest amount that failed
+        self.confidence = np.zeros(shape)
+        self.amounts, self.safe_amounts, self.successes, self.trials = np.zeros((4, *shape))
+        self.discount, self.promotions = np.ones(shape), np.zeros(shape)
+        self.ranks, self.wants = np.zeros(shape), np.full(shape, 1 / shape[1])
+        self.margin = np.full((shape[0], 1), np.inf)  # the rank at which the budget ran out
+
+    def estimate(self) -> Floats:
+        """An optimistic cut-off. It falls while a job is passed over."""
+        level = 0.45 + np.log(1 + 0.12 * max(self.t, 1) / (self.trials + 1))
+        variance, skew = self.successes * (1 - self.successes / (self.trials + 1)), 0.62 * level
+        most = self.successes + skew + np.sqrt(skew**2 + 2 * level * variance)
+        estimate: Floats = np.maximum(self.d, self.safe_amounts / most)
+        return estimate
+
+    def allocate(self) -> Floats:
+        self.t += 1
+        if self.t % 2 ** max(self.t.bit_length() - 5, 0) == 0:  # 16 times in each doubling of t
+            self.ranks = self.estimate() * self.discount
+        amounts = fill(self.ranks, self.wants)
+        spent = charge(amounts).sum(axis=1, keepdims=True)
+        last_rank = (self.ranks * (amounts > 0)).max(axis=1, keepdims=True)
+        self.margin = np.where(spent < 1, np.inf, last_rank)
+        return np.where(spent < 1, charge(amounts) / spent, amounts)
+
+    def observe(self, amounts: Floats, successes: Floats, trials: Floats | float) -> None:
+        taken, above, fails = amounts > 0, amounts > self.d, successes < trials
+        gained = self.confidence + np.where(self.d > 0, 1, 0.2) * trials
+        self.confidence[above] = np.where(fails, 0.96 * self.confidence, gained)[above]
+        self.d = np.maximum(self.d, amounts * fails)
+
+        counts = taken & (self.d > 0)
+        self.amounts += counts * amounts * trials
+        self.safe_amounts += np.minimum(amounts, self.d) * trials
+        self.successes += counts * successes
+        self.trials += counts * trials
+
+        challenges = counts & ~above & (self.d < 1) & (self.trials < 0.3 * max(self.t, 1))
+        promoted = challenges & (self.discount == 1) & (self.promotions < 256)
+        self.discount[taken] = np.where(promoted, 0.8, 1)[taken]
+        self.promotions += promoted
+
+        estimate = self.estimate()
+        easier = np.clip((1 - estimate / np.maximum(self.margin, 1e-100)) / 0.2, 0, 1)
+        reach = (1.5 + 1.2 * easier) / (5 + self.confidence)
+        wants = np.where(counts, estimate * (1 + reach), np.minimum(0.89 * amounts, self.wants))
+        self.wants[taken] = np.maximum(wants, LEAST_WANT)[taken]
+        self.ranks[taken] = (estimate * self.discount)[taken]
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        lower = np.maximum(self.d, chernoff_lower(self.safe_amounts, self.successes, 20))
+        return lower, chernoff_upper(self.amounts, self.successes, 20)

@@ -7,6 +7,12 @@ from allotment.checks import Floats
 from allotment.reference.fill import left_before
 
 
+def chernoff_lower(amounts: Floats, successes: Floats, level: float) -> Floats:
+    """A lower bound on the cut-off that fails with probability at most exp(-level)."""
+    lower: Floats = amounts / (np.sqrt(level / 2) + np.sqrt(level / 2 + successes)) ** 2
+    return lower
+
+
 def chernoff_upper(amounts: Floats, successes: Floats, level: float) -> Floats:
     """An upper bound on the cut-off that fails with probability at most exp(-level)."""
     least = successes - np.sqrt(2 * level * successes)
@@ -50,5 +56,5 @@ class Anytime:
     def bounds(self) -> tuple[Floats, Floats]:
         level = 3 * np.log(max(self.t, 1)) + np.log(self.d.shape[1])
         zeta = (np.sqrt(1 / 2) + np.sqrt(1 / 2 + level)) ** 2
-        p = self.s_p / (np.sqrt(zeta / 2) + np.sqrt(zeta / 2 + self.x_p)) ** 2
+        p = chernoff_lower(self.s_p, self.x_p, zeta)
         return np.maximum(self.d, p), chernoff_upper(self.s_p, self.x_p, zeta)

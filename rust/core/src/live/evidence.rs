@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::learner::Sample;
-use crate::policies::chernoff_upper;
+use crate::policies::{chernoff_lower, chernoff_upper};
 
 /// Each bound is wrong with probability at most e^-LEVEL, about 1e-13.
 const LEVEL: f64 = 30.0;
@@ -38,8 +38,7 @@ impl Evidence {
         *given += amount * trials;
         (*won, *lost) = (*won + successes, *lost + (trials - successes));
         if won.max(*lost) >= WINDOW {
-            let root = (*won + 0.5 * LEVEL).sqrt() + (0.5 * LEVEL).sqrt();
-            self.lower = self.lower.max(*safe / (root * root));
+            self.lower = self.lower.max(chernoff_lower(*safe, *won, LEVEL));
             self.upper_rate = self.upper_rate.max(1.0 / chernoff_upper(*given, *won, LEVEL));
             self.window = Default::default();
         }

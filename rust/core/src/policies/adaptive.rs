@@ -1,40 +1,131 @@
-//! research
+//! This project's own policy. `docs/policies.md` explains it; its constants were tuned on random
+//! problems, and it has no proof.
+
 use serde::{Deserialize, Serialize};
 
-use super::chernoff_upper;
-use crate::Result;
+use super::{chernoff_lower, chernoff_upper};
 use crate::engine::fill::LEAST_SPREAD;
 use crate::engine::{Clock, Outcome, Rule, job_state};
 use crate::lanes::{Lanes, ln};
+use crate::{Result, ensure};
+
+/// Until its first failure, a job wants this much of its last amount.
+const DESCENT: f64 = 0.89;
+/// Afterwards it wants more than its rank by a reach over `FIRST_CONFIDENCE` + its confidence.
+/// Too much costs most for jobs as hard as the margin, which have `LEAST_REACH`; those that are
+/// `CLEARLY_EASIER` have `EXTRA_REACH` more.
+const LEAST_REACH: f64 = 1.5;
+const EXTRA_REACH: f64 = 1.2;
+const CLEARLY_EASIER: f64 = 0.2;
+const FIRST_CONFIDENCE: f64 = 5.0;
+/// What a success adds to the confidence before the first failure. Afterwards it adds 1.
+const EARLY_GAIN: f64 = 0.2;
+/// What a new largest failed amount leaves of the confidence.
+const SETBACK: f64 = 0.96;
+/// The rank errs with probability about e^-ζ, where ζ = LEAST_LEVEL + ln(1 + DOUBT t / trials).
+const LEAST_LEVEL: f64 = 0.45;
+const DOUBT: f64 = 0.12;
+/// The weight of the term in ζ that matters while successes are few.
+const SKEW: f64 = 0.62;
+/// A promotion multiplies the rank by this for one step.
+const PROMOTION: f64 = 0.8;
+const MOST_PROMOTIONS: f64 = 256.0;
+/// A job that has run in this share of the steps holds the margin, and has nothing to prove.
+const INCUMBENT: f64 = 0.3;
+/// The bounds that are reported err with probability about e^-this.
+const REPORTED_LEVEL: f64 = 20.0;
+/// With a memory m, the largest failed amount shrinks by `FADE age² / m³` in a step.
+const FADE: f64 = 12.0;
 
 job_state! {
-    Job { failed, streak, exposure, successes, trials, rank, want, }
+    Job {
+        /// The largest amount that failed, d.
+        failed,
+        /// Grows with successes above `failed`.
+        confidence,
+        /// The total of the amounts since the first failure.
+        amounts,
+        /// The same, with each cut off at `failed`. An estimate from these can only be too low.
+        safe_amounts,
+        successes,
+        trials,
+        /// `PROMOTION` or 1.
+        discount,
+        promotions,
+        /// The steps since `failed` last rose, if there is a memory.
+        age,
+        rank,
+        want,
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Adaptive {
-    pub memory: Option<f64>,
-    #[serde(default)]
-    pub p: [f64; 20],
-    #[serde(default)]
-    pub b: f64,
+    pub memory: Option<u64>,
 }
 
 impl Adaptive {
     pub fn checked(&self) -> Result<Self> {
+        ensure!(self.memory.is_none_or(|memory| memory >= 10), "memory must be 10 steps or more");
         Ok(self.clone())
     }
+
+    /// t, or as much of it as is remembered.
     #[inline(always)]
-    fn patience<V: Lanes>(&self, job: &Job<V>, t: f64) -> V {
-        job.trials.splat(self.b * t) / (job.trials + self.p[16]) + 1.0
+    fn time(&self, step: u64) -> f64 {
+        step.min(self.memory.unwrap_or(u64::MAX)) as f64
     }
+}
+
+impl<V: Lanes> Job<V> {
+    /// Grows while the job is passed over, so that a wrong estimate is in the end put right.
     #[inline(always)]
-    fn index<V: Lanes>(&self, job: &Job<V>, l: V) -> V {
-        let p = &self.p;
-        let zeta = l * p[0] + p[1];
-        let var = job.successes * (-(job.successes / (job.trials + p[17])) * p[2] + 1.0);
-        let h = zeta * p[3];
-        job.failed.max(job.exposure / (job.successes + h + (h * h + zeta * var * 2.0).sqrt()))
+    fn doubt(&self, time: f64) -> V {
+        self.trials.splat(DOUBT * time) / (self.trials + 1.0) + 1.0
+    }
+
+    /// An optimistic estimate of the cut-off: a Bernstein-type lower bound at the level ζ.
+    #[inline(always)]
+    fn lower(&self, level: V) -> V {
+        let trials = self.trials + 1.0;
+        let (variance, skew) = (self.successes * (trials - self.successes) / trials, level * SKEW);
+        let most_successes =
+            self.successes + skew + skew.mul_add(skew, level * 2.0 * variance).sqrt();
+        self.failed.max(self.safe_amounts / most_successes)
+    }
+
+    /// Sets the rank and, once the job has failed, what it wants.
+    #[inline(always)]
+    fn aim(&mut self, lower: V, margin: V, lanes: V::Mask) {
+        let per_margin = margin.at_least(1e-100).at_most(1e100).recip();
+        let easier =
+            (-lower).mul_add(per_margin, lower.splat(1.0)).at_least(0.0).at_most(CLEARLY_EASIER);
+        let reach = easier * (EXTRA_REACH / CLEARLY_EASIER) + LEAST_REACH;
+        let want = (reach / (self.confidence + FIRST_CONFIDENCE)).mul_add(lower, lower);
+        self.rank = V::select(lanes, lower * self.discount, self.rank);
+        self.want =
+            V::select(lanes & self.failed.positive(), want.at_least(LEAST_SPREAD), self.want);
+    }
+
+    /// Lets old outcomes fade, and lowers `failed` ever faster until a failure confirms it.
+    #[inline(always)]
+    fn forget(&mut self, memory: f64) {
+        let kept = 1.0 - 1.0 / memory;
+        for sum in [
+            &mut self.confidence,
+            &mut self.amounts,
+            &mut self.safe_amounts,
+            &mut self.successes,
+            &mut self.trials,
+            &mut self.promotions,
+        ] {
+            // Subnormal numbers are slow, so they become 0.
+            *sum = (*sum * kept).only(sum.splat(1e-200).lt(*sum));
+        }
+        self.age = (self.age + 1.0).at_most(memory);
+        let fade = (self.age * self.age * (FADE / (memory * memory * memory))).at_most(0.5);
+        self.failed = (self.failed - self.failed * fade).max(self.failed.at_most(LEAST_SPREAD));
     }
 }
 
@@ -43,59 +134,78 @@ impl Rule for Adaptive {
     type Step = u64;
 
     fn fresh(&self, _job: Option<usize>, jobs: usize) -> Job<f64> {
-        Job { want: 1.0 / jobs as f64, ..Job::default() }
+        Job { want: 1.0 / jobs as f64, discount: 1.0, ..Job::default() }
     }
-    fn set_jobs(&mut self, jobs: usize) {
-        self.b = self.p[4] * (jobs as f64).powf(-self.p[5]);
-    }
+
     #[inline(always)]
     fn step(&self, clock: Clock) -> u64 {
         clock.step
     }
+
+    /// Ranks move with ln t, so 16 times in each doubling of t is often enough.
     #[inline(always)]
     fn refreshes(&self, step: u64) -> bool {
-        step.trailing_zeros() + 4 >= step.ilog2()
+        self.memory.is_some() || step.trailing_zeros() + 4 >= step.ilog2()
     }
+
     #[inline(always)]
     fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, step: u64) -> bool {
-        job.rank = self.index(job, ln(self.patience(job, step as f64)));
+        if let Some(memory) = self.memory {
+            job.forget(memory as f64);
+        }
+        job.rank = job.lower(ln(job.doubt(self.time(step))) + LEAST_LEVEL) * job.discount;
         true
     }
+
     #[inline(always)]
     fn rank<V: Lanes>(job: &Job<V>) -> V {
         job.rank
     }
+
     #[inline(always)]
     fn want<V: Lanes>(job: &Job<V>) -> V {
         job.want
     }
+
     #[inline(always)]
     fn spreads(&self) -> bool {
         true
     }
+
     #[inline(always)]
     fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: u64) -> V {
-        let p = &self.p;
         let Outcome { amount, successes, trials } = outcome;
-        let taken = amount.positive();
-        let fails = successes.lt(trials);
-        let above = job.failed.lt(amount);
-        let known = job.failed.positive();
+        let (one, time) = (amount.splat(1.0), self.time(step));
+        let (taken, above, fails) =
+            (amount.positive(), job.failed.lt(amount), successes.lt(trials));
+
+        let gain = V::select(job.failed.positive(), trials, trials * EARLY_GAIN);
+        let confidence = V::select(fails, job.confidence * SETBACK, job.confidence + gain);
+        job.confidence = V::select(above, confidence, job.confidence);
+        job.age = job.age.only(!(above & fails));
         job.failed = job.failed.max(amount.only(fails));
-        let counted = job.failed.positive() & taken;
-        job.exposure = job.exposure + amount.min(job.failed) * trials;
-        job.successes = job.successes + successes.only(counted);
-        job.trials = job.trials + trials.only(counted);
-        let gain = V::select(known, trials, trials * p[6]);
-        job.streak =
-            V::select(above, V::select(fails, job.streak * p[7], job.streak + gain), job.streak);
-        job.want = V::select(
-            taken & !counted,
-            (amount * p[15]).min(job.want).at_least(LEAST_SPREAD),
-            job.want,
-        );
-        self.patience(job, step as f64)
+
+        let counts = taken & job.failed.positive();
+        job.amounts = job.amounts + (amount * trials).only(counts);
+        job.safe_amounts = amount.min(job.failed).mul_add(trials, job.safe_amounts);
+        job.successes = job.successes + successes.only(counts);
+        job.trials = job.trials + trials.only(counts);
+        let lowered = (amount * DESCENT).min(job.want).at_least(LEAST_SPREAD);
+        job.want = V::select(taken & !counts, lowered, job.want);
+
+        // A challenger for the margin that got only leftovers is ruled out far sooner by one
+        // failure at a full amount, so it goes ahead of jobs that are only a little easier.
+        let promoted = counts
+            & !above
+            & job.failed.lt(one)
+            & one.le(job.discount)
+            & job.promotions.lt(one * MOST_PROMOTIONS)
+            & job.trials.lt(one * (INCUMBENT * time));
+        job.discount = V::select(taken, V::select(promoted, one * PROMOTION, one), job.discount);
+        job.promotions = job.promotions + one.only(promoted);
+        job.doubt(time)
     }
+
     #[inline(always)]
     fn refine<V: Lanes, const PASS: usize>(
         &self,
@@ -104,31 +214,33 @@ impl Rule for Adaptive {
         margin: V,
         carry: V,
     ) -> V {
-        let p = &self.p;
         match PASS {
-            1 => ln(carry),
-            2 => self.index(job, carry),
+            1 => ln(carry) + LEAST_LEVEL,
+            2 => job.lower(carry),
             _ => {
-                let rank = carry;
-                let taken = amount.positive();
-                let free =
-                    (-rank * margin.at_least(1e-100).at_most(1e100).recip() + 1.0).at_least(0.0);
-                let f2 = free * free;
-                let c = free * p[9] + f2 * f2 * p[10] + p[8];
-                let r = (c / (job.streak + p[11])).min(free * p[12] + p[13]);
-                let want =
-                    (job.failed * (r + 1.0)).max(rank * (r * p[14] + 1.0)).at_least(LEAST_SPREAD);
-                job.rank = V::select(taken, rank, job.rank);
-                job.want = V::select(taken & job.failed.positive(), want, job.want);
+                job.aim(carry, margin, amount.positive());
                 carry
             }
         }
     }
-    fn bounds(&self, job: &Job<f64>, _: u64) -> (f64, f64) {
-        (job.failed, chernoff_upper(job.exposure, job.successes, 20.0).max(job.failed))
+
+    fn bounds(&self, job: &Job<f64>, _step: u64) -> (f64, f64) {
+        let lower = job.failed.max(chernoff_lower(job.safe_amounts, job.successes, REPORTED_LEVEL));
+        (lower, chernoff_upper(job.amounts, job.successes, REPORTED_LEVEL))
     }
-    fn rescale(&self, _job: &mut Job<f64>, _factor: f64) {}
-    fn is_valid(&self, _job: &Job<f64>) -> bool {
-        true
+
+    fn rescale(&self, job: &mut Job<f64>, factor: f64) {
+        for amount in [&mut job.failed, &mut job.amounts, &mut job.safe_amounts, &mut job.rank] {
+            *amount *= factor;
+        }
+        job.want = (job.want * factor).max(LEAST_SPREAD);
+    }
+
+    fn is_valid(&self, job: &Job<f64>) -> bool {
+        let Job { failed, confidence, amounts, safe_amounts, promotions, age, rank, .. } = *job;
+        [failed, confidence, amounts, safe_amounts, promotions, age, rank].iter().all(|&v| v >= 0.0)
+            && (0.0..=job.trials).contains(&job.successes)
+            && [PROMOTION, 1.0].contains(&job.discount)
+            && job.want >= LEAST_SPREAD
     }
 }

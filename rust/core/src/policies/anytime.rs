@@ -4,7 +4,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use serde::{Deserialize, Serialize};
 
-use super::{LEAST_PROBE, chernoff_upper};
+use super::{LEAST_PROBE, chernoff_lower, chernoff_upper};
 use crate::engine::{Clock, Outcome, Rule, job_state};
 use crate::lanes::{Lanes, exp, ln};
 use crate::{Result, ensure};
@@ -43,9 +43,7 @@ impl Anytime {
 
 #[inline(always)]
 fn lower_bound<V: Lanes>(job: &Job<V>, zeta: f64) -> V {
-    // p = s_p / (√(ζ/2) + √(ζ/2 + x_p))², which is 0 while s_p is.
-    let root = (job.safe_successes + 0.5 * zeta).sqrt() + (0.5 * zeta).sqrt();
-    job.failed.max(job.safe_amounts / (root * root))
+    job.failed.max(chernoff_lower(job.safe_amounts, job.safe_successes, zeta))
 }
 
 impl Rule for Anytime {

@@ -11,6 +11,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Row, Rule};
+use crate::lanes::Lanes;
 use crate::learner::Learner;
 use crate::random::{Purpose, Stream};
 use crate::{Error, Result, ensure};
@@ -107,6 +108,14 @@ fn shares(values: Option<&[f64]>, what: &str, setup: &Setup) -> Result<Arc<[f64]
     ensure!(given == jobs, "there are {given} {what}s for {jobs} jobs: give one for each job");
     ensure!(values.iter().all(|&value| value > 0.0), "each {what} must be positive");
     Ok(values.iter().map(|v| (v / setup.budget).clamp(LEAST_SHARE, 1.0 / LEAST_SHARE)).collect())
+}
+
+/// A lower bound on a cut-off that fails with probability at most e^-level, from the total of
+/// some amounts under the cut-off and their successes.
+#[inline(always)]
+pub fn chernoff_lower<V: Lanes>(amounts: V, successes: V, level: f64) -> V {
+    let root = (successes + 0.5 * level).sqrt() + (0.5 * level).sqrt();
+    amounts / (root * root)
 }
 
 /// An upper bound on a cut-off that fails with probability at most e^-level, from the total of

@@ -17,6 +17,9 @@ use workers::Progress;
 /// Job-steps between two looks at whether to stop.
 const SLICE: usize = 1 << 12;
 
+/// With more jobs than this, a lone run is faster in a row than in a block of one lane.
+const MAX_SCALAR_JOBS: usize = 16;
+
 #[derive(Clone, Copy)]
 pub struct Simulation<'a> {
     pub cutoffs: &'a [f64],
@@ -166,10 +169,11 @@ impl<R: Rule> Kernel for OnLanes<'_, '_, R> {
         let Self(work, rule) = self;
         let (jobs, seed, pair) = (work.jobs, work.simulation.seed, Pair(zero, zero));
         let runs_a_thread = work.runs.div_ceil(work.simulation.threads.max(1));
-        let env = |n: &str, d: usize| std::env::var(n).map_or(d, |v| v.parse().unwrap());
         let in_rows =
-            jobs.count > env("MB", MAX_BLOCK_JOBS) || (runs_a_thread == 1 && jobs.count > 8);
-        let widest = if V::WIDTH == 1 { 1 } else { env("IL", 4) * V::WIDTH };
+            jobs.count > MAX_BLOCK_JOBS || (runs_a_thread == 1 && jobs.count > MAX_SCALAR_JOBS);
+        // Few jobs give the CPU too little to overlap, so more vectors run side by side.
+        let vectors = if jobs.count <= 4 { 4 } else { 2 };
+        let widest = if V::WIDTH == 1 { 1 } else { vectors * V::WIDTH };
         let width = if in_rows { 1 } else { runs_a_thread.min(widest) };
         work.share(width, &|run, runs| match runs.div_ceil(V::WIDTH) {
             _ if in_rows => Box::new(RowRunner::new(&rule, pair, jobs, seed, run)),
