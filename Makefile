@@ -9,7 +9,7 @@ run: .venv/built
 	$(BIN)/allotment simulate examples/jobs.csv --budget 1024 --seed 0 --policy optimistic --policy adaptive
 
 test: .venv/built .venv/extra-test
-	cargo test --locked -p allotment-core
+	cargo test --release --locked --workspace
 	$(BIN)/pytest
 
 lint: .venv/built .venv/extra-test .venv/extra-lint

@@ -117,6 +117,14 @@ def test_amounts_above_the_cutoff_do_not_bias_the_bounds(policy):
 
 
 @each(LEARNERS)
+def test_many_successes_at_a_large_amount_do_not_stall_learning(policy):
+    allocator = make(policy)
+    allocator.observe([0, 0, 0], amounts=[20, 20, 20])
+    allocator.observe(np.ones((2000, 3)), amounts=[1000, 1000, 1000])
+    assert reward(play(allocator, CUTOFFS, 6000)[-200:]) > BEST - 0.2
+
+
+@each(LEARNERS)
 def test_silent_jobs_do_not_starve_the_others(policy):
     allocator, rng = al.Allocator(4, policy, seed=0), np.random.default_rng(0)
     history = []

@@ -91,7 +91,7 @@ class Anytime(Policy):
 
 @dataclass(frozen=True)
 class Thompson(Policy):
-    """Posterior sampling, with a log-uniform prior from 2⁻⁴⁰ to 2²⁰ budgets. It has no proof."""
+    """Posterior sampling, with a prior on ln ν of density 1 / (1 + ν / budget). It has no proof."""
 
     _name = "thompson"
 

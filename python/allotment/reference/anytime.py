@@ -29,12 +29,24 @@ class Anytime:
         self.s_d = np.zeros(shape)  # the total given above d
         self.s_p, self.x_p = np.zeros(shape), np.zeros(shape)  # amounts up to d, and successes
 
+    def reach(self) -> Floats:
+        """r."""
+        scale = np.maximum(self.c * self.d, 1e-100)
+        return scale * np.exp(np.maximum(-self.s_d / scale, -100))
+
+    def excess(self, amounts: Floats, successes: Floats, trials: Floats | float) -> Floats:
+        """What s_d gains: M - d. Counts and larger amounts gain what single steps would have."""
+        above, r = np.maximum(amounts - self.d, 0), self.reach()
+        single = (trials == 1) & (amounts <= (self.d + r) * (1 + 1e-12))
+        if single.all():
+            return above
+        steps, scale = np.where(successes < trials, 1, trials), np.maximum(self.c * self.d, 1e-100)
+        return np.where(single, above, scale * np.log1p(steps * np.minimum(above, r) / scale))
+
     def allocate(self) -> Floats:
         self.t += 1
         d, (lower, _) = self.d, self.bounds()
-        with np.errstate(invalid="ignore"):
-            r = self.c * d * np.exp(-self.s_d / (self.c * d))
-        wants = np.where(d > 0, d + r, self.probe)
+        wants = np.where(d > 0, d + self.reach(), self.probe)
 
         coins = _core.coins(self.seed, self.first_run, len(d), self.t)[:, None]
         while True:
@@ -49,7 +61,7 @@ class Anytime:
         safe = amounts <= self.d
         self.s_p += safe * amounts * trials
         self.x_p += (safe & (amounts > 0)) * successes
-        self.s_d += (~safe & (self.d > 0)) * (amounts - self.d) * trials
+        self.s_d += (self.d > 0) * self.excess(amounts, successes, trials)
         self.probe = np.where(safe, self.probe, np.clip(amounts / 2, 2.0**-60, self.probe))
         self.d = np.maximum(self.d, amounts * (successes < trials))
 

@@ -140,7 +140,7 @@ proptest! {
 
     #[test]
     fn the_windowed_fill_equals_a_sorted_one(
-        steps in prop::collection::vec((prop::collection::vec((-1..40, 0.0..1.0), 300), -4.0..0.0), 6),
+        steps in prop::collection::vec((prop::collection::vec((-1..40i32, 0.0..1f64), 300), -4.0..0f64), 6),
     ) {
         let mut fill = Fill::new(300);
         for (jobs, scale) in steps {

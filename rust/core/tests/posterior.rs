@@ -21,16 +21,16 @@ fn distance(posterior: &Posterior, samples: &[Sample]) -> f64 {
     let low = (draws[0] - width).max(-40.0 * 2f64.ln());
     let high = (draws[draws.len() - 1] + width).min(20.0 * 2f64.ln());
     let cell = (high - low) / 3000.0;
-    let log_likelihood = |log_cutoff: f64| -> f64 {
+    let log_density = |log_cutoff: f64| -> f64 {
         let term = |count: f64, chance: f64| if count > 0.0 { count * chance.ln() } else { 0.0 };
         let terms = samples.iter().map(|sample| {
             let chance = (sample.amount / log_cutoff.exp()).min(1.0);
             term(sample.successes, chance) + term(sample.trials - sample.successes, 1.0 - chance)
         });
-        terms.sum()
+        terms.sum::<f64>() - (1.0 + log_cutoff.exp()).ln()
     };
     let logs: Vec<_> =
-        (0..3000).map(|i| log_likelihood(low + cell * (f64::from(i) + 0.5))).collect();
+        (0..3000).map(|i| log_density(low + cell * (f64::from(i) + 0.5))).collect();
     let peak = logs.iter().copied().fold(f64::MIN, f64::max);
     let total: f64 = logs.iter().map(|log| (log - peak).exp()).sum();
 

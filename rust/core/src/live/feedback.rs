@@ -66,30 +66,30 @@ impl Live {
         if let Some(trials) = trials {
             ensure!(
                 (0.0..=MOST_TRIALS).contains(&trials) && trials.fract() == 0.0,
-                "job {name:?} has {trials} trials: give a whole number from 0 to {MOST_TRIALS:e}"
+                "job '{name}' has {trials} trials: give a whole number from 0 to {MOST_TRIALS:e}"
             );
             ensure!(
                 (0.0..=trials).contains(&successes) && successes.fract() == 0.0,
-                "job {name:?} has {successes} successes in {trials} trials: give a whole number \
+                "job '{name}' has {successes} successes in {trials} trials: give a whole number \
                  from 0 to the trials"
             );
         } else {
             ensure!(
                 successes == 0.0 || successes == 1.0,
-                "job {name:?} has the outcome {successes}: give 0 or 1, None if it is missing, \
+                "job '{name}' has the outcome {successes}: give 0 or 1, None if it is missing, \
                  or counts with trials="
             );
         }
         if let Some(amount) = amount {
             ensure!(
                 (0.0..=MOST_SHARE * self.ledger.units.budget).contains(&amount),
-                "job {name:?} has the amount {amount}: give a finite number from 0 up, in the \
+                "job '{name}' has the amount {amount}: give a finite number from 0 up, in the \
                  budget's units"
             );
         } else {
             ensure!(
                 job.pending.is_some(),
-                "job {name:?} has no amount that awaits an outcome: call allocate() first, or \
+                "job '{name}' has no amount that awaits an outcome: call allocate() first, or \
                  give amounts="
             );
         }

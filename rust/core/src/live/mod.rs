@@ -58,7 +58,7 @@ impl Ledger {
     fn check(&self) -> Result<()> {
         let mut seen = HashSet::new();
         for Job { name, .. } in &self.jobs {
-            ensure!(seen.insert(name), "the job name {name:?} is repeated: give each its own");
+            ensure!(seen.insert(name), "the job name '{name}' is repeated: give each its own");
         }
         self.units.check(self.minimums())
     }
@@ -162,10 +162,10 @@ impl Live {
     }
 
     pub fn add_job(&mut self, name: String, minimum: Option<f64>) -> Result<()> {
-        ensure!(self.names().all(|other| other != name), "there is already a job named {name:?}");
+        ensure!(self.names().all(|other| other != name), "there is already a job named '{name}'");
         ensure!(
             !matches!(self.ledger.policy, Policy::Oracle),
-            "the oracle does not know the cut-off of {name:?}: make a new allocator"
+            "the oracle does not know the cut-off of '{name}': make a new allocator"
         );
         let minimum = minimum.unwrap_or(self.ledger.default_minimum);
         self.ledger.units.check(self.ledger.minimums().chain([minimum]))?;
@@ -177,8 +177,8 @@ impl Live {
 
     pub fn remove_job(&mut self, name: &str) -> Result<()> {
         let job = self.names().position(|other| other == name);
-        let job = job.ok_or_else(|| Error::Invalid(format!("there is no job named {name:?}")))?;
-        ensure!(self.jobs() > 1, "{name:?} is the only job: add another before removing it");
+        let job = job.ok_or_else(|| Error::Invalid(format!("there is no job named '{name}'")))?;
+        ensure!(self.jobs() > 1, "'{name}' is the only job: add another before removing it");
         self.ledger.jobs.remove(job);
         self.learner.remove_job(job);
         self.derive();

@@ -39,6 +39,13 @@ impl Anytime {
         ensure!((1e-6..=1e6).contains(&self.c), "c must be from 1e-6 to 1e6, not {}", self.c);
         Ok(self.clone())
     }
+
+    /// r.
+    #[inline(always)]
+    fn reach<V: Lanes>(&self, job: &Job<V>) -> V {
+        let scale = (job.failed * self.c).at_least(1e-100);
+        scale * exp((-job.excess / scale).at_least(-100.0))
+    }
 }
 
 #[inline(always)]
@@ -72,9 +79,7 @@ impl Rule for Anytime {
     #[inline(always)]
     fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, zeta: f64) -> bool {
         job.lower = lower_bound(job, zeta);
-        let scale = (job.failed * self.c).at_least(f64::MIN_POSITIVE);
-        let reach = scale * exp((-job.excess / scale).at_least(-100.0));
-        job.want = V::select(job.failed.positive(), job.failed + reach, job.probe);
+        job.want = V::select(job.failed.positive(), job.failed + self.reach(job), job.probe);
         true
     }
 
@@ -109,6 +114,24 @@ impl Rule for Anytime {
         job.probe = V::select(safe, job.probe, halved);
         job.failed = job.failed.max(amount.only(successes.lt(trials)));
         amount
+    }
+
+    /// r falls exponentially with the excess, so counts, or an amount far above d + r, would stop
+    /// the job from ever reaching further. They add what as many single steps would have.
+    #[inline(always)]
+    fn admit(&self, job: &mut Job<f64>, outcome: Outcome<f64>) -> bool {
+        let (Outcome { amount, successes, trials }, Job { failed, excess, .. }) = (outcome, *job);
+        if failed == 0.0 || amount <= failed {
+            return true;
+        }
+        let (reach, scale) = (self.reach(job), failed * self.c);
+        if trials == 1.0 && amount <= (failed + reach) * (1.0 + 1e-12) {
+            return true;
+        }
+        self.learn(job, outcome, 0.0);
+        let steps = if successes < trials { 1.0 } else { trials };
+        job.excess = excess + scale * libm::log1p(steps * reach.min(amount - failed) / scale);
+        false
     }
 
     fn bounds(&self, job: &Job<f64>, zeta: f64) -> (f64, f64) {

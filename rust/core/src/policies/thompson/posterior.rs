@@ -9,7 +9,9 @@ use crate::learner::Sample;
 
 const NODES: usize = 64;
 const LAST: usize = NODES - 1;
-/// The prior is uniform in ln ν between these.
+/// Between these, the prior of ln ν has the density 1 / (1 + ν): uniform in ln ν for jobs that the
+/// budget can satisfy, and in the success rate for the others. Were it uniform in ln ν there too,
+/// a few early failures would starve a good job for thousands of steps.
 const BOTTOM: f64 = -40.0 * LN_2;
 const TOP: f64 = 20.0 * LN_2;
 /// A node that holds less of the mass than this may be dropped.
@@ -23,6 +25,7 @@ const LEAST_WIDTH: f64 = 1e-11;
 pub struct Posterior {
     /// The largest amount that failed. The density is 0 below it.
     failed: f64,
+    succeeded: bool,
     low: f64,
     high: f64,
     /// Sums to 1.
@@ -36,8 +39,11 @@ impl Posterior {
     /// The prior, given that the amount `failed` is below the cut-off.
     pub fn above(failed: f64) -> Self {
         let low = log(failed).max(BOTTOM);
-        let density = vec![1.0 / NODES as f64; NODES];
-        Self { failed, low, high: TOP.max(low + 1.0), density, rates: Vec::new() }.with_rates()
+        let (high, density, rates) = (TOP.max(low + 1.0), Vec::new(), Vec::new());
+        let mut prior = Self { failed, succeeded: false, low, high, density, rates }.with_rates();
+        prior.density = prior.rates.iter().map(|rate| rate / (rate + 1.0)).collect();
+        prior.normalise();
+        prior
     }
 
     /// Completes one that was read from a file, unless it is impossible.
@@ -45,7 +51,7 @@ impl Posterior {
         let valid = self.density.len() == NODES
             && self.density.iter().all(|&density| density >= 0.0)
             && (total(&self.density) - 1.0).abs() < 1e-6
-            && (0.0..1e200).contains(&self.failed)
+            && (0.0..1e60).contains(&self.failed)
             && (-300.0..self.high).contains(&self.low)
             && self.high < 300.0;
         valid.then(|| self.with_rates())
@@ -69,6 +75,7 @@ impl Posterior {
                 _ => {}
             }
         }
+        self.succeeded |= successes > 0.0;
         if trials == 1.0 && successes == 1.0 {
             self.multiply(|rate| (amount * rate).min(1.0));
         } else if trials == 1.0 && successes == 0.0 {
@@ -121,7 +128,7 @@ impl Posterior {
         let first = self.density.iter().position(matters).unwrap_or(0).saturating_sub(1);
         let last = self.density.iter().rposition(matters).map_or(LAST, |node| LAST.min(node + 1));
         let (low, high) = (self.at(first as f64), self.at(last as f64));
-        if self.density[LAST] > 0.1 && self.high < 0.0 {
+        if self.density[LAST] > 0.1 && self.succeeded && self.high < 0.5 * TOP {
             // Mass piles up against a tail that was dropped: the cut-off has moved.
             *self = Self::above(self.failed);
         } else if high - low > LEAST_WIDTH && last - first < LAST {
@@ -173,7 +180,7 @@ impl Posterior {
             nodes => exp(self.at(nodes.saturating_sub(1) as f64)).max(self.failed),
         };
         let upper = match skipped(&mut self.density.iter().rev()) {
-            0 if self.high > 0.0 => f64::INFINITY,
+            _ if !self.succeeded => f64::INFINITY,
             nodes => exp(self.at((LAST - nodes.saturating_sub(1)) as f64)),
         };
         (lower, upper.max(lower))
