@@ -44,7 +44,7 @@ def the_seven() -> dict[str, dict[str, al.Result]]:
         }
         ratios[name] = played["adaptive"].mean[-1] / played["anytime"].mean[-1]
         tails[name] = [np.percentile(played[p].final_regret, 99) for p in ("anytime", "adaptive")]
-        means = [f"{number(r.mean[-1])} ± {r.standard_error[-1]:.2g}" for r in played.values()]
+        means = [f"{number(r.mean[-1])} ± {number(float(format(r.standard_error[-1], '.2g')))}" for r in played.values()]
         rows.append([name, *means, f"{ratios[name]:.2f}", *tails[name]])
     print(table(["problem", *POLICIES, "ratio", "p99 anytime", "p99 adaptive"], rows))
 
