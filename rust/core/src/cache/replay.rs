@@ -1,0 +1,154 @@
+//! The loop in which a policy resizes LRU partitions, step by step.
+
+use super::fixed::{Fixed, equal_and_best};
+use super::{Stop, Trace, poll};
+use crate::learner::{Constraints, Learner, Sample};
+use crate::random::Stream;
+use crate::{Result, ensure};
+
+const MAX_TENANTS: usize = 1000;
+const MAX_CAPACITY: u64 = 4_000_000_000;
+const MAX_PLAYED: u64 = 1_000_000_000_000;
+/// The history is kept as at most this many periods, whatever the number of steps.
+const PERIODS: u64 = 1000;
+
+/// How many requests the tenants make in a step.
+#[derive(Clone, Copy)]
+pub enum Load<'a> {
+    /// Each trace is played exactly once, spread evenly over the steps.
+    OnePass,
+    /// Rows of one count a tenant, a row a step. A table that ends starts again, as a trace does.
+    Table(&'a [u32]),
+}
+
+/// Tenants that share a cache of `capacity` entries, which starts empty.
+pub struct Workload<'a> {
+    pub traces: &'a [&'a Trace],
+    pub load: Load<'a>,
+    pub steps: u64,
+    pub capacity: u64,
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub struct Outcome {
+    /// One total a tenant.
+    pub requests: Vec<u64>,
+    pub hits: Vec<u64>,
+    pub equal: Fixed,
+    pub best: Fixed,
+    /// The last step of each period, counted from 1.
+    pub steps: Vec<u64>,
+    /// The mean size of each partition, a row a period.
+    pub entries: Vec<f64>,
+}
+
+impl Workload<'_> {
+    /// Plays every step. A policy that keeps no curve assumes one trial a step, so it is shown
+    /// one request of each tenant, drawn from `stream`.
+    pub fn replay(&self, learner: &mut dyn Learner, stream: Stream, stop: Stop) -> Result<Outcome> {
+        self.check()?;
+        let tenants = self.traces.len();
+        let capacity = self.capacity as f64;
+        let constraints = Constraints { unit: 1.0 / capacity, ..Constraints::default() };
+        let sees_counts = learner.curve(0).is_some();
+        let mut partitions: Vec<_> =
+            self.traces.iter().map(|trace| Partition { distances: trace.play(), held: 0 }).collect();
+        let (mut amounts, mut sizes) = (vec![0.0; tenants], vec![0; tenants]);
+        let mut outcome =
+            Outcome { requests: vec![0; tenants], hits: vec![0; tenants], ..Outcome::default() };
+        let periods = self.steps.min(PERIODS);
+        for period in 0..periods {
+            let (start, end) = (period * self.steps / periods, (period + 1) * self.steps / periods);
+            let mut total_sizes = vec![0.0; tenants];
+            for step in start..end {
+                poll(0, stop)?;
+                learner.allocate(&constraints, &mut amounts);
+                whole_entries(&amounts, self.capacity, &mut sizes);
+                for (tenant, partition) in partitions.iter_mut().enumerate() {
+                    let (size, requests) = (sizes[tenant], self.requests(step, tenant));
+                    let draw = stream.uniform(step * tenants as u64 + tenant as u64);
+                    let before = (draw * requests as f64) as u64;
+                    let mut hits = partition.serve(size, before, stop)?;
+                    let drawn = partition.serve(size, requests.min(1), stop)?;
+                    hits += drawn + partition.serve(size, requests.saturating_sub(before + 1), stop)?;
+                    let (successes, trials) =
+                        if sees_counts { (hits, requests) } else { (drawn, requests.min(1)) };
+                    let sample = Sample {
+                        amount: size as f64 / capacity,
+                        successes: successes as f64,
+                        trials: trials as f64,
+                    };
+                    learner.observe(tenant, sample);
+                    outcome.requests[tenant] += requests;
+                    outcome.hits[tenant] += hits;
+                    total_sizes[tenant] += size as f64;
+                }
+            }
+            outcome.steps.push(end);
+            outcome.entries.extend(total_sizes.iter().map(|total| total / (end - start) as f64));
+        }
+        (outcome.equal, outcome.best) =
+            equal_and_best(self.traces, &outcome.requests, self.capacity, stop)?;
+        Ok(outcome)
+    }
+
+    fn check(&self) -> Result<()> {
+        let tenants = self.traces.len();
+        ensure!((1..=MAX_TENANTS).contains(&tenants), "give 1 to {MAX_TENANTS} traces");
+        ensure!((1..=MAX_CAPACITY).contains(&self.capacity), "capacity must be 1 to {MAX_CAPACITY}");
+        ensure!((1..=1_000_000_000).contains(&self.steps), "steps must be 1 to 1,000,000,000");
+        if let Load::Table(table) = self.load {
+            ensure!(table.len().is_multiple_of(tenants), "requests needs one count a trace");
+            let total: u64 = table.iter().map(|&count| u64::from(count)).sum();
+            ensure!(total > 0, "requests are all 0: give at least one tenant some");
+            ensure!(
+                total.saturating_mul(self.steps.div_ceil((table.len() / tenants) as u64))
+                    <= MAX_PLAYED,
+                "a replay may play at most 10^12 requests: lower steps or requests"
+            );
+        }
+        Ok(())
+    }
+
+    fn requests(&self, step: u64, tenant: usize) -> u64 {
+        match self.load {
+            Load::OnePass => {
+                let length = self.traces[tenant].requests() as u64;
+                (step + 1) * length / self.steps - step * length / self.steps
+            }
+            Load::Table(table) => {
+                table[(step as usize * self.traces.len() + tenant) % table.len()].into()
+            }
+        }
+    }
+}
+
+/// Rounds running totals, so that the sizes never sum to more than the capacity.
+fn whole_entries(amounts: &[f64], capacity: u64, sizes: &mut [u64]) {
+    let (mut wanted, mut given) = (0.0, 0);
+    for (size, amount) in sizes.iter_mut().zip(amounts) {
+        wanted += amount * capacity as f64;
+        *size = (wanted.round() as u64).clamp(given, capacity) - given;
+        given += *size;
+    }
+}
+
+struct Partition<I> {
+    distances: I,
+    held: u64,
+}
+
+impl<I: Iterator<Item = u32>> Partition<I> {
+    /// Counts the hits among the next requests. Shrinking evicts at once; growing adds empty room.
+    fn serve(&mut self, size: u64, requests: u64, stop: Stop) -> Result<u64> {
+        self.held = self.held.min(size);
+        let mut hits = 0;
+        for (turn, distance) in self.distances.by_ref().take(requests as usize).enumerate() {
+            poll(turn + 1, stop)?;
+            let hit = u64::from(u64::from(distance) <= self.held);
+            hits += hit;
+            self.held = size.min(self.held + 1 - hit);
+        }
+        Ok(hits)
+    }
+}
