@@ -13,6 +13,7 @@ from allotment.fitting import Fit, fit
 from allotment.policies import (
     Adaptive,
     Anytime,
+    Curves,
     CustomPolicy,
     Equal,
     Optimistic,
@@ -21,6 +22,7 @@ from allotment.policies import (
     Thompson,
 )
 from allotment.problem import Problem, greedy
+from allotment.replaying import Replay, replay
 from allotment.result import Record, Result
 from allotment.simulation import simulate, sweep
 from allotment.theory import confidence_radius
@@ -30,6 +32,7 @@ __all__ = [
     "Allocator",
     "Anytime",
     "BatchAllocator",
+    "Curves",
     "CustomPolicy",
     "Environment",
     "Equal",
@@ -40,12 +43,14 @@ __all__ = [
     "Policy",
     "Problem",
     "Record",
+    "Replay",
     "Result",
     "Thompson",
     "__version__",
     "confidence_radius",
     "fit",
     "greedy",
+    "replay",
     "simd_level",
     "simulate",
     "sweep",

@@ -1,7 +1,7 @@
 """The Rust engine. Arrays must be contiguous, and a policy is JSON from `policies.to_json`."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias, final
+from typing import Any, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +74,7 @@ class Live:
         """Learn from rows of outcomes, and name the jobs that first contradict the model."""
 
     def bounds(self) -> tuple[_Floats, _Floats]: ...
+    def curves(self) -> list[list[list[float]]] | None: ...
     def add_job(self, name: str, minimum: float | None) -> None: ...
     def remove_job(self, name: str) -> None: ...
     def set_budget(self, budget: float) -> None: ...
@@ -92,6 +93,33 @@ class Batch:
     def allocate(self, amounts: _Floats) -> None: ...
     def observe(self, successes: NDArray[np.uint8]) -> None: ...
     def bounds(self) -> tuple[_Floats, _Floats]: ...
+
+@final
+class Keys:
+    """A trace that is being read. Each method appends one request a key."""
+
+    def __new__(cls) -> Keys: ...
+    def add(self, keys: Sequence[bytes]) -> None: ...
+    def add_lines(self, text: bytes) -> None: ...
+    def add_packed(self, data: bytes, width: int) -> None: ...
+    def finish(self) -> Trace: ...
+
+@final
+class Trace:
+    @property
+    def requests(self) -> int: ...
+    @property
+    def keys(self) -> int: ...
+
+def replay(
+    traces: Sequence[Trace],
+    policy: str,
+    capacity: int,
+    steps: int,
+    requests: NDArray[np.uint32] | None,
+    seed: int,
+) -> dict[str, NDArray[Any]]:
+    """The arrays of a `Replay`, by name. `requests` and the amounts are flattened by rows."""
 
 def read_rows(
     text: bytes, separator: int, start: int, name_index: int, columns: list[tuple[int, str, bool]]

@@ -113,6 +113,17 @@ class Adaptive(Policy):
 
 
 @dataclass(frozen=True)
+class Curves(Policy):
+    """For any response that rises with the amount, as the hit ratio of a cache does.
+
+    It learns each job's curve and load, and seeks the most successes in total, so busy jobs count
+    for more. It allows for warming up, correlated noise and shifting load. It has no proof.
+    """
+
+    _name = "curves"
+
+
+@dataclass(frozen=True)
 class Equal(Policy):
     """A yardstick: the same amount for every job."""
 
@@ -134,6 +145,7 @@ POLICIES: dict[str, Policy] = {
         Anytime(),
         Thompson(),
         Adaptive(),
+        Curves(),
         Equal(),
         Oracle(),
     )

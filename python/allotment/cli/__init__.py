@@ -8,6 +8,7 @@ from typing import NoReturn
 import click
 
 from allotment.cli.fit import fit
+from allotment.cli.replay import replay
 from allotment.cli.reproduce import reproduce
 from allotment.cli.simulate import simulate
 from allotment.text import printable
@@ -22,6 +23,7 @@ def cli() -> None:
 cli.add_command(simulate)
 cli.add_command(reproduce)
 cli.add_command(fit)
+cli.add_command(replay)
 
 
 def _refuse(message: str) -> NoReturn:

@@ -1,6 +1,7 @@
 //! The live allocator and the batch. The Python classes around them hold the locks.
 
 use allotment_core::lanes::Level;
+use allotment_core::learner::CurvePoint;
 use allotment_core::live::{self, Report, Units};
 use allotment_core::policies::{Policy, Setup};
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyReadwriteArray2};
@@ -93,6 +94,12 @@ impl Live {
 
     fn bounds<'py>(&self, py: Python<'py>) -> (Floats<'py>, Floats<'py>) {
         pair(py, self.0.bounds())
+    }
+
+    /// For each job, rows of an amount, a rate, and its lower and upper bound.
+    fn curves(&self) -> Option<Vec<Vec<[f64; 4]>>> {
+        let row = |point: &CurvePoint| [point.amount, point.rate, point.lower, point.upper];
+        Some(self.0.curves()?.iter().map(|curve| curve.iter().map(row).collect()).collect())
     }
 
     fn add_job(&mut self, name: String, minimum: Option<f64>) -> PyResult<()> {

@@ -1,5 +1,100 @@
-use pyo3::prelude::*;
+//! Traces and their replay.
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use std::num::NonZeroUsize;
+
+use allotment_core::cache::{self, Load, Workload};
+use allotment_core::policies::{Policy, Setup};
+use allotment_core::random::{Purpose, Stream};
+use numpy::{IntoPyArray, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::PyDict;
+
+use crate::error::raise;
+use crate::logs::interruptible;
+
+/// A trace that is being read.
+#[pyclass(module = "allotment._core")]
+#[derive(Default)]
+struct Keys(cache::Keys);
+
+#[pymethods]
+impl Keys {
+    #[new]
+    fn new() -> Self {
+        Self::default()
+    }
+
+    fn add_lines(&mut self, py: Python<'_>, text: &[u8]) -> PyResult<()> {
+        interruptible(py, |pace| self.0.add_lines(text, pace))
+    }
+
+    fn add_packed(&mut self, py: Python<'_>, data: &[u8], width: NonZeroUsize) -> PyResult<()> {
+        interruptible(py, |pace| self.0.add(data.chunks(width.get()), pace))
+    }
+
+    fn add(&mut self, py: Python<'_>, keys: Vec<PyBackedBytes>) -> PyResult<()> {
+        interruptible(py, |pace| self.0.add(keys.iter(), pace))
+    }
+
+    fn finish(&mut self, py: Python<'_>) -> PyResult<Trace> {
+        interruptible(py, |pace| std::mem::take(&mut self.0).finish(pace)).map(Trace)
+    }
+}
+
+#[pyclass(frozen, module = "allotment._core")]
+struct Trace(cache::Trace);
+
+#[pymethods]
+impl Trace {
+    #[getter]
+    fn requests(&self) -> usize {
+        self.0.requests()
+    }
+
+    #[getter]
+    fn keys(&self) -> usize {
+        self.0.keys()
+    }
+}
+
+#[pyfunction]
+fn replay<'py>(
+    py: Python<'py>,
+    traces: Vec<Py<Trace>>,
+    policy: &str,
+    capacity: u64,
+    steps: u64,
+    requests: Option<PyReadonlyArray1<'py, u32>>,
+    seed: u64,
+) -> PyResult<Bound<'py, PyDict>> {
+    let traces: Vec<_> = traces.iter().map(|trace| &trace.get().0).collect();
+    let table = requests.map(|table| table.as_array().to_vec());
+    let load = table.as_deref().map_or(Load::OnePass, Load::Table);
+    let workload = Workload { traces: &traces, load, steps, capacity };
+    let setup = Setup { jobs: traces.len(), budget: capacity as f64, cutoffs: None, restoring: false };
+    let mut learner = Policy::parse(policy).and_then(|p| p.learner(&setup, seed, 0)).map_err(raise)?;
+    let draws = Stream::new(seed, 0, Purpose::Steps);
+    let outcome = interruptible(py, |pace| workload.replay(&mut *learner, draws, pace))?;
+
+    let arrays = PyDict::new(py);
+    for (name, counts) in [
+        ("requests", outcome.requests),
+        ("hits", outcome.hits),
+        ("equal_hits", outcome.equal.hits),
+        ("best_fixed_hits", outcome.best.hits),
+        ("best_fixed_split", outcome.best.entries),
+        ("steps", outcome.steps),
+    ] {
+        let signed: Vec<i64> = counts.into_iter().map(u64::cast_signed).collect();
+        arrays.set_item(name, signed.into_pyarray(py))?;
+    }
+    arrays.set_item("amounts", outcome.entries.into_pyarray(py))?;
+    Ok(arrays)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Keys>()?;
+    module.add_class::<Trace>()?;
+    module.add_function(wrap_pyfunction!(replay, module)?)
 }

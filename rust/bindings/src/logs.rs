@@ -11,7 +11,7 @@ use crate::error::raise;
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
 
 /// Runs `work` without the GIL, taking it back now and then to see to signals.
-fn interruptible<T: Send>(
+pub fn interruptible<T: Send>(
     py: Python<'_>,
     work: impl FnOnce(&mut Pace) -> allotment_core::Result<T> + Send,
 ) -> PyResult<T> {

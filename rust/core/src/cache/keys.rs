@@ -1,13 +1,15 @@
 //! Numbers the keys of a trace as they arrive, in memory that does not depend on their length.
 
-use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
 
-use xxhash_rust::xxh3::xxh3_128;
+use hashbrown::HashTable;
+use xxhash_rust::xxh3::xxh3_128_with_seed;
 
-use super::{Stop, Trace, poll};
+use super::Trace;
+use crate::logs::Pace;
 use crate::{Result, ensure};
 
-pub const MAX_REQUESTS: usize = 200_000_000;
+const MAX_REQUESTS: usize = 200_000_000;
 
 /// One large table would need half as much memory again to grow, and hold up Ctrl-C meanwhile.
 const TABLES: usize = 256;
@@ -15,44 +17,55 @@ const TABLES: usize = 256;
 /// A trace that is being read. Keys are told apart by 104 bits of a hash: the chance that any two
 /// of [`MAX_REQUESTS`] share them is below 10^-15.
 pub struct Keys {
-    tables: Vec<HashMap<[u32; 3], u32>>,
+    /// Fingerprints, each with its key's number.
+    tables: Vec<HashTable<([u32; 3], u32)>>,
+    /// It is random, so that no file can be made to collide.
+    seed: u64,
     distinct: u32,
     requests: Vec<u32>,
 }
 
 impl Default for Keys {
     fn default() -> Self {
-        Self { tables: vec![HashMap::new(); TABLES], distinct: 0, requests: Vec::new() }
+        let (tables, seed) = (vec![HashTable::new(); TABLES], RandomState::new().hash_one(0));
+        Self { tables, seed, distinct: 0, requests: Vec::new() }
     }
 }
 
 impl Keys {
     /// Appends one request a key.
-    pub fn extend(&mut self, keys: impl Iterator<Item: AsRef<[u8]>>, stop: Stop) -> Result<()> {
+    pub fn add(&mut self, keys: impl Iterator<Item: AsRef<[u8]>>, pace: &mut Pace) -> Result<()> {
         for key in keys {
-            poll(self.requests.len(), stop)?;
+            pace.advance(1)?;
             ensure!(
                 self.requests.len() < MAX_REQUESTS,
                 "a trace may hold at most {} million requests: use a part of it",
                 MAX_REQUESTS / 1_000_000
             );
-            let hash = xxh3_128(key.as_ref());
+            let hash = xxh3_128_with_seed(key.as_ref(), self.seed);
+            let print = [32, 64, 96].map(|shift| (hash >> shift) as u32);
+            let place = |print: &[u32; 3]| u64::from(print[0]) << 32 | u64::from(print[1]);
             let table = &mut self.tables[hash as usize % TABLES];
-            let number = *table
-                .entry([32, 64, 96].map(|shift| (hash >> shift) as u32))
-                .or_insert(self.distinct);
+            let entry = table.entry(place(&print), |known| known.0 == print, |known| place(&known.0));
+            let number = entry.or_insert((print, self.distinct)).get().1;
             self.distinct += u32::from(number == self.distinct);
             self.requests.push(number);
         }
         Ok(())
     }
 
-    pub fn finish(self, stop: Stop) -> Result<Trace> {
-        ensure!(!self.requests.is_empty(), "the trace holds no requests");
+    /// Appends one request a line, less its padding. Empty lines are skipped.
+    pub fn add_lines(&mut self, text: &[u8], pace: &mut Pace) -> Result<()> {
+        let lines = text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
+        self.add(lines.filter(|line| !line.is_empty()), pace)
+    }
+
+    pub fn finish(self, pace: &mut Pace) -> Result<Trace> {
+        ensure!(!self.requests.is_empty(), "the trace holds no requests: give one with at least one key");
         for table in self.tables {
-            poll(0, stop)?;
+            pace.advance(table.len())?;
             drop(table);
         }
-        Trace::new(self.requests, self.distinct as usize, stop)
+        Trace::new(self.requests, self.distinct as usize, pace)
     }
 }

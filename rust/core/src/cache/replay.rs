@@ -1,8 +1,10 @@
 //! The loop in which a policy resizes LRU partitions, step by step.
 
 use super::fixed::{Fixed, equal_and_best};
-use super::{Stop, Trace, poll};
+use super::Trace;
+use crate::logs::Pace;
 use crate::learner::{Constraints, Learner, Sample};
+use crate::live::Units;
 use crate::random::Stream;
 use crate::{Result, ensure};
 
@@ -45,15 +47,15 @@ pub struct Outcome {
 impl Workload<'_> {
     /// Plays every step. A policy that keeps no curve assumes one trial a step, so it is shown
     /// one request of each tenant, drawn from `stream`.
-    pub fn replay(&self, learner: &mut dyn Learner, stream: Stream, stop: Stop) -> Result<Outcome> {
+    pub fn replay(&self, learner: &mut dyn Learner, stream: Stream, pace: &mut Pace) -> Result<Outcome> {
         self.check()?;
         let tenants = self.traces.len();
-        let capacity = self.capacity as f64;
-        let constraints = Constraints { unit: 1.0 / capacity, ..Constraints::default() };
+        let units = Units { budget: self.capacity as f64, unit: Some(1.0) };
+        let constraints = Constraints { unit: units.unit_share(), ..Constraints::default() };
         let sees_counts = learner.curve(0).is_some();
         let mut partitions: Vec<_> =
             self.traces.iter().map(|trace| Partition { distances: trace.play(), held: 0 }).collect();
-        let (mut amounts, mut sizes) = (vec![0.0; tenants], vec![0; tenants]);
+        let (mut shares, mut sizes) = (vec![0.0; tenants], vec![0.0; tenants]);
         let mut outcome =
             Outcome { requests: vec![0; tenants], hits: vec![0; tenants], ..Outcome::default() };
         let periods = self.steps.min(PERIODS);
@@ -61,34 +63,35 @@ impl Workload<'_> {
             let (start, end) = (period * self.steps / periods, (period + 1) * self.steps / periods);
             let mut total_sizes = vec![0.0; tenants];
             for step in start..end {
-                poll(0, stop)?;
-                learner.allocate(&constraints, &mut amounts);
-                whole_entries(&amounts, self.capacity, &mut sizes);
+                // A policy spends as long on a job as replay does on a thousand requests.
+                pace.advance(1000 * tenants)?;
+                learner.allocate(&constraints, &mut shares);
+                units.apply(&mut shares, |_| 0.0, &mut sizes);
                 for (tenant, partition) in partitions.iter_mut().enumerate() {
-                    let (size, requests) = (sizes[tenant], self.requests(step, tenant));
+                    let (size, requests) = (sizes[tenant] as u64, self.requests(step, tenant));
                     let draw = stream.uniform(step * tenants as u64 + tenant as u64);
                     let before = (draw * requests as f64) as u64;
-                    let mut hits = partition.serve(size, before, stop)?;
-                    let drawn = partition.serve(size, requests.min(1), stop)?;
-                    hits += drawn + partition.serve(size, requests.saturating_sub(before + 1), stop)?;
+                    let mut hits = partition.serve(size, before, pace)?;
+                    let drawn = partition.serve(size, requests.min(1), pace)?;
+                    hits += drawn + partition.serve(size, requests.saturating_sub(before + 1), pace)?;
                     let (successes, trials) =
                         if sees_counts { (hits, requests) } else { (drawn, requests.min(1)) };
                     let sample = Sample {
-                        amount: size as f64 / capacity,
+                        amount: shares[tenant],
                         successes: successes as f64,
                         trials: trials as f64,
                     };
                     learner.observe(tenant, sample);
                     outcome.requests[tenant] += requests;
                     outcome.hits[tenant] += hits;
-                    total_sizes[tenant] += size as f64;
+                    total_sizes[tenant] += sizes[tenant];
                 }
             }
             outcome.steps.push(end);
             outcome.entries.extend(total_sizes.iter().map(|total| total / (end - start) as f64));
         }
         (outcome.equal, outcome.best) =
-            equal_and_best(self.traces, &outcome.requests, self.capacity, stop)?;
+            equal_and_best(self.traces, &outcome.requests, self.capacity, pace)?;
         Ok(outcome)
     }
 
@@ -123,16 +126,6 @@ impl Workload<'_> {
     }
 }
 
-/// Rounds running totals, so that the sizes never sum to more than the capacity.
-fn whole_entries(amounts: &[f64], capacity: u64, sizes: &mut [u64]) {
-    let (mut wanted, mut given) = (0.0, 0);
-    for (size, amount) in sizes.iter_mut().zip(amounts) {
-        wanted += amount * capacity as f64;
-        *size = (wanted.round() as u64).clamp(given, capacity) - given;
-        given += *size;
-    }
-}
-
 struct Partition<I> {
     distances: I,
     held: u64,
@@ -140,11 +133,11 @@ struct Partition<I> {
 
 impl<I: Iterator<Item = u32>> Partition<I> {
     /// Counts the hits among the next requests. Shrinking evicts at once; growing adds empty room.
-    fn serve(&mut self, size: u64, requests: u64, stop: Stop) -> Result<u64> {
+    fn serve(&mut self, size: u64, requests: u64, pace: &mut Pace) -> Result<u64> {
         self.held = self.held.min(size);
         let mut hits = 0;
-        for (turn, distance) in self.distances.by_ref().take(requests as usize).enumerate() {
-            poll(turn + 1, stop)?;
+        for distance in self.distances.by_ref().take(requests as usize) {
+            pace.advance(1)?;
             let hit = u64::from(u64::from(distance) <= self.held);
             hits += hit;
             self.held = size.min(self.held + 1 - hit);

@@ -17,7 +17,7 @@ impl<'a> Pace<'a> {
 
     /// Counts work on `rows` rows.
     #[inline]
-    pub(super) fn advance(&mut self, rows: usize) -> Result<()> {
+    pub(crate) fn advance(&mut self, rows: usize) -> Result<()> {
         self.rows += rows;
         if self.rows >= Self::ROWS_BETWEEN_CHECKS {
             self.rows = 0;

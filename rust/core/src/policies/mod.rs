@@ -2,6 +2,7 @@
 
 pub mod adaptive;
 pub mod anytime;
+pub mod curves;
 pub mod fixed;
 pub mod optimistic;
 pub mod thompson;
@@ -29,6 +30,7 @@ pub enum Policy {
     Anytime(anytime::Anytime),
     Thompson,
     Adaptive(adaptive::Adaptive),
+    Curves,
     Equal,
     Oracle,
 }
@@ -69,6 +71,7 @@ impl Policy {
                 work.learner(&|stream| Box::new(thompson::Thompson::new(jobs, stream)))
             }
             Self::Adaptive(rule) => work.rule(rule.checked()?),
+            Self::Curves => work.learner(&|stream| Box::new(curves::Curves::new(jobs, stream))),
             Self::Equal => work.rule(fixed::Fixed::EQUAL),
             Self::Oracle => work.rule(fixed::Fixed::oracle(setup)?),
         })

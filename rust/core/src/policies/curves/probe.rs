@@ -1,0 +1,115 @@
+//! Looks for cliffs far above anything that a job has had.
+//!
+//! No smooth belief leads there. But a curve only rises, so one short test at the largest amount
+//! at which a cliff could still pay rules out all the amounts below it.
+
+use serde::{Deserialize, Serialize};
+
+use super::grid::square;
+use super::offers::Market;
+use super::plan::{self, Offer};
+use super::tune::*;
+
+/// How far up a job's curve has been seen. Times count the job's samples.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Reach {
+    /// The most that it has held since this was last forgotten, which happens ever more rarely.
+    pub highest: f64,
+    expiry: f64,
+    /// When a probe will next be weighed, and how many were made.
+    due: f64,
+    probes: f64,
+}
+
+impl Reach {
+    pub fn new() -> Self {
+        Self { highest: 0.0, expiry: P(61, 150.0), due: P(32, 30.0), probes: 0.0 }
+    }
+
+    pub fn observe(&mut self, held: f64, time: f64) {
+        if time > self.expiry {
+            (self.highest, self.expiry) = (0.0, P(62, 5.0) * time);
+            self.probes *= P(85, 0.7);
+        }
+        self.highest = self.highest.max(held);
+    }
+
+    /// The curve has changed.
+    pub fn forget(&mut self, held: f64, time: f64) {
+        *self = Self { highest: held, expiry: self.expiry, due: time + P(32, 30.0), probes: 0.0 };
+    }
+
+    pub fn postpone(&mut self, time: f64, was_probed: bool) {
+        self.due = (1.0 + P(66, 0.2)) * time + 20.0;
+        self.probes += f64::from(was_probed);
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Probe {
+    pub job: usize,
+    pub amount: f64,
+    /// How long it is meant to last.
+    pub steps: f64,
+}
+
+/// Of the jobs that are due, the one with the most to gain from a cliff.
+pub fn candidate(market: &Market) -> Option<usize> {
+    let jobs = market.jobs.iter().enumerate();
+    jobs.filter(|(index, job)| job.samples >= job.reach.due && market.pinned(*index).is_none())
+        .map(|(index, job)| (job.load.present * square(1.0 - job.shape.rate(job.reach.highest)), index))
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, index)| index)
+}
+
+/// The largest probe of a job that is worth its cost, if any is.
+pub fn design(market: &Market, index: usize) -> Option<Probe> {
+    let (job, pool) = (&market.jobs[index], market.pool);
+    // The successes that a probe is expected to win. A job that mostly fails has more to gain, and
+    // is likelier to be under a cliff; each probe so far has made one less likely.
+    let chance = P(68, 0.025) * libm::pow(P(77, 0.4), job.reach.probes) * libm::pow(4.0 * job.scale(pool), P(72, 0.5));
+    let gain = job.load.present * libm::pow(1.0 - job.shape.rate(job.reach.highest), P(69, 3.0));
+    let prize = chance * gain * (P(71, 2000.0) + market.age) * (1.0 + P(83, 15.0) * market.lead);
+
+    let mut offers = market.plain_offers();
+    let usual = plan::best(&offers).worth;
+    // The split around an amount and its loss in a step, if a cliff there could make up for that.
+    let mut around = |amount: f64| {
+        let rate = job.shape.rate(amount);
+        offers[index] = vec![Offer { amount, worth: job.load.present * rate }];
+        let plan = plan::best(&offers);
+        let loss = usual - plan.worth;
+        (loss < P(33, 1.0) * job.load.present * (1.0 - rate)).then_some((plan.amounts, loss))
+    };
+    let seen = job.reach.highest + 0.05 / market.jobs.len() as f64;
+    let (mut low, mut high) = ((1.0 + P(73, 0.1)) * seen, market.most(index));
+    if low > high || around(low).is_none() {
+        return None;
+    }
+    for _ in 0..6 {
+        let middle = (low * high).sqrt();
+        if around(middle).is_some() { low = middle } else { high = middle }
+    }
+    // Failing that, one that covers part of the way, for part of the prize.
+    [1.0, 0.6].into_iter().find_map(|part| {
+        let amount = market.snap(seen + part * (low - seen));
+        let (amounts, loss) = around(amount)?;
+        let white = job.variances(amount, job.load.present, pool).white;
+        let to_tell = P(30, 15.0) * white / square(1.0 - job.shape.rate(amount));
+        let to_warm = P(34, 1.8) * job.fill_time(job.warmup.held(), amount, pool) + P(67, 3.0);
+        let steps = to_warm.min(2000.0) + to_tell.min(200.0);
+        let cost = steps * loss.max(P(86, 0.02) * market.load) + P(31, 0.5) * refills(market, &amounts);
+        (cost < square(part) * prize).then_some(Probe { job: index, amount, steps })
+    })
+}
+
+/// The successes at stake while jobs fill, on the way to a split and back.
+fn refills(market: &Market, amounts: &[f64]) -> f64 {
+    let jobs = market.jobs.iter().zip(amounts);
+    jobs.map(|(job, &amount)| {
+        let (low, high) = (amount.min(job.warmup.held()), amount.max(job.warmup.held()));
+        let rise = job.shape.rate(high) - job.shape.rate(low);
+        job.load.present * rise * job.fill_time(low, high, market.pool).min(1000.0)
+    })
+    .sum()
+}
