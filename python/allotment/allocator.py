@@ -6,6 +6,7 @@ import copy
 import os
 import threading
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,9 +16,13 @@ from allotment.contradictions import warn_of
 from allotment.feedback import ByJob, index_of
 from allotment.jobs import describe
 from allotment.logs import read_log
+from allotment.plots.curves import Curve, plot_curves
 from allotment.policies import Equal, Policy, from_json, resolve, to_json
 from allotment.problem import Problem, check_names
 from allotment.reference import engines
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LOG_SLICE = 8192  # rows between two chances for Ctrl-C
 
@@ -192,6 +197,18 @@ class Allocator:
         """An upper bound on each cut-off; inf where none is known."""
         with self._lock:
             return self._engine.bounds()[1]
+
+    def curves(self) -> dict[str, Curve]:
+        """What `curves` has learnt: for each job, arrays `amounts`, `rates`, `lower`, `upper`."""
+        with self._lock:
+            found = self._engine.curves() if isinstance(self._engine, _core.Live) else None
+            if found is None:
+                raise ValueError(f"the policy {self._policy.name} learns no curves: use 'curves'")
+            return {name: Curve(*np.transpose(found[job])) for name, job in self._index.items()}
+
+    def plot_curves(self, ax: Axes | None = None) -> Axes:
+        """Draw the learnt curves of the first ten jobs."""
+        return plot_curves(self.curves(), ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON, atomically. `load` continues from it bit for bit."""

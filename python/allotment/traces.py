@@ -29,6 +29,7 @@ MAX_LINE_BYTES = 2**16
 PIECE_BYTES = 2**18
 PIECE_KEYS = 2**13
 
+_GZIP, _XZ = b"\x1f\x8b\x08", b"\xfd7zXZ"
 _KEY_HEADINGS = ("key", "keys", "cache_key", "object_id", "obj_id")
 _OTHER_FILES = {
     rb"PK\x03\x04|\xd0\xcf\x11\xe0|7z\xbc\xaf|(?s:.{257})ustar": "a workbook or an archive",
@@ -50,7 +51,7 @@ def read_trace(source: Source, format: str | None, column: str | int | None) -> 
     path = os.fsdecode(source)
     try:
         with open(path, "rb") as file:
-            _add_file(keys, _pieces(file), path, format, column)
+            _add_file(keys, file, path, format, column)
         trace = keys.finish()
     except ValueError as error:
         located = str(error).startswith("line ")
@@ -91,32 +92,50 @@ def _key_bytes(key: object) -> bytes:
 
 def _pieces(file: io.BufferedReader) -> Iterator[bytes]:
     """The file's contents, unpacked. Every piece but the last has PIECE_BYTES."""
-    stream: io.BufferedIOBase = file
-    if file.peek(6).startswith(b"\x1f\x8b\x08"):
-        stream = gzip.GzipFile(fileobj=file)
-    elif file.peek(6).startswith(b"\xfd7zXZ"):
-        stream = lzma.LZMAFile(file)  # noqa: SIM115 (the caller closes the file)
-    size = 0
+    start = file.peek(6)
+    stream = gzip.GzipFile(fileobj=file) if start.startswith(_GZIP) else file
+    parts: Iterator[bytes] = iter(lambda: stream.read(PIECE_BYTES), b"")
+    size, waiting = 0, b""
     try:
-        while piece := stream.read(PIECE_BYTES):
-            size += len(piece)
+        for part in _unpack_xz(parts) if start.startswith(_XZ) else parts:
+            size, waiting = size + len(part), waiting + part
             if size > MAX_BYTES:
                 raise ValueError(f"it holds over {MAX_BYTES:,} bytes, the limit: use a part of it")
-            yield piece
+            if len(waiting) >= PIECE_BYTES:
+                yield waiting[:PIECE_BYTES]
+                waiting = waiting[PIECE_BYTES:]
+        yield waiting
     except EOFError:
         raise ValueError("its compressed data are cut short: copy the file again") from None
     except (gzip.BadGzipFile, lzma.LZMAError, zlib.error) as error:
         raise ValueError(f"its compressed data are damaged ({error}): copy it again") from None
 
 
+def _unpack_xz(parts: Iterator[bytes]) -> Iterator[bytes]:
+    """`lzma.open` has no memory limit, and passes over a damaged stream that follows a good one."""
+    data = b""
+    while data := data or next(parts, b""):
+        if not (data := data.lstrip(b"\0")):
+            continue
+        stream = lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=2**30)
+        while not stream.eof:
+            if stream.needs_input and not (data := data or next(parts, b"")):
+                raise EOFError
+            yield stream.decompress(data, PIECE_BYTES)
+            data = b""
+        data = stream.unused_data
+
+
 def _add_file(
     keys: _core.Keys,
-    pieces: Iterator[bytes],
+    file: io.BufferedReader,
     path: str,
     format: str | None,
     column: str | int | None,
 ) -> None:
-    head = next(pieces, b"")
+    is_packed = file.peek(6).startswith((_GZIP, _XZ))
+    pieces = _pieces(file)
+    head = next(pieces)
     pieces = chain([head], pieces)
     for signature, what in _OTHER_FILES.items():
         if format != "int32" and re.match(signature, head):
@@ -125,6 +144,8 @@ def _add_file(
     if format is None and re.search(r"\.[ct]sv(\.gz|\.xz)?$", path, re.IGNORECASE):
         is_table = True
     if format == "int32" or not (format or is_table or _is_text(head)):
+        if path.endswith((".gz", ".xz")) and not (format or is_packed):
+            raise ValueError("it does not start as its suffix says: copy it again, or rename it")
         for piece in pieces:
             if len(piece) % 4:
                 raise ValueError(
@@ -199,7 +220,11 @@ def _has_header(block: bytes) -> bool:
 
 
 def _find_header(block: bytes, name: str | None) -> tables.Header:
-    column = tables.Column("key", _KEY_HEADINGS if name is None else (name,))
+    spellings: tuple[str, ...] = _KEY_HEADINGS
+    if name is not None:
+        # The second is how the name reads if the file is in Windows-1252.
+        spellings = (name, name.encode("cp1252", "replace").decode(errors="replace"))
+    column = tables.Column("key", spellings)
     hint = ", or give the column's name, or its number if there is no header"
     try:
         return tables.find_header(block, [column], "it", hint)

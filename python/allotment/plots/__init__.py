@@ -23,7 +23,9 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return new_figure().add_subplot() if ax is None else ax
 
 
-def label(text: str) -> str:
+def label(text: str, longest: int | None = None) -> str:
     """Keep a user's text literal: `$` would start math, and a leading `_` hides a legend entry."""
+    if longest is not None and len(text) > longest:
+        text = text[: longest - 1] + "…"
     escaped = printable(text).replace("$", r"\$")
     return " " + escaped if escaped.startswith("_") else escaped

@@ -102,7 +102,8 @@ impl Workload<'_> {
         ensure!((1..=1_000_000_000).contains(&self.steps), "steps must be 1 to 1,000,000,000");
         if let Load::Table(table) = self.load {
             ensure!(table.len().is_multiple_of(tenants), "requests needs one count a trace");
-            let total: u64 = table.iter().map(|&count| u64::from(count)).sum();
+            let played = table.iter().take(self.steps as usize * tenants);
+            let total: u64 = played.map(|&count| u64::from(count)).sum();
             ensure!(total > 0, "requests are all 0: give at least one tenant some");
             ensure!(
                 total.saturating_mul(self.steps.div_ceil((table.len() / tenants) as u64))

@@ -19,8 +19,10 @@ pub struct Evidence {
     filter: Filter,
     /// A pair a column.
     drifts: Vec<[f64; 2]>,
-    /// The upper triangle, by rows, of the sums of products of the whitened columns.
-    products: Vec<f64>,
+    /// The upper triangle, by rows, of the sums of products of the whitened columns: over the
+    /// samples of a warm job, and over those taken while it filled, which are right only if the
+    /// pace was.
+    products: [Vec<f64>; 2],
 }
 
 /// Where a row of the triangle lies.
@@ -31,12 +33,12 @@ fn row(index: usize) -> Range<usize> {
 
 impl Evidence {
     pub fn new() -> Self {
-        let (drifts, products) = (vec![[0.0; 2]; COLUMNS], vec![0.0; row(KNOTS).end]);
-        Self { filter: Filter::default(), drifts, products }
+        let products = [vec![0.0; row(KNOTS).end], vec![0.0; row(KNOTS).end]];
+        Self { filter: Filter::default(), drifts: vec![[0.0; 2]; COLUMNS], products }
     }
 
     pub fn is_valid(&self) -> bool {
-        self.drifts.len() == COLUMNS && self.products.len() == row(KNOTS).end
+        self.drifts.len() == COLUMNS && self.products.iter().all(|sums| sums.len() == row(KNOTS).end)
     }
 
     /// Starts a series whose drifts owe nothing to the samples before it.
@@ -54,21 +56,23 @@ impl Evidence {
     }
 
     /// Adds a rate that was seen `part` of the way through a cell.
-    pub fn add(&mut self, (cell, part): (usize, f64), rate: f64, noise: Variances) {
+    pub fn add(&mut self, (cell, part): (usize, f64), rate: f64, noise: Variances, is_filling: bool) {
         let mut columns = [0.0; COLUMNS];
         (columns[cell], columns[cell + 1], columns[KNOTS]) = (1.0 - part, part, rate);
         let gain = self.filter.advance(noise);
         for (column, drifts) in columns.iter_mut().zip(&mut self.drifts) {
             *column = gain.whiten(drifts, *column);
         }
+        let products = &mut self.products[usize::from(is_filling)];
         for (index, &column) in columns.iter().enumerate().filter(|(_, column)| **column != 0.0) {
-            add_scaled(&mut self.products[row(index)], column / gain.variance, &columns[index..]);
+            add_scaled(&mut products[row(index)], column / gain.variance, &columns[index..]);
         }
     }
 
-    pub fn discount(&mut self, kept: f64) {
-        for sum in &mut self.products {
-            *sum = flush(kept * *sum);
+    /// Multiplies the weight of the warm samples, and of the others.
+    pub fn discount(&mut self, kept: [f64; 2]) {
+        for (sums, kept) in self.products.iter_mut().zip(kept) {
+            sums.iter_mut().for_each(|sum| *sum = flush(kept * *sum));
         }
     }
 
@@ -83,9 +87,11 @@ impl Evidence {
             for &(upper, weight) in blend {
                 add_scaled(&mut moved.drifts[upper], weight, &self.drifts[first]);
                 for (second, blend) in blends.iter().enumerate() {
-                    let sum = self.products[row(first.min(second)).start + first.abs_diff(second)];
+                    let from = row(first.min(second)).start + first.abs_diff(second);
                     for (lower, other) in blend.iter().filter(|(lower, _)| *lower >= upper) {
-                        moved.products[row(upper).start + lower - upper] += weight * other * sum;
+                        for (to, sums) in moved.products.iter_mut().zip(&self.products) {
+ to[row(upper).start + lower - upper] += weight * other * sums[from];
+ }
                     }
                 }
             }
@@ -96,10 +102,12 @@ impl Evidence {
     /// Turns a prior into the posterior. The rows of a Cholesky factor of the products act as
     /// independent measurements.
     pub fn inform(&self, belief: &mut Gaussian) {
-        let mut rest = self.products.clone();
-        for knot in 0..KNOTS {
+        let mut rest = self.products[0].clone();
+        add_scaled(&mut rest, 1.0, &self.products[1]);
+        let sizes: Values = std::array::from_fn(|knot| rest[row(knot).start]);
+        for (knot, size) in sizes.into_iter().enumerate() {
             let pivot = rest[row(knot).start];
-            if pivot <= 1e-9 * self.products[row(knot).start] + 1e-3 {
+            if pivot <= 1e-9 * size + 1e-3 {
                 continue;
             }
             let mut factor = [0.0; COLUMNS];

@@ -15,11 +15,12 @@ impl Gaussian {
         self.update(&gain, (measured - mean) / total, 1.0 / total);
     }
 
-    /// Takes in that a weighted sum is at least `bound`, by matching the first two moments.
-    pub fn require(&mut self, weights: &[(usize, f64)], bound: f64) {
+    /// Takes in that a weighted sum is at least `bound` less `slack` standard deviations, by
+    /// matching the first two moments.
+    pub fn require(&mut self, weights: &[(usize, f64)], bound: f64, slack: f64) {
         let (mean, variance, gain) = self.project(weights.iter().copied());
         let deviation = variance.sqrt();
-        let z = (mean - bound) / deviation;
+        let z = (mean - bound) / deviation + slack;
         if variance < 1e-14 || z > 3.0 {
             return;
         }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::evidence::Evidence;
 use super::gaussian::Gaussian;
-use super::grid::{Grid, KNOTS, square};
+use super::grid::{Grid, KNOTS, Values, square};
 use super::load::Load;
 use super::noise::{Noise, Residual, Variances};
 use super::prior::{confine, prior};
@@ -16,6 +16,8 @@ use crate::learner::{CurvePoint, Sample};
 
 /// A job is refitted when this many samples wait, even if no split is due.
 const MOST_RECENT: usize = 64;
+/// The samples over which the offset is averaged.
+const OFFSET_SPAN: f64 = 100.0;
 
 /// What the jobs have in common.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -57,6 +59,10 @@ pub struct Job {
     share: f64,
     /// The means of the logarithm of the amount held, and of the rate.
     centre: (f64, f64),
+    /// The last fit, before it was confined to rising curves.
+    free_rates: Values,
+    /// How far its rate has lately lain from its curve, on average.
+    offset: f64,
     noise: Noise,
     evidence: Evidence,
     recent: Vec<Recent>,
@@ -77,6 +83,8 @@ impl Job {
             samples: 0.0,
             share,
             centre: (libm::log(share), 0.5),
+            free_rates: [0.5; KNOTS],
+            offset: 0.0,
             noise: Noise::new(),
             evidence: Evidence::new(),
             recent: Vec::new(),
@@ -95,7 +103,7 @@ impl Job {
 
     /// Whether too little is known to give it anything but an equal share.
     pub fn is_new(&self) -> bool {
-        let first = P(70, 16.0);
+        let first = P(70, 18.0);
         self.samples < first && (self.load.reports < first || self.load.present > 0.01)
     }
 
@@ -139,7 +147,8 @@ impl Job {
         ((to - from) / self.warmup.inflow(failures)).min(1e4)
     }
 
-    pub fn observe(&mut self, Sample { amount, successes, trials }: Sample, pool: &Pool) {
+    pub fn observe(&mut self, sample: Sample, pool: &Pool) {
+        let Sample { amount, successes, trials } = sample;
         self.alarmed |= self.load.observe(trials);
         if trials == 0.0 || amount > self.shape.grid.top() * (1.0 + 1e-9) {
             return;
@@ -153,7 +162,7 @@ impl Job {
             self.evidence.start(self.variances(amount, trials, pool));
         }
         let (mut noise, scale) = (self.variances(amount, trials, pool), self.scale(pool));
-        let held = self.warmup.observe(amount, rate, self.failures(rate, trials, pool), scale, noise);
+        let held = self.warmup.observe(sample, self.failures(rate, trials, pool), scale, noise);
         let shape = &self.shape;
         self.centre.0 += weight * (libm::log(held.mean.max(shape.grid.0[1])) - self.centre.0);
         self.reach.observe(held.surely, self.samples);
@@ -162,22 +171,23 @@ impl Job {
         let filling = if held.surely < amount { (P(39, 12.0) * (1.0 - held.surely / amount)).min(1.0) } else { 0.0 };
         let (stray, usual) = self.evidence.forecast(&shape.rates, noise);
         let error = rate - shape.rate(held.mean) - stray;
+        self.offset += (1.0 - filling) * (error + stray - self.offset) / OFFSET_SPAN;
         let climb = shape.rate(self.warmup.held()) - shape.rate(held.before);
         let unforeseen = P(41, 1.0) * (square(error) - P(42, 6.0) * usual).max(0.0);
-        let doubt = P(7, 0.5) * shape.coarseness(held.mean)
-            + filling * (P(6, 0.25) * square(climb) + square(P(59, 0.14) * scale) + unforeseen);
+        let doubt = P(7, 0.35) * shape.coarseness(held.mean)
+            + filling * (P(6, 0.25) * square(climb) + square(P(59, 0.25) * scale) + unforeseen);
         noise.white += doubt;
-        self.evidence.add(shape.grid.locate(held.mean), rate, noise);
+        self.evidence.add(shape.grid.locate(held.mean), rate, noise, filling > 0.5);
         self.shape.tried[self.shape.grid.nearest(held.mean)] += (1.0 - filling) / usual;
         self.promising = filling > 0.0 && error > 3.0 * usual.sqrt();
-        self.alarmed |= (1.0 - filling) * error < -P(43, 8.0) * usual.sqrt();
+        self.alarmed |= (1.0 - filling) * error < -P(43, 6.0) * usual.sqrt();
 
         let last = std::mem::replace(&mut self.last, held.mean);
         let mut step = 0.0;
         if held.mean != last {
             let moved = 2.0 * (held.mean - last) / (held.mean + last);
             let rise = self.shape.rate(held.mean) - self.shape.rate(last);
-            step = square(P(87, 0.3) * scale * moved) + square(P(88, 0.3) * rise) + unforeseen * (P(89, 10.0) * moved.abs()).min(1.0);
+            step = square(P(87, 0.3) * scale * moved) + square(P(88, 0.3) * rise) + unforeseen * (P(89, 15.0) * moved.abs()).min(1.0);
         }
         self.recent.push(Recent { held: held.mean, rate, trials, doubt, step });
         if self.recent.len() >= MOST_RECENT {
@@ -185,31 +195,44 @@ impl Job {
         }
     }
 
-    fn posterior(&self, pool: &Pool) -> Gaussian {
+    fn posterior(&self, cliff_near: Option<f64>, pool: &Pool) -> Gaussian {
         let centre = (libm::exp(self.centre.0), self.mean_rate());
-        let mut belief = prior(&self.shape, centre, self.scale(pool));
+        let mut belief = prior(&self.shape, centre, self.scale(pool), cliff_near);
         self.evidence.inform(&mut belief);
-        confine(&mut belief);
         belief
     }
 
     pub fn refit(&mut self, pool: &Pool) {
         let mut recent = std::mem::take(&mut self.recent);
         let Some(&Recent { held, .. }) = recent.last() else { return };
-        let mut belief = self.posterior(pool);
+        let mut belief = self.posterior(None, pool);
+        // A wrong pace or an unseen cliff explains most surprises; failing those, the curve changed.
+        if self.contradicts(&recent[recent.len() / 2..], &belief, pool) {
+            self.evidence.discount([1.0, P(90, 0.1)]);
+            self.reach.forget(held, self.samples);
+            belief = self.posterior(Some(held), pool);
+        }
         if self.contradicts(&recent[recent.len() / 2..], &belief, pool) {
             recent.drain(..recent.len() / 2);
             self.start_again(&recent, pool);
-            belief = self.posterior(pool);
+            belief = self.posterior(None, pool);
         }
+        // Residuals are taken after the fit, so that a cliff just found is not taken for noise, but
+        // before it is confined, which may shift its level.
+        let free = std::mem::replace(&mut self.free_rates, belief.mean);
+        let grid = self.shape.grid;
+        recent[0].step += square(grid.at(&belief.mean, recent[0].held) - grid.at(&free, recent[0].held));
+        confine(&mut belief);
         let memory = (P(23, 1.0) * self.samples).clamp(P(24, 8.0), 20_000.0);
-        let (kept, scale) = (libm::exp(-(recent.len() as f64) / memory), self.scale(pool));
-        self.evidence.discount(kept);
-        recent[0].step += square(self.shape.grid.at(&belief.mean, recent[0].held) - self.shape.rate(recent[0].held));
+        // A job that has lain off its curve for long may well have another by now.
+        let scale = self.scale(pool);
+        let white = self.variances(held, self.load.present, pool).white;
+        let offness = (square(self.offset) - 2.0 * white / OFFSET_SPAN).max(0.0) / square(scale);
+        let kept = libm::exp(-(recent.len() as f64) * (1.0 / memory + offness / P(78, 100.0)));
+        self.evidence.discount([kept; 2]);
         self.shape.update(&belief, self.warmup.held(), scale, kept);
-        // Residuals are taken after the fit, so that a cliff just found is not taken for noise.
         let residual = |&Recent { held, rate, trials, doubt, step }: &Recent| Residual {
-            value: rate - self.shape.grid.at(&belief.mean, held),
+            value: rate - grid.at(&self.free_rates, held),
             binomial: self.binomial(held, trials),
             doubt,
             step,
@@ -230,24 +253,24 @@ impl Job {
             drift = noise.drifts[0] + noise.drifts[1];
         }
         let negligible = square(P(76, 0.2) * self.scale(pool));
-        square(total / precision) > P(75, 20.0) * (1.0 / precision + drift) + negligible
+        square(total / precision) > P(75, 28.0) * (1.0 / precision + drift) + negligible
     }
 
     /// All but forgets what came before these samples.
     fn start_again(&mut self, samples: &[Recent], pool: &Pool) {
-        self.shape.tried = [0.0; KNOTS];
-        self.reach.forget(self.warmup.held(), self.samples);
-        self.evidence.discount(P(74, 0.01));
+        (self.shape.tried, self.offset) = ([0.0; KNOTS], 0.0);
+        self.evidence.discount([P(74, 0.01), 0.0]);
         self.evidence.start(self.variances(self.warmup.held(), self.load.present, pool));
         for &Recent { held, rate, trials, doubt, .. } in samples {
             let mut noise = self.variances(held, trials, pool);
             noise.white += doubt;
-            self.evidence.add(self.shape.grid.locate(held), rate, noise);
+            self.evidence.add(self.shape.grid.locate(held), rate, noise, false);
         }
     }
 
     fn regrid(&mut self, grid: Grid) {
         self.evidence.regrid(&self.shape.grid, &grid);
+        self.free_rates = grid.0.map(|knot| self.shape.grid.at(&self.free_rates, knot));
         self.shape.regrid(grid);
     }
 
@@ -273,7 +296,8 @@ impl Job {
 
     /// The curve up to the whole budget, with two standard deviations on either side.
     pub fn curve(&self, pool: &Pool) -> Vec<CurvePoint> {
-        let (belief, grid) = (self.posterior(pool), &self.shape.grid);
+        let (mut belief, grid) = (self.posterior(None, pool), &self.shape.grid);
+        confine(&mut belief);
         let rates = rising(&belief);
         let deviations = std::array::from_fn(|knot| belief.covariance[knot][knot].max(0.0).sqrt());
         let point = |amount| {

@@ -17,6 +17,8 @@ mod plan;
 mod prior;
 mod probe;
 mod shape;
+#[cfg(test)]
+mod tests;
 mod warmup;
 pub mod tune; //LAB
 use tune::*; //LAB
@@ -93,7 +95,7 @@ impl Curves {
     /// Long enough for the jobs that grew to fill. It varies, so as not to keep time with a load.
     fn usual_hold(&self) -> f64 {
         if self.step == 0 {
-            return P(70, 16.0);
+            return P(70, 18.0);
         }
         let (mut growth, mut time) = (0.0, 0.0);
         for job in self.jobs.iter().filter(|job| job.given > job.warmup.held()) {

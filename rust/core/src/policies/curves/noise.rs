@@ -150,7 +150,7 @@ impl Noise {
                 let dispersion = (candidate.squares + 2.0) / (self.count + 2.0);
                 let surprise = self.count * libm::log(dispersion)
                     + candidate.logs
-                    + P(5, 0.5) * (quick + slow) as f64;
+                    + P(5, 1.2) * (quick + slow) as f64;
                 if surprise < least {
                     (least, chosen) = (surprise, (dispersion, drifts.map(|d| d * dispersion)));
                 }

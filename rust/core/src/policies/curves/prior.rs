@@ -7,8 +7,9 @@ use super::tune::*;
 
 /// A belief centred on the curve through (`amount`, `rate`) whose odds grow as a power of the
 /// amount, as those of most caches roughly do. Its slope is uncertain by a smooth factor, and
-/// by jumps, which are allowed to be large where the `last` fit found them to be.
-pub fn prior(last: &Shape, (amount, rate): (f64, f64), scale: f64) -> Gaussian {
+/// by jumps, which are allowed to be large where the `last` fit found them to be,
+/// and around `cliff_near`.
+pub fn prior(last: &Shape, (amount, rate): (f64, f64), scale: f64, cliff_near: Option<f64>) -> Gaussian {
     let Shape { grid, rates, .. } = last;
     let odds = rate / (1.0 - rate);
     let mean: [f64; KNOTS] =
@@ -24,6 +25,11 @@ pub fn prior(last: &Shape, (amount, rate): (f64, f64), scale: f64) -> Gaussian {
         smooth[knot] = P(10, 0.5) * usual + P(11, 0.3) * found;
         link[knot] = libm::exp(-width / P(12, 1.0));
         jump[knot] = P(13, 0.05) * square(usual) / width + P(14, 0.3) * square(found);
+    }
+    if let Some(knot) = cliff_near.map(|amount| grid.nearest(amount)) {
+        for variance in jump.iter_mut().take(knot + 4).skip(knot.saturating_sub(2)) {
+            *variance += square(P(91, 1.0) * scale);
+        }
     }
     let mut covariance = [[0.0; KNOTS]; KNOTS];
     for first in 0..KNOTS {
@@ -49,10 +55,11 @@ pub fn prior(last: &Shape, (amount, rate): (f64, f64), scale: f64) -> Gaussian {
 }
 
 /// Confines a belief to curves that rise, from at least 0 to at most 1.
+/// The prior rises already, so strict bounds on so many small steps would make it too steep.
 pub fn confine(belief: &mut Gaussian) {
     for knot in 1..KNOTS {
-        belief.require(&[(knot, 1.0), (knot - 1, -1.0)], 0.0);
+        belief.require(&[(knot, 1.0), (knot - 1, -1.0)], 0.0, P(95, 0.4));
     }
-    belief.require(&[(0, 1.0)], 0.0);
-    belief.require(&[(KNOTS - 1, -1.0)], -1.0);
+    belief.require(&[(0, 1.0)], 0.0, P(96, 0.3));
+    belief.require(&[(KNOTS - 1, -1.0)], -1.0, P(96, 0.3));
 }

@@ -67,9 +67,10 @@ pub fn design(market: &Market, index: usize) -> Option<Probe> {
     let (job, pool) = (&market.jobs[index], market.pool);
     // The successes that a probe is expected to win. A job that mostly fails has more to gain, and
     // is likelier to be under a cliff; each probe so far has made one less likely.
-    let chance = P(68, 0.025) * libm::pow(P(77, 0.4), job.reach.probes) * libm::pow(4.0 * job.scale(pool), P(72, 0.5));
-    let gain = job.load.present * libm::pow(1.0 - job.shape.rate(job.reach.highest), P(69, 3.0));
-    let prize = chance * gain * (P(71, 2000.0) + market.age) * (1.0 + P(83, 15.0) * market.lead);
+    let chance = P(68, 0.04) * libm::pow(P(77, 0.6), job.reach.probes) * libm::pow(4.0 * job.scale(pool), P(72, 0.5));
+    let room = 1.0 - job.shape.rate(job.reach.highest);
+    let gain = libm::pow(room, P(69, 3.5)) + P(83, 2.5) * market.lead * libm::pow(room, P(94, 1.5));
+    let prize = chance * gain * job.load.present * (P(71, 1500.0) + market.age);
 
     let mut offers = market.plain_offers();
     let usual = plan::best(&offers).worth;

@@ -11,6 +11,7 @@ use super::gaussian::add_scaled;
 use super::grid::{along, square};
 use super::noise::{PERSISTENCE, Variances, flush};
 use super::tune::*;
+use crate::learner::Sample;
 
 /// The paces: how many steps of all jobs' trials would fill the budget, if every trial failed.
 const FILL_TIMES: [f64; PACES] = [0.0, 0.3, 0.7, 1.4, 2.8, 5.5, 11.0, 22.0, 45.0, 100.0, 250.0];
@@ -63,8 +64,8 @@ impl Guess {
         if self.pace == 0 { f64::INFINITY } else { part / FILL_TIMES[self.pace] }
     }
 
-    /// Scores and learns a rate, seen at `position` from 0 to 1 along the curve.
-    fn learn(&mut self, position: f64, rate: f64, scale: f64, noise: Variances) {
+    /// Learns a rate, seen at `position` from 0 to 1 along the curve, and returns its surprise.
+    fn learn(&mut self, position: f64, rate: f64, scale: f64, noise: Variances) -> f64 {
         for (drift, kept) in PERSISTENCE.into_iter().enumerate() {
             let state = KNOTS + drift;
             self.mean[state] *= kept;
@@ -103,7 +104,6 @@ impl Guess {
                 variance += square(error);
             }
         }
-        self.surprise = (1.0 - 1.0 / P(57, 1000.0)) * self.surprise + surprise;
 
         add_scaled(&mut self.mean, error / variance, &links);
         let precision = variance.sqrt().recip();
@@ -111,6 +111,7 @@ impl Guess {
         for (row, link) in self.covariance.iter_mut().zip(links) {
             add_scaled(row, -link, &links);
         }
+        surprise
     }
 }
 
@@ -153,7 +154,11 @@ impl Warmup {
         self.guesses.first().map_or(f64::INFINITY, |guess| guess.inflow(part))
     }
 
-    pub fn observe(&mut self, amount: f64, rate: f64, part: f64, scale: f64, mut noise: Variances) -> Held {
+    /// `part` is the job's failures as a part of all jobs' trials.
+    pub fn observe(&mut self, sample: Sample, part: f64, scale: f64, mut noise: Variances) -> Held {
+        let (amount, rate) = (sample.amount, sample.successes / sample.trials);
+        // Very few trials are far from normal, and would choose a pace by chance.
+        let weight = sample.trials / (sample.trials + P(79, 10.0));
         if self.guesses.is_empty() {
             let warm = (0..PACES).map(|pace| Guess::new(pace, amount, scale, noise));
             let cold = (1..PACES).map(|pace| Guess::new(pace, 0.0, scale, noise));
@@ -169,10 +174,16 @@ impl Warmup {
             let inflow = guess.inflow(part);
             mean = fill(&mut guess.held, amount, inflow);
             let position = if mean == amount { full } else { along(mean, self.share) };
-            guess.learn(position / end, rate, scale, noise);
+            let surprise = guess.learn(position / end, rate, scale, noise);
+            guess.surprise += weight * surprise - guess.surprise / P(57, 1000.0);
         }
         let slower = P(40, 0.6) * self.inflow(part);
         Held { before, mean, surely: fill(&mut self.surely, amount, slower) }
+    }
+
+    /// A penalty on a pace that is too slow to have shown itself yet.
+    fn haste(samples: f64, pace: usize) -> f64 {
+        (10.0 * (P(92, 10.0) * FILL_TIMES[pace] / (samples + 1.0) - 1.0)).clamp(0.0, 100.0)
     }
 
     /// Returns the surprise of each pace beyond the least. It is capped, so that a guess can recover.
@@ -186,13 +197,14 @@ impl Warmup {
             surprises[guess.pace].get_or_insert(guess.surprise);
             is_first || self.samples < START
         });
-        surprises.map(Option::unwrap_or_default)
+        std::array::from_fn(|pace| surprises[pace].unwrap_or_default() + Self::haste(self.samples, pace))
     }
 
     /// Takes up the likeliest guess. Jobs tend to fill alike, so leaving `common` needs evidence.
     pub fn choose(&mut self, common: usize) {
         let truth = f64::from_bits(TRUTH.load(std::sync::atomic::Ordering::Relaxed)); //LAB
-        let surprise = |guess: &Guess| guess.surprise + P(22, 6.0) * guess.pace.abs_diff(common) as f64;
+        let samples = self.samples;
+        let surprise = |guess: &Guess| guess.surprise + Self::haste(samples, guess.pace) + P(22, 6.0) * guess.pace.abs_diff(common) as f64;
         let surprise = |g: &Guess| if P(98, 0.0) > 0.0 { ((FILL_TIMES[g.pace] + 0.05) / (truth + 0.05)).ln().abs() } else { surprise(g) }; //LAB
         self.guesses.sort_by(|a, b| surprise(a).total_cmp(&surprise(b)));
     }
@@ -214,7 +226,7 @@ pub fn common_pace(jobs: impl Iterator<Item = [f64; PACES]>) -> usize {
     let mut totals: [f64; PACES] =
         std::array::from_fn(|pace| if pace == 0 { 0.0 } else { P(20, 1.0) + P(21, 1.6) * pace as f64 });
     for surprises in jobs {
-        add_scaled(&mut totals, 1.0, &surprises.map(|surprise| surprise.min(P(63, 40.0))));
+        add_scaled(&mut totals, 1.0, &surprises.map(|surprise| surprise.min(P(63, 60.0))));
     }
     let least = totals.into_iter().fold(f64::INFINITY, f64::min);
     let weights = totals.map(|total| libm::exp(P(64, 0.4) * (least - total)));
