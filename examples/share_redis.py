@@ -54,7 +54,9 @@ class Controller:
             self.allocator = al.Allocator.load(self.state)
             self.allocator.budget = budget
         else:
-            self.allocator = al.Allocator(list(urls), "curves", budget=budget, unit=1, minimum=floor)
+            self.allocator = al.Allocator(
+                list(urls), "curves", budget=budget, unit=1, minimum=floor
+            )
         # The memory that each server may be using: until it has answered, all of it.
         self.claims = dict.fromkeys(urls, budget)
         self.previous: dict[str, Info] = {}

@@ -62,7 +62,9 @@ def test_a_drifting_rate_is_not_taken_for_a_steep_curve():
 
 def test_whole_units_and_floors():
     allocator = al.Allocator(3, "curves", budget=1, unit=0.125, minimum=0.125, seed=0)
-    amounts, _ = drive(allocator, [cliff(0.6, 0, 0.9), concave(0.9, 0.2), cliff(9, 0, 1)], [99] * 3, 600)
+    amounts, _ = drive(
+        allocator, [cliff(0.6, 0, 0.9), concave(0.9, 0.2), cliff(9, 0, 1)], [99] * 3, 600
+    )
     assert amounts.min() == 0.125
     assert (amounts.sum(axis=1) == 1).all()
     assert np.median(amounts[300:], axis=0).tolist() == [0.625, 0.25, 0.125]
@@ -101,7 +103,9 @@ def test_jobs_and_the_budget_may_change():
     allocator.add_job("new")
     allocator.budget = 200
     assert allocator.allocate().tolist() == [100, 100]
-    amounts, _ = drive(allocator, [cliff(30, 0.1, 0.9), concave(0.9, 200)], [200] * 2, 100)
+    kept = allocator.curves()["small"]
+    assert np.interp([20, 40], kept.amounts, kept.rates) == pytest.approx([0.1, 0.9], abs=0.06)
+    amounts, _ = drive(allocator, [cliff(30, 0.1, 0.9), concave(0.9, 200)], [200] * 2, 400)
     assert 30 <= np.median(amounts[:, 0]) < 45
 
 

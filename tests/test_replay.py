@@ -47,10 +47,18 @@ def test_the_yardsticks_match_a_search_of_all_splits():
         [lru_hits(trace, [size], [count]) for size in range(65)]
         for trace, count in zip(traces, counts, strict=True)
     ]
-    best = max(hits[0][a] + hits[1][b] + hits[2][64 - a - b] for a in range(65) for b in range(65 - a))
+    best = max(
+        hits[0][a] + hits[1][b] + hits[2][64 - a - b] for a in range(65) for b in range(65 - a)
+    )
     assert result.best_fixed_hits.sum() == best
-    assert [hits[t][size] for t, size in enumerate(result.best_fixed_split)] == list(result.best_fixed_hits)
-    assert result.equal_hits.tolist() == result.hits.tolist() == [hits[0][22], hits[1][21], hits[2][21]]
+    assert [hits[t][size] for t, size in enumerate(result.best_fixed_split)] == list(
+        result.best_fixed_hits
+    )
+    assert (
+        result.equal_hits.tolist()
+        == result.hits.tolist()
+        == [hits[0][22], hits[1][21], hits[2][21]]
+    )
 
 
 def test_by_default_each_trace_is_played_once():

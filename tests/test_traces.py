@@ -50,7 +50,11 @@ READABLE = {
     "int32 like utf-16": ("t", (NUMBERS * 257 + 0x410000).astype(">i4").tobytes(), {}),
     "csv": ("t.csv", TABLE, {}),
     "csv by its header": ("t.txt", TABLE, {}),
-    "spreadsheet": ("t.csv", ("Log;;\n;;\n" + TABLE.replace(",", ";") + ";;\n").encode("cp1252"), {}),
+    "spreadsheet": (
+        "t.csv",
+        ("Log;;\n;;\n" + TABLE.replace(",", ";") + ";;\n").encode("cp1252"),
+        {},
+    ),
     "joined files": ("t.csv", TABLE.replace("\n700,", "\ntime,key,size\n700,"), {}),
     "quoted": ("t.csv", "Key\n" + "".join(f'"{key},\n"""\n' for key in KEYS), {}),
     "named column": ("t", TABLE.replace("key", "Clé"), {"column": "clé"}),

@@ -21,7 +21,7 @@ class Jobs(NamedTuple):
 def bytes_a_job(policy: object) -> int:
     """An upper estimate of what the engine keeps for one job in one run."""
     if isinstance(policy, Policy) and policy.name == "curves":
-        return 16_000
+        return 48_000
     return 1300 if isinstance(policy, Thompson) else 200
 
 

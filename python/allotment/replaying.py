@@ -163,7 +163,10 @@ def _name(
     names: list[str] = []
     for number, source in enumerate(sources, 1):
         file = Path(source).name if isinstance(source, str | os.PathLike) else ""
-        name = re.sub(r"(\.(txt|trace|[ct]sv|bin|log|gz|xz))+$", "", file, flags=re.I) or f"tenant {number}"
+        name = (
+            re.sub(r"(\.(txt|trace|[ct]sv|bin|log|gz|xz))+$", "", file, flags=re.I)
+            or f"tenant {number}"
+        )
         while name in names:
             name += f" ({number})"
         names.append(name)

@@ -72,8 +72,10 @@ fn replay<'py>(
     let table = requests.map(|table| table.as_array().to_vec());
     let load = table.as_deref().map_or(Load::OnePass, Load::Table);
     let workload = Workload { traces: &traces, load, steps, capacity };
-    let setup = Setup { jobs: traces.len(), budget: capacity as f64, cutoffs: None, restoring: false };
-    let mut learner = Policy::parse(policy).and_then(|p| p.learner(&setup, seed, 0)).map_err(raise)?;
+    let setup =
+        Setup { jobs: traces.len(), budget: capacity as f64, cutoffs: None, restoring: false };
+    let mut learner =
+        Policy::parse(policy).and_then(|p| p.learner(&setup, seed, 0)).map_err(raise)?;
     let draws = Stream::new(seed, 0, Purpose::Steps);
     let outcome = interruptible(py, |pace| workload.replay(&mut *learner, draws, pace))?;
 

@@ -46,7 +46,8 @@ impl Keys {
             let print = [32, 64, 96].map(|shift| (hash >> shift) as u32);
             let place = |print: &[u32; 3]| u64::from(print[0]) << 32 | u64::from(print[1]);
             let table = &mut self.tables[hash as usize % TABLES];
-            let entry = table.entry(place(&print), |known| known.0 == print, |known| place(&known.0));
+            let entry =
+                table.entry(place(&print), |known| known.0 == print, |known| place(&known.0));
             let number = entry.or_insert((print, self.distinct)).get().1;
             self.distinct += u32::from(number == self.distinct);
             self.requests.push(number);
@@ -61,7 +62,10 @@ impl Keys {
     }
 
     pub fn finish(self, pace: &mut Pace) -> Result<Trace> {
-        ensure!(!self.requests.is_empty(), "the trace holds no requests: give one with at least one key");
+        ensure!(
+            !self.requests.is_empty(),
+            "the trace holds no requests: give one with at least one key"
+        );
         for table in self.tables {
             pace.advance(table.len())?;
             drop(table);

@@ -1,10 +1,10 @@
 //! The loop in which a policy resizes LRU partitions, step by step.
 
-use super::fixed::{Fixed, equal_and_best};
 use super::Trace;
-use crate::logs::Pace;
+use super::fixed::{Fixed, equal_and_best};
 use crate::learner::{Constraints, Learner, Sample};
 use crate::live::Units;
+use crate::logs::Pace;
 use crate::random::Stream;
 use crate::{Result, ensure};
 
@@ -47,14 +47,22 @@ pub struct Outcome {
 impl Workload<'_> {
     /// Plays every step. A policy that keeps no curve assumes one trial a step, so it is shown
     /// one request of each tenant, drawn from `stream`.
-    pub fn replay(&self, learner: &mut dyn Learner, stream: Stream, pace: &mut Pace) -> Result<Outcome> {
+    pub fn replay(
+        &self,
+        learner: &mut dyn Learner,
+        stream: Stream,
+        pace: &mut Pace,
+    ) -> Result<Outcome> {
         self.check()?;
         let tenants = self.traces.len();
         let units = Units { budget: self.capacity as f64, unit: Some(1.0) };
         let constraints = Constraints { unit: units.unit_share(), ..Constraints::default() };
         let sees_counts = learner.curve(0).is_some();
-        let mut partitions: Vec<_> =
-            self.traces.iter().map(|trace| Partition { distances: trace.play(), held: 0 }).collect();
+        let mut partitions: Vec<_> = self
+            .traces
+            .iter()
+            .map(|trace| Partition { distances: trace.play(), held: 0 })
+            .collect();
         let (mut shares, mut sizes) = (vec![0.0; tenants], vec![0.0; tenants]);
         let mut outcome =
             Outcome { requests: vec![0; tenants], hits: vec![0; tenants], ..Outcome::default() };
@@ -73,7 +81,8 @@ impl Workload<'_> {
                     let before = (draw * requests as f64) as u64;
                     let mut hits = partition.serve(size, before, pace)?;
                     let drawn = partition.serve(size, requests.min(1), pace)?;
-                    hits += drawn + partition.serve(size, requests.saturating_sub(before + 1), pace)?;
+                    hits +=
+                        drawn + partition.serve(size, requests.saturating_sub(before + 1), pace)?;
                     let (successes, trials) =
                         if sees_counts { (hits, requests) } else { (drawn, requests.min(1)) };
                     let sample = Sample {
@@ -98,7 +107,10 @@ impl Workload<'_> {
     fn check(&self) -> Result<()> {
         let tenants = self.traces.len();
         ensure!((1..=MAX_TENANTS).contains(&tenants), "give 1 to {MAX_TENANTS} traces");
-        ensure!((1..=MAX_CAPACITY).contains(&self.capacity), "capacity must be 1 to {MAX_CAPACITY}");
+        ensure!(
+            (1..=MAX_CAPACITY).contains(&self.capacity),
+            "capacity must be 1 to {MAX_CAPACITY}"
+        );
         ensure!((1..=1_000_000_000).contains(&self.steps), "steps must be 1 to 1,000,000,000");
         if let Load::Table(table) = self.load {
             ensure!(table.len().is_multiple_of(tenants), "requests needs one count a trace");

@@ -38,7 +38,8 @@ impl Evidence {
     }
 
     pub fn is_valid(&self) -> bool {
-        self.drifts.len() == COLUMNS && self.products.iter().all(|sums| sums.len() == row(KNOTS).end)
+        self.drifts.len() == COLUMNS
+            && self.products.iter().all(|sums| sums.len() == row(KNOTS).end)
     }
 
     /// Starts a series whose drifts owe nothing to the samples before it.
@@ -56,7 +57,13 @@ impl Evidence {
     }
 
     /// Adds a rate that was seen `part` of the way through a cell.
-    pub fn add(&mut self, (cell, part): (usize, f64), rate: f64, noise: Variances, is_filling: bool) {
+    pub fn add(
+        &mut self,
+        (cell, part): (usize, f64),
+        rate: f64,
+        noise: Variances,
+        is_filling: bool,
+    ) {
         let mut columns = [0.0; COLUMNS];
         (columns[cell], columns[cell + 1], columns[KNOTS]) = (1.0 - part, part, rate);
         let gain = self.filter.advance(noise);
@@ -90,8 +97,8 @@ impl Evidence {
                     let from = row(first.min(second)).start + first.abs_diff(second);
                     for (lower, other) in blend.iter().filter(|(lower, _)| *lower >= upper) {
                         for (to, sums) in moved.products.iter_mut().zip(&self.products) {
- to[row(upper).start + lower - upper] += weight * other * sums[from];
- }
+                            to[row(upper).start + lower - upper] += weight * other * sums[from];
+                        }
                     }
                 }
             }

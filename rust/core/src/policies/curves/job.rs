@@ -6,14 +6,19 @@ use super::evidence::Evidence;
 use super::gaussian::Gaussian;
 use super::grid::{Grid, KNOTS, Values, square};
 use super::load::Load;
-use super::noise::{Noise, Residual, Variances};
+use super::noise::{Noise, Residual, Variances, early_drift};
 use super::prior::{confine, prior};
 use super::probe::Reach;
 use super::shape::{Shape, rising};
-use super::tune::*;
-use super::warmup::Warmup;
+use super::warmup::{Held, Warmup};
 use crate::learner::{CurvePoint, Sample};
 
+/// A job keeps an equal share for this many samples.
+pub const FIRST_SAMPLES: f64 = 18.0;
+/// A rate this many standard deviations too low ends a hold at once.
+const ALARM: f64 = 6.0;
+/// A squared error of this many variances means that the fit is wrong.
+const CONTRADICTION: f64 = 28.0;
 /// A job is refitted when this many samples wait, even if no split is due.
 const MOST_RECENT: usize = 64;
 /// The samples over which the offset is averaged.
@@ -103,8 +108,8 @@ impl Job {
 
     /// Whether too little is known to give it anything but an equal share.
     pub fn is_new(&self) -> bool {
-        let first = P(70, 18.0);
-        self.samples < first && (self.load.reports < first || self.load.present > 0.01)
+        self.samples < FIRST_SAMPLES
+            && (self.load.reports < FIRST_SAMPLES || self.load.present > 0.01)
     }
 
     /// The mean rate, kept off 0 and 1 by one imagined success and one failure.
@@ -121,20 +126,20 @@ impl Job {
     /// The variance of a rate over independent trials, with a floor for where the fit is 0 or 1.
     fn binomial(&self, amount: f64, trials: f64) -> f64 {
         let (rate, mean) = (self.shape.rate(amount), self.mean_rate());
-        (rate * (1.0 - rate) + P(16, 0.5) * mean * (1.0 - mean)) / trials.max(1e-3)
+        (rate * (1.0 - rate) + 0.5 * mean * (1.0 - mean)) / trials.max(1e-3)
     }
 
     pub fn variances(&self, amount: f64, trials: f64, pool: &Pool) -> Variances {
         let (scale, age) = (self.scale(pool), self.samples + 1.0);
         let mut noise = self.noise.variances(self.binomial(amount, trials), scale);
-        noise.drifts[1] += square(scale) * P(60, 0.5) / (age * (1.0 + age / P(38, 100.0)));
+        noise.drifts[1] += square(scale) * early_drift(age);
         noise
     }
 
     /// The job's failures as a part of all jobs' trials. A cache that no longer misses stops
     /// filling, but it is taken to go on: it is safer to overrate what a cliff needs.
     fn failures(&self, rate: f64, trials: f64, pool: &Pool) -> f64 {
-        let failing = (1.0 - rate).max(P(58, 0.5) * (1.0 - self.mean_rate())).max(0.02);
+        let failing = (1.0 - rate).max(0.5 * (1.0 - self.mean_rate())).max(0.02);
         pool.first_budget * failing * trials / pool.traffic.max(self.load.usual)
     }
 
@@ -155,44 +160,49 @@ impl Job {
         }
         let rate = successes / trials;
         self.samples += 1.0;
-        let weight = 1.0 / self.samples.min(P(18, 500.0));
+        let weight = 1.0 / self.samples.min(500.0);
         self.centre.1 += weight * (rate - self.centre.1);
         if self.samples == 1.0 {
             self.shape.rates = [self.mean_rate(); KNOTS];
             self.evidence.start(self.variances(amount, trials, pool));
         }
-        let (mut noise, scale) = (self.variances(amount, trials, pool), self.scale(pool));
+        let (noise, scale) = (self.variances(amount, trials, pool), self.scale(pool));
         let held = self.warmup.observe(sample, self.failures(rate, trials, pool), scale, noise);
-        let shape = &self.shape;
-        self.centre.0 += weight * (libm::log(held.mean.max(shape.grid.0[1])) - self.centre.0);
+        self.centre.0 += weight * (libm::log(held.mean.max(self.shape.grid.0[1])) - self.centre.0);
         self.reach.observe(held.surely, self.samples);
-
-        // While the job is filling, a surprise more likely shows a wrong pace than a wrong curve.
-        let filling = if held.surely < amount { (P(39, 12.0) * (1.0 - held.surely / amount)).min(1.0) } else { 0.0 };
-        let (stray, usual) = self.evidence.forecast(&shape.rates, noise);
-        let error = rate - shape.rate(held.mean) - stray;
-        self.offset += (1.0 - filling) * (error + stray - self.offset) / OFFSET_SPAN;
-        let climb = shape.rate(self.warmup.held()) - shape.rate(held.before);
-        let unforeseen = P(41, 1.0) * (square(error) - P(42, 6.0) * usual).max(0.0);
-        let doubt = P(7, 0.35) * shape.coarseness(held.mean)
-            + filling * (P(6, 0.25) * square(climb) + square(P(59, 0.25) * scale) + unforeseen);
-        noise.white += doubt;
-        self.evidence.add(shape.grid.locate(held.mean), rate, noise, filling > 0.5);
-        self.shape.tried[self.shape.grid.nearest(held.mean)] += (1.0 - filling) / usual;
-        self.promising = filling > 0.0 && error > 3.0 * usual.sqrt();
-        self.alarmed |= (1.0 - filling) * error < -P(43, 6.0) * usual.sqrt();
-
-        let last = std::mem::replace(&mut self.last, held.mean);
-        let mut step = 0.0;
-        if held.mean != last {
-            let moved = 2.0 * (held.mean - last) / (held.mean + last);
-            let rise = self.shape.rate(held.mean) - self.shape.rate(last);
-            step = square(P(87, 0.3) * scale * moved) + square(P(88, 0.3) * rise) + unforeseen * (P(89, 15.0) * moved.abs()).min(1.0);
-        }
-        self.recent.push(Recent { held: held.mean, rate, trials, doubt, step });
+        self.record(sample, &held, noise, scale);
         if self.recent.len() >= MOST_RECENT {
             self.refit(pool);
         }
+    }
+
+    /// Adds a sample to the evidence, with less weight where its place on the curve is in doubt.
+    fn record(&mut self, sample: Sample, held: &Held, mut noise: Variances, scale: f64) {
+        let (shape, rate) = (&mut self.shape, sample.successes / sample.trials);
+        let empty =
+            if held.surely < sample.amount { 1.0 - held.surely / sample.amount } else { 0.0 };
+        let filling = (12.0 * empty).min(1.0);
+        let (stray, usual) = self.evidence.forecast(&shape.rates, noise);
+        let error = rate - shape.rate(held.mean) - stray;
+        self.offset += (1.0 - filling) * (error + stray - self.offset) / OFFSET_SPAN;
+        self.promising = filling > 0.0 && error > 3.0 * usual.sqrt();
+        self.alarmed |= (1.0 - filling) * error < -ALARM * usual.sqrt();
+
+        // While the job is filling, a surprise more likely shows a wrong pace than a wrong curve.
+        let climb = shape.rate(self.warmup.held()) - shape.rate(held.before);
+        let unforeseen = (square(error) - 6.0 * usual).max(0.0);
+        let doubt = 0.35 * shape.coarseness(held.mean)
+            + filling * (square(0.5 * climb) + square(0.25 * scale) + unforeseen);
+        noise.white += doubt;
+        self.evidence.add(shape.grid.locate(held.mean), rate, noise, filling > 0.5);
+        shape.tried[shape.grid.nearest(held.mean)] += (1.0 - filling) / usual;
+
+        let last = std::mem::replace(&mut self.last, held.mean);
+        let moved = 2.0 * (held.mean - last).abs() / (held.mean + last).max(f64::MIN_POSITIVE);
+        let rise = shape.rate(held.mean) - shape.rate(last);
+        let step =
+            square(0.3 * scale * moved) + square(0.3 * rise) + unforeseen * (15.0 * moved).min(1.0);
+        self.recent.push(Recent { held: held.mean, rate, trials: sample.trials, doubt, step });
     }
 
     fn posterior(&self, cliff_near: Option<f64>, pool: &Pool) -> Gaussian {
@@ -208,7 +218,7 @@ impl Job {
         let mut belief = self.posterior(None, pool);
         // A wrong pace or an unseen cliff explains most surprises; failing those, the curve changed.
         if self.contradicts(&recent[recent.len() / 2..], &belief, pool) {
-            self.evidence.discount([1.0, P(90, 0.1)]);
+            self.evidence.discount([1.0, 0.1]);
             self.reach.forget(held, self.samples);
             belief = self.posterior(Some(held), pool);
         }
@@ -221,14 +231,15 @@ impl Job {
         // before it is confined, which may shift its level.
         let free = std::mem::replace(&mut self.free_rates, belief.mean);
         let grid = self.shape.grid;
-        recent[0].step += square(grid.at(&belief.mean, recent[0].held) - grid.at(&free, recent[0].held));
+        recent[0].step +=
+            square(grid.at(&belief.mean, recent[0].held) - grid.at(&free, recent[0].held));
         confine(&mut belief);
-        let memory = (P(23, 1.0) * self.samples).clamp(P(24, 8.0), 20_000.0);
+        let memory = self.samples.clamp(8.0, 20_000.0);
         // A job that has lain off its curve for long may well have another by now.
         let scale = self.scale(pool);
         let white = self.variances(held, self.load.present, pool).white;
         let offness = (square(self.offset) - 2.0 * white / OFFSET_SPAN).max(0.0) / square(scale);
-        let kept = libm::exp(-(recent.len() as f64) * (1.0 / memory + offness / P(78, 100.0)));
+        let kept = libm::exp(-(recent.len() as f64) * (1.0 / memory + offness / 100.0));
         self.evidence.discount([kept; 2]);
         self.shape.update(&belief, self.warmup.held(), scale, kept);
         let residual = |&Recent { held, rate, trials, doubt, step }: &Recent| Residual {
@@ -252,14 +263,14 @@ impl Job {
             total += (rate - self.shape.grid.at(&belief.mean, held)) / (noise.white + doubt);
             drift = noise.drifts[0] + noise.drifts[1];
         }
-        let negligible = square(P(76, 0.2) * self.scale(pool));
-        square(total / precision) > P(75, 28.0) * (1.0 / precision + drift) + negligible
+        let negligible = square(0.2 * self.scale(pool));
+        square(total / precision) > CONTRADICTION * (1.0 / precision + drift) + negligible
     }
 
     /// All but forgets what came before these samples.
     fn start_again(&mut self, samples: &[Recent], pool: &Pool) {
         (self.shape.tried, self.offset) = ([0.0; KNOTS], 0.0);
-        self.evidence.discount([P(74, 0.01), 0.0]);
+        self.evidence.discount([0.01, 0.0]);
         self.evidence.start(self.variances(self.warmup.held(), self.load.present, pool));
         for &Recent { held, rate, trials, doubt, .. } in samples {
             let mut noise = self.variances(held, trials, pool);
@@ -284,7 +295,10 @@ impl Job {
         self.centre.0 += libm::log(factor);
         self.warmup.rescale(factor, share);
         let mut grid = self.shape.grid;
-        if grid.0[KNOTS - 2] < 0.5 || grid.top() > 4.0 || !(0.2..5.0).contains(&(self.share / share)) {
+        if grid.0[KNOTS - 2] < 0.5
+            || grid.top() > 4.0
+            || !(0.2..5.0).contains(&(self.share / share))
+        {
             // What was seen above the new top is heaped on it, so it is kept clear of the budget.
             self.regrid(Grid::new(share, grid.top().clamp(1.0, 1.5)));
             self.share = share;
@@ -303,7 +317,12 @@ impl Job {
         let point = |amount| {
             let rate = grid.at(&rates, amount);
             let margin = if self.samples > 0.0 { 2.0 * grid.at(&deviations, amount) } else { 1.0 };
-            CurvePoint { amount, rate, lower: (rate - margin).max(0.0), upper: (rate + margin).min(1.0) }
+            CurvePoint {
+                amount,
+                rate,
+                lower: (rate - margin).max(0.0),
+                upper: (rate + margin).min(1.0),
+            }
         };
         grid.0.into_iter().filter(|&knot| knot < 1.0).chain([1.0]).map(point).collect()
     }

@@ -4,7 +4,6 @@
 //! [`shape`] is fitted anew from [`prior`] and evidence, and its [`noise`] from what is left over.
 //! Then [`offers`] prices the amounts and [`plan`] picks the best split, unless a [`probe`] is due.
 //! The constants were tuned on random mixes of traces and on random curves of many kinds.
-#![allow(non_snake_case)] //LAB
 
 mod evidence;
 mod gaussian;
@@ -20,18 +19,19 @@ mod shape;
 #[cfg(test)]
 mod tests;
 mod warmup;
-pub mod tune; //LAB
-use tune::*; //LAB
 
 use serde::{Deserialize, Serialize};
 
 use crate::learner::{Constraints, CurvePoint, Learner, Sample, parse_state};
 use crate::random::Stream;
 use crate::{Result, ensure};
-use job::{Job, Pool};
+use job::{FIRST_SAMPLES, Job, Pool};
 use offers::{Limits, Market};
 use plan::Offer;
 use probe::Probe;
+
+/// The usual steps between two splits, where nothing needs to fill.
+const HOLD: f64 = 14.0;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -62,7 +62,9 @@ impl Curves {
 
     fn is_due(&self) -> bool {
         match self.probe {
-            Some(Probe { job, .. }) => self.hold <= if self.jobs[job].promising { -50.0 } else { 0.0 },
+            Some(Probe { job, .. }) => {
+                self.hold <= if self.jobs[job].promising { -50.0 } else { 0.0 }
+            }
             None => self.hold <= 0.0 || self.jobs.iter().any(|job| job.alarmed),
         }
     }
@@ -89,13 +91,12 @@ impl Curves {
         }
         self.split(constraints);
         self.hold = self.probe.map_or_else(|| self.usual_hold(), |probe| probe.steps);
-        if P(99, 0.0) > 0.0 { eprint!("{:5} {}", self.step, if self.probe.is_some() {'P'} else {' '}); for j in self.jobs.iter().take(6) { let n = j.variances(j.given, j.load.present, &self.pool); eprint!(" | {:.3} r{:.2} p{} n{:.0},{:.0},{:.0}", j.given, j.shape.rate(j.given), j.warmup.pace(), 1e3*n.white.sqrt(), 1e3*n.drifts[0].sqrt(), 1e3*n.drifts[1].sqrt()); } eprintln!(); } //LAB
     }
 
     /// Long enough for the jobs that grew to fill. It varies, so as not to keep time with a load.
     fn usual_hold(&self) -> f64 {
         if self.step == 0 {
-            return P(70, 18.0);
+            return FIRST_SAMPLES;
         }
         let (mut growth, mut time) = (0.0, 0.0);
         for job in self.jobs.iter().filter(|job| job.given > job.warmup.held()) {
@@ -103,8 +104,8 @@ impl Curves {
             growth += own;
             time += own * job.fill_time(job.warmup.held(), job.given, &self.pool).min(200.0);
         }
-        let filling = (P(50, 1.4) * time / growth.max(0.02)).min(P(51, 0.3) * self.step as f64).min(50.0);
-        P(35, 14.0) * (0.75 + 0.5 * self.stream.uniform(self.step)) + filling
+        let filling = (1.4 * time / growth.max(0.02)).min(0.3 * self.step as f64).min(50.0);
+        HOLD * (0.75 + 0.5 * self.stream.uniform(self.step)) + filling
     }
 
     fn split(&mut self, constraints: &Constraints) {
@@ -196,7 +197,10 @@ impl Learner for Curves {
         let (saved, jobs) = (state.jobs.len(), self.jobs.len());
         ensure!(saved == jobs, "it has {saved} curves for {jobs} jobs");
         ensure!(state.jobs.iter().all(Job::is_valid), "a curve is impossible");
-        ensure!(state.probe.is_none_or(|probe| probe.job < jobs), "it probes a job that is not there");
+        ensure!(
+            state.probe.is_none_or(|probe| probe.job < jobs),
+            "it probes a job that is not there"
+        );
         ensure!(state.step < 1 << 62 && state.hold < 1e4, "its clock is impossible");
         *self = state;
         Ok(())

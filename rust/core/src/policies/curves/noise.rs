@@ -4,8 +4,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::grid::square;
-use super::tune::*;
 
+/// Real drift comes in bursts, which do more harm than their variance suggests.
+const DRIFT_MARGIN: f64 = 1.5;
+/// The samples over which the noise is judged.
+const MEMORY: f64 = 500.0;
 /// The part of each drift that is left a step later.
 pub const PERSISTENCE: [f64; 2] = [0.85, 0.995];
 /// The variances tried for each drift, as multiples of that of the white noise.
@@ -66,6 +69,11 @@ impl Gain {
     }
 }
 
+/// The further slow drift of a job that has just started, in units of its scale squared.
+pub fn early_drift(samples: f64) -> f64 {
+    0.5 / (samples * (1.0 + samples / 100.0))
+}
+
 /// Ends a geometric decay before it reaches the subnormal numbers, which are very slow.
 pub fn flush(x: f64) -> f64 {
     if x.abs() < 1e-40 { 0.0 } else { x }
@@ -111,17 +119,17 @@ impl Noise {
     /// The noise of a sample with this binomial variance, from a job whose curve varies on the
     /// given scale. Little data could be a quiet spell, so some noise is assumed at first.
     pub fn variances(&self, binomial: f64, scale: f64) -> Variances {
-        let assumed = square(scale) * (square(P(0, 0.15)) / (1.0 + self.count / P(1, 10.0)) + P(2, 1e-5));
+        let assumed = square(scale) * (square(0.15) / (1.0 + self.count / 10.0) + 1e-5);
         Variances {
             white: self.dispersion * binomial + assumed,
-            drifts: [P(3, 1.5) * self.drifts[0] + assumed, P(36, 1.5) * self.drifts[1] + assumed],
+            drifts: self.drifts.map(|drift| DRIFT_MARGIN * drift + assumed),
         }
     }
 
     /// Scores every candidate on a batch, and takes up the likeliest.
     pub fn learn(&mut self, batch: &[Residual]) {
         let is_first = self.count == 0.0;
-        let kept = libm::exp(-(batch.len() as f64) / P(4, 500.0));
+        let kept = libm::exp(-(batch.len() as f64) / MEMORY);
         self.count = kept * self.count + batch.len() as f64;
         self.binomial += batch.iter().map(|r| r.binomial - self.binomial).sum::<f64>() / self.count;
         let (mut least, mut chosen) = (f64::INFINITY, (self.dispersion, self.drifts));
@@ -150,7 +158,7 @@ impl Noise {
                 let dispersion = (candidate.squares + 2.0) / (self.count + 2.0);
                 let surprise = self.count * libm::log(dispersion)
                     + candidate.logs
-                    + P(5, 1.2) * (quick + slow) as f64;
+                    + 1.2 * (quick + slow) as f64;
                 if surprise < least {
                     (least, chosen) = (surprise, (dispersion, drifts.map(|d| d * dispersion)));
                 }

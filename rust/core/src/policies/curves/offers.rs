@@ -5,8 +5,14 @@ use serde::{Deserialize, Serialize};
 use super::grid::square;
 use super::job::{Job, Pool};
 use super::plan::Offer;
-use super::tune::*;
 use crate::learner::Constraints;
+
+/// The gain over the equal split, in units of the jobs' scale, that counts as a full lead.
+const FULL_LEAD: f64 = 0.6;
+/// What it must gain, in units of its scale, for a job to double or lose its equal share.
+const CAUTION: f64 = 0.1;
+/// What a job must gain, in units of its scale, to move at all.
+const INERTIA: f64 = 0.004;
 
 /// A copy of the constraints under which the present split was made.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -47,10 +53,13 @@ impl<'a> Market<'a> {
         let (mut load, mut gain, mut stake) = (0.0, 0.0, 0.0);
         for (index, job) in jobs.iter().enumerate().filter(|(job, _)| !constraints.is_idle(*job)) {
             load += job.load.present;
-            gain += job.load.present * (job.shape.rate(job.given) - job.shape.rate(equal[index]) - 0.5 * job.shape.grid.at(&job.shape.spreads, equal[index]));
+            gain += job.load.present
+                * (job.shape.rate(job.given)
+                    - job.shape.rate(equal[index])
+                    - 0.5 * job.shape.grid.at(&job.shape.spreads, equal[index]));
             stake += job.load.present * job.scale(pool);
         }
-        let lead = if gain > 0.0 { (gain / stake / P(80, 0.35)).min(1.0) } else { 0.0 };
+        let lead = if gain > 0.0 { (gain / stake / FULL_LEAD).min(1.0) } else { 0.0 };
         Self { jobs, pool, constraints, age, load, lead, equal }
     }
 
@@ -73,7 +82,8 @@ impl<'a> Market<'a> {
 
     /// Offers that are worth their expected successes.
     pub fn plain_offers(&self) -> Vec<Vec<Offer>> {
-        let offers = |index: usize| self.offers(index, |amount| self.jobs[index].shape.rate(amount));
+        let offers =
+            |index: usize| self.offers(index, |amount| self.jobs[index].shape.rate(amount));
         (0..self.jobs.len()).map(offers).collect()
     }
 
@@ -87,27 +97,34 @@ impl<'a> Market<'a> {
         let (shape, given, equal) = (&job.shape, job.given, self.snap(self.equal[index]));
         let (now, held, scale) = (shape.rate(given), job.warmup.held(), job.scale(pool));
         // How long a move is expected to last, and how much of that a test would spend on filling.
-        let horizon = P(27, 30.0) + P(28, 0.05) * self.age;
-        let boldness = (1.0 + P(81, 0.5) * self.lead) / (1.0 + P(49, 1.5) * job.fill_time(held, 1.3 * given, pool) / horizon);
+        let horizon = 30.0 + 0.05 * self.age;
+        let boldness = (1.0 + 0.5 * self.lead)
+            / (1.0 + 1.5 * job.fill_time(held, 1.3 * given, pool) / horizon);
         let noise = job.variances(held, job.load.present, pool);
-        let blur = P(84, 1.0) * (noise.white / 8.0 + 0.5 * noise.drifts[0] + 0.1 * noise.drifts[1]);
+        let blur = noise.white / 8.0 + 0.5 * noise.drifts[0] + 0.1 * noise.drifts[1];
         // Until there is a lead, leaving the equal split needs a clear reason. Drift calls for a
         // clearer one, as it is the part of the noise that is modelled worst.
         let drift = noise.drifts[0] + noise.drifts[1];
-        let caution = (1.0 - lead) * scale * (P(97, 0.25) + drift / (drift + noise.white / 4.0));
+        let caution = (1.0 - lead) * scale * (0.25 + drift / (drift + noise.white / 4.0));
         move |amount| {
             let away = ((amount - equal).abs() / equal).min(1.0);
-            let anchor = -caution * (P(93, 0.06) * away + if away > 0.0 { P(82, 0.006) } else { 0.0 });
+            let anchor = -caution * (CAUTION * away + if away > 0.0 { 0.006 } else { 0.0 });
             if (amount - given).abs() <= 1e-9 * given {
-                return now + P(29, 0.004) * scale + anchor;
+                return now + INERTIA * scale + anchor;
             }
             // A doubt that one short test would clear up is cheap to clear up, and so counts more.
             let spread = shape.grid.at(&shape.spreads, amount);
             let clarity = square(spread) / (square(spread) + blur);
-            let hope = (spread * (P(25, 0.35) + P(26, 0.9) * clarity)).max(shape.grid.at(&shape.cliffs, amount));
+            let hope = (spread * (0.35 + 0.9 * clarity)).max(shape.grid.at(&shape.cliffs, amount));
             let change = (shape.rate(amount) + boldness * hope).min(1.0) - now;
             let filling = job.fill_time(given, amount, pool);
-            anchor + now + if amount < given { change.min(0.0) } else { change * horizon / (horizon + filling) }
+            anchor
+                + now
+                + if amount < given {
+                    change.min(0.0)
+                } else {
+                    change * horizon / (horizon + filling)
+                }
         }
     }
 
@@ -145,6 +162,7 @@ fn equal_split(jobs: usize, constraints: &Constraints) -> Vec<f64> {
         minimums.pop();
     }
     let level = if minimums.is_empty() { 0.0 } else { left / minimums.len() as f64 };
-    let amount = |job| if constraints.is_idle(job) { 0.0 } else { level.max(constraints.minimum(job)) };
+    let amount =
+        |job| if constraints.is_idle(job) { 0.0 } else { level.max(constraints.minimum(job)) };
     (0..jobs).map(amount).collect()
 }

@@ -63,7 +63,8 @@ fn hull(job: usize, offers: &[Offer], (first, last): (usize, usize)) -> Vec<Stre
     let mut hull: Vec<Stretch> = Vec::with_capacity(last - first);
     for to in first + 1..=last {
         let mut next = stretch(to - 1, to);
-        while let Some(flatter) = hull.pop_if(|before| before.slope.total_cmp(&next.slope).is_lt()) {
+        while let Some(flatter) = hull.pop_if(|before| before.slope.total_cmp(&next.slope).is_lt())
+        {
             next = stretch(flatter.from, to);
         }
         hull.push(next);

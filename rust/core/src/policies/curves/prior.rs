@@ -3,32 +3,36 @@
 use super::gaussian::Gaussian;
 use super::grid::{KNOTS, square};
 use super::shape::Shape;
-use super::tune::*;
 
-/// A belief centred on the curve through (`amount`, `rate`) whose odds grow as a power of the
+/// A belief centred on the curve through (`amount`, `rate`) whose odds grow as the root of the
 /// amount, as those of most caches roughly do. Its slope is uncertain by a smooth factor, and
 /// by jumps, which are allowed to be large where the `last` fit found them to be,
 /// and around `cliff_near`.
-pub fn prior(last: &Shape, (amount, rate): (f64, f64), scale: f64, cliff_near: Option<f64>) -> Gaussian {
+pub fn prior(
+    last: &Shape,
+    (amount, rate): (f64, f64),
+    scale: f64,
+    cliff_near: Option<f64>,
+) -> Gaussian {
     let Shape { grid, rates, .. } = last;
     let odds = rate / (1.0 - rate);
     let mean: [f64; KNOTS] =
-        std::array::from_fn(|knot| 1.0 - 1.0 / (1.0 + odds * libm::pow(grid.0[knot] / amount, P(8, 0.5))));
+        std::array::from_fn(|knot| 1.0 - 1.0 / (1.0 + odds * (grid.0[knot] / amount).sqrt()));
     // Of the rise from the knot before: the deviation of its smooth part, the correlation of that
     // with the one before, and the variance of its jump. The first "rise" is the curve's level.
     let (mut smooth, mut link, mut jump) = ([0.0; KNOTS], [0.0; KNOTS], [0.25; KNOTS]);
     for knot in 1..KNOTS {
         let (low, high) = (grid.0[knot - 1], grid.0[knot]);
         let width = 2.0 * (high - low) / (high + low);
-        let usual = mean[knot] - mean[knot - 1] + P(9, 0.1) * scale * width;
+        let usual = mean[knot] - mean[knot - 1] + 0.1 * scale * width;
         let found = rates[knot] - rates[knot - 1];
-        smooth[knot] = P(10, 0.5) * usual + P(11, 0.3) * found;
-        link[knot] = libm::exp(-width / P(12, 1.0));
-        jump[knot] = P(13, 0.05) * square(usual) / width + P(14, 0.3) * square(found);
+        smooth[knot] = 0.5 * usual + 0.3 * found;
+        link[knot] = libm::exp(-width);
+        jump[knot] = 0.05 * square(usual) / width + 0.3 * square(found);
     }
     if let Some(knot) = cliff_near.map(|amount| grid.nearest(amount)) {
         for variance in jump.iter_mut().take(knot + 4).skip(knot.saturating_sub(2)) {
-            *variance += square(P(91, 1.0) * scale);
+            *variance += square(scale);
         }
     }
     let mut covariance = [[0.0; KNOTS]; KNOTS];
@@ -58,8 +62,8 @@ pub fn prior(last: &Shape, (amount, rate): (f64, f64), scale: f64, cliff_near: O
 /// The prior rises already, so strict bounds on so many small steps would make it too steep.
 pub fn confine(belief: &mut Gaussian) {
     for knot in 1..KNOTS {
-        belief.require(&[(knot, 1.0), (knot - 1, -1.0)], 0.0, P(95, 0.4));
+        belief.require(&[(knot, 1.0), (knot - 1, -1.0)], 0.0, 0.4);
     }
-    belief.require(&[(0, 1.0)], 0.0, P(96, 0.3));
-    belief.require(&[(KNOTS - 1, -1.0)], -1.0, P(96, 0.3));
+    belief.require(&[(0, 1.0)], 0.0, 0.3);
+    belief.require(&[(KNOTS - 1, -1.0)], -1.0, 0.3);
 }

@@ -8,7 +8,15 @@ use serde::{Deserialize, Serialize};
 use super::grid::square;
 use super::offers::Market;
 use super::plan::{self, Offer};
-use super::tune::*;
+
+/// The samples before the first probe is weighed.
+const FIRST_PROBE: f64 = 30.0;
+/// How much older a job grows before what it has reached is forgotten again.
+const EXPIRY_FACTOR: f64 = 5.0;
+/// Scales what any probe is expected to win.
+const CLIFF_CHANCE: f64 = 0.025;
+/// The steps that are expected to come, beyond as many as have passed.
+const LEAST_FUTURE: f64 = 1500.0;
 
 /// How far up a job's curve has been seen. Times count the job's samples.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -23,24 +31,24 @@ pub struct Reach {
 
 impl Reach {
     pub fn new() -> Self {
-        Self { highest: 0.0, expiry: P(61, 150.0), due: P(32, 30.0), probes: 0.0 }
+        Self { highest: 0.0, expiry: 150.0, due: FIRST_PROBE, probes: 0.0 }
     }
 
     pub fn observe(&mut self, held: f64, time: f64) {
         if time > self.expiry {
-            (self.highest, self.expiry) = (0.0, P(62, 5.0) * time);
-            self.probes *= P(85, 0.7);
+            (self.highest, self.expiry) = (0.0, EXPIRY_FACTOR * time);
+            self.probes *= 0.7;
         }
         self.highest = self.highest.max(held);
     }
 
     /// The curve has changed.
     pub fn forget(&mut self, held: f64, time: f64) {
-        *self = Self { highest: held, expiry: self.expiry, due: time + P(32, 30.0), probes: 0.0 };
+        *self = Self { highest: held, expiry: self.expiry, due: time + FIRST_PROBE, probes: 0.0 };
     }
 
     pub fn postpone(&mut self, time: f64, was_probed: bool) {
-        self.due = (1.0 + P(66, 0.2)) * time + 20.0;
+        self.due = 1.2 * time + 20.0;
         self.probes += f64::from(was_probed);
     }
 }
@@ -56,10 +64,12 @@ pub struct Probe {
 /// Of the jobs that are due, the one with the most to gain from a cliff.
 pub fn candidate(market: &Market) -> Option<usize> {
     let jobs = market.jobs.iter().enumerate();
-    jobs.filter(|(index, job)| job.samples >= job.reach.due && market.pinned(*index).is_none())
-        .map(|(index, job)| (job.load.present * square(1.0 - job.shape.rate(job.reach.highest)), index))
-        .max_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, index)| index)
+    jobs.filter(|(index, job)| {
+        job.samples >= job.reach.due && !job.warmup.is_suspect() && market.pinned(*index).is_none()
+    })
+    .map(|(index, job)| (job.load.present * square(1.0 - job.shape.rate(job.reach.highest)), index))
+    .max_by(|a, b| a.0.total_cmp(&b.0))
+    .map(|(_, index)| index)
 }
 
 /// The largest probe of a job that is worth its cost, if any is.
@@ -67,10 +77,12 @@ pub fn design(market: &Market, index: usize) -> Option<Probe> {
     let (job, pool) = (&market.jobs[index], market.pool);
     // The successes that a probe is expected to win. A job that mostly fails has more to gain, and
     // is likelier to be under a cliff; each probe so far has made one less likely.
-    let chance = P(68, 0.04) * libm::pow(P(77, 0.6), job.reach.probes) * libm::pow(4.0 * job.scale(pool), P(72, 0.5));
+    let chance = CLIFF_CHANCE * libm::pow(0.6, job.reach.probes) * (4.0 * job.scale(pool)).sqrt();
     let room = 1.0 - job.shape.rate(job.reach.highest);
-    let gain = libm::pow(room, P(69, 3.5)) + P(83, 2.5) * market.lead * libm::pow(room, P(94, 1.5));
-    let prize = chance * gain * job.load.present * (P(71, 1500.0) + market.age);
+    let gain = libm::pow(room, 3.5) + 8.0 * market.lead * libm::pow(room, 1.5)
+        // Total failure among jobs that succeed is the mark of a cliff.
+        + 32.0 * pool.rate * libm::pow(room, 10.0);
+    let prize = chance * gain * job.load.present * (LEAST_FUTURE + market.age);
 
     let mut offers = market.plain_offers();
     let usual = plan::best(&offers).worth;
@@ -80,10 +92,10 @@ pub fn design(market: &Market, index: usize) -> Option<Probe> {
         offers[index] = vec![Offer { amount, worth: job.load.present * rate }];
         let plan = plan::best(&offers);
         let loss = usual - plan.worth;
-        (loss < P(33, 1.0) * job.load.present * (1.0 - rate)).then_some((plan.amounts, loss))
+        (loss < job.load.present * (1.0 - rate)).then_some((plan.amounts, loss))
     };
     let seen = job.reach.highest + 0.05 / market.jobs.len() as f64;
-    let (mut low, mut high) = ((1.0 + P(73, 0.1)) * seen, market.most(index));
+    let (mut low, mut high) = (1.1 * seen, market.most(index));
     if low > high || around(low).is_none() {
         return None;
     }
@@ -96,10 +108,12 @@ pub fn design(market: &Market, index: usize) -> Option<Probe> {
         let amount = market.snap(seen + part * (low - seen));
         let (amounts, loss) = around(amount)?;
         let white = job.variances(amount, job.load.present, pool).white;
-        let to_tell = P(30, 15.0) * white / square(1.0 - job.shape.rate(amount));
-        let to_warm = P(34, 1.8) * job.fill_time(job.warmup.held(), amount, pool) + P(67, 3.0);
-        let steps = to_warm.min(2000.0) + to_tell.min(200.0);
-        let cost = steps * loss.max(P(86, 0.02) * market.load) + P(31, 0.5) * refills(market, &amounts);
+        let to_tell = 15.0 * white / square(1.0 - job.shape.rate(amount));
+        let to_warm = 1.8 * job.fill_time(job.warmup.held(), amount, pool) + 3.0;
+        // A job that always fails has shown nothing of its pace, so it gets ever more time.
+        let in_doubt = 0.05 * market.lead * libm::pow(room, 4.0) * job.samples.min(3000.0);
+        let steps = to_warm.max(in_doubt).min(2000.0) + to_tell.min(200.0);
+        let cost = steps * loss.max(0.02 * market.load) + 0.5 * refills(market, &amounts);
         (cost < square(part) * prize).then_some(Probe { job: index, amount, steps })
     })
 }

@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 use super::gaussian::Gaussian;
 use super::grid::{Grid, KNOTS, Values, square};
 use super::noise::flush;
-use super::tune::*;
+
+/// A cell narrower than this part of its amount is not halved.
+const FINEST_CELL: f64 = 0.03;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Shape {
@@ -66,12 +68,12 @@ impl Shape {
     fn find_cliffs(&mut self, scale: f64) {
         self.cliffs = [0.0; KNOTS];
         let (knots, mut low) = (&self.grid.0, 0);
-        for high in (1..KNOTS).filter(|&knot| self.tried[knot] * square(scale) > P(46, 2.0)) {
-            let usual = P(47, 1.0) * scale * libm::log(knots[high] / knots[low]);
+        for high in (1..KNOTS).filter(|&knot| self.tried[knot] * square(scale) > 2.0) {
+            let usual = scale * libm::log(knots[high] / knots[low]);
             let excess = (self.rise(low, high) - usual).max(0.0);
             for knot in low + 1..high {
                 let part = (knots[knot] - knots[low]) / (knots[high] - knots[low]);
-                let lift = P(48, 1.5) * excess * (part * (1.0 - part)).sqrt();
+                let lift = 1.5 * excess * (part * (1.0 - part)).sqrt();
                 self.cliffs[knot] = lift.min(self.rise(knot, high));
             }
             low = high;
@@ -83,7 +85,7 @@ impl Shape {
         let (knots, (near, _)) = (&self.grid.0, self.grid.locate(held));
         let width = |low: usize, high: usize| 1.0 - knots[low] / knots[high];
         let (rise, cell) = (near.max(2) - 1..=near)
-            .filter(|&cell| width(cell, cell + 1) > P(44, 0.03))
+            .filter(|&cell| width(cell, cell + 1) > FINEST_CELL)
             .map(|cell| (self.rise(cell, cell + 1), cell))
             .max_by(|a, b| a.0.total_cmp(&b.0))?;
         let (need, spare) = (2..KNOTS - 1)
@@ -93,7 +95,7 @@ impl Shape {
         let mut moved = *knots;
         moved[spare] = 0.5 * (knots[cell] + knots[cell + 1]);
         moved.sort_by(f64::total_cmp);
-        (rise > need.max(P(45, 0.5) * scale)).then_some(Grid(moved))
+        (rise > need.max(0.5 * scale)).then_some(Grid(moved))
     }
 
     pub fn regrid(&mut self, grid: Grid) {

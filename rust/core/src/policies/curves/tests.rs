@@ -15,7 +15,8 @@ fn checked_step(curves: &mut Curves, draw: &mut impl FnMut() -> f64) -> Vec<f64>
     if draw() < 0.3 {
         let units = (40.0 * draw()).ceil();
         unit = if draw() < 0.5 { 1.0 / units } else { 0.0 };
-        minimums = (0..jobs).map(|_| (draw() * (units / jobs as f64).floor()).round() / units).collect();
+        minimums =
+            (0..jobs).map(|_| (draw() * (units / jobs as f64).floor()).round() / units).collect();
         idle = (0..jobs).map(|_| draw() < 0.3).collect();
     }
     let constraints = Constraints { minimums: &minimums, idle: &idle, unit };

@@ -9,10 +9,13 @@ use serde::{Deserialize, Serialize};
 
 use super::gaussian::add_scaled;
 use super::grid::{along, square};
-use super::noise::{PERSISTENCE, Variances, flush};
-use super::tune::*;
+use super::noise::{PERSISTENCE, Variances, early_drift, flush};
 use crate::learner::Sample;
 
+/// The samples over which a guess is judged.
+const MEMORY: f64 = 1000.0;
+/// A job counts as warm once it would be at this part of its pace.
+const SLOWER: f64 = 0.6;
 /// The paces: how many steps of all jobs' trials would fill the budget, if every trial failed.
 const FILL_TIMES: [f64; PACES] = [0.0, 0.3, 0.7, 1.4, 2.8, 5.5, 11.0, 22.0, 45.0, 100.0, 250.0];
 pub const PACES: usize = 11;
@@ -46,11 +49,11 @@ impl Guess {
     fn new(pace: usize, held: f64, scale: f64, noise: Variances) -> Self {
         let (mut mean, mut covariance) = ([0.0; STATES], [[0.0; STATES]; STATES]);
         for (knot, row) in covariance[..KNOTS].iter_mut().enumerate() {
-            mean[knot] = P(52, 0.2) * scale * knot as f64;
+            mean[knot] = 0.2 * scale * knot as f64;
             // An unknown level, a random walk and an unknown slope.
             for (other, cell) in row[..KNOTS].iter_mut().enumerate() {
                 let (walk, slope) = (knot.min(other) as f64, (knot * other) as f64);
-                *cell = 0.25 + square(scale) * (square(P(53, 0.6)) * walk + square(P(54, 0.2)) * slope);
+                *cell = 0.25 + square(scale) * (square(0.6) * walk + square(0.2) * slope);
             }
         }
         for (state, variance) in (KNOTS..).zip(noise.drifts) {
@@ -76,7 +79,7 @@ impl Guess {
             self.covariance[state][state] += (1.0 - kept * kept) * noise.drifts[drift];
         }
         for knot in 0..KNOTS {
-            self.covariance[knot][knot] += P(55, 1e-5) * square(scale);
+            self.covariance[knot][knot] += 1e-5 * square(scale);
         }
         let place = position.min(1.0) * (KNOTS - 1) as f64;
         let cell = (place as usize).min(KNOTS - 2);
@@ -95,7 +98,7 @@ impl Guess {
         // A guess that has just moved may have crossed a cliff that its coarse curve cannot show.
         let moved = place - std::mem::replace(&mut self.place, place);
         if error * moved > 0.0 && square(error) > 4.0 * variance {
-            let chance = P(56, 0.1) * moved.abs().min(1.0);
+            let chance = 0.1 * moved.abs().min(1.0);
             let as_cliff = libm::log((variance + square(2.0 * scale)) / square(chance));
             if as_cliff < surprise {
                 surprise = as_cliff;
@@ -129,6 +132,8 @@ pub struct Warmup {
     guesses: Vec<Guess>,
     samples: f64,
     surely: f64,
+    /// The mean of the paces chosen lately.
+    usual_pace: f64,
     /// The middle and the end of the coarse curves.
     share: f64,
     top: f64,
@@ -136,7 +141,7 @@ pub struct Warmup {
 
 impl Warmup {
     pub fn new(share: f64) -> Self {
-        Self { guesses: Vec::new(), samples: 0.0, surely: 0.0, share, top: 1.0 }
+        Self { guesses: Vec::new(), samples: 0.0, surely: 0.0, usual_pace: 0.0, share, top: 1.0 }
     }
 
     pub fn is_valid(&self) -> bool {
@@ -147,7 +152,9 @@ impl Warmup {
         self.guesses.first().map_or(0.0, |guess| guess.held)
     }
 
-    pub fn pace(&self) -> usize { self.guesses.first().map_or(0, |guess| guess.pace) }
+    fn pace(&self) -> usize {
+        self.guesses.first().map_or(0, |guess| guess.pace)
+    }
 
     /// The amount filled in a step in which the job's failures are `part` of all jobs' trials.
     pub fn inflow(&self, part: f64) -> f64 {
@@ -158,7 +165,7 @@ impl Warmup {
     pub fn observe(&mut self, sample: Sample, part: f64, scale: f64, mut noise: Variances) -> Held {
         let (amount, rate) = (sample.amount, sample.successes / sample.trials);
         // Very few trials are far from normal, and would choose a pace by chance.
-        let weight = sample.trials / (sample.trials + P(79, 10.0));
+        let weight = sample.trials / (sample.trials + 10.0);
         if self.guesses.is_empty() {
             let warm = (0..PACES).map(|pace| Guess::new(pace, amount, scale, noise));
             let cold = (1..PACES).map(|pace| Guess::new(pace, 0.0, scale, noise));
@@ -166,7 +173,7 @@ impl Warmup {
         }
         // A new workload's rate climbs for a while whatever it holds, and must not pass for filling.
         self.samples += 1.0;
-        noise.drifts[1] += square(scale) * P(37, 16.0) / (self.samples * (1.0 + self.samples / P(38, 100.0)));
+        noise.drifts[1] += 32.0 * square(scale) * early_drift(self.samples);
 
         let (before, mut mean) = (self.held().min(amount), 0.0);
         let (end, full) = (along(self.top, self.share), along(amount, self.share));
@@ -175,15 +182,15 @@ impl Warmup {
             mean = fill(&mut guess.held, amount, inflow);
             let position = if mean == amount { full } else { along(mean, self.share) };
             let surprise = guess.learn(position / end, rate, scale, noise);
-            guess.surprise += weight * surprise - guess.surprise / P(57, 1000.0);
+            guess.surprise += weight * surprise - guess.surprise / MEMORY;
         }
-        let slower = P(40, 0.6) * self.inflow(part);
+        let slower = SLOWER * self.inflow(part);
         Held { before, mean, surely: fill(&mut self.surely, amount, slower) }
     }
 
     /// A penalty on a pace that is too slow to have shown itself yet.
     fn haste(samples: f64, pace: usize) -> f64 {
-        (10.0 * (P(92, 10.0) * FILL_TIMES[pace] / (samples + 1.0) - 1.0)).clamp(0.0, 100.0)
+        (10.0 * (10.0 * FILL_TIMES[pace] / (samples + 1.0) - 1.0)).clamp(0.0, 100.0)
     }
 
     /// Returns the surprise of each pace beyond the least. It is capped, so that a guess can recover.
@@ -192,21 +199,31 @@ impl Warmup {
         let least = self.guesses.first().map_or(0.0, |guess| guess.surprise);
         let mut surprises = [None; PACES];
         self.guesses.retain_mut(|guess| {
-            guess.surprise = (guess.surprise - least).min(P(19, 100.0));
+            guess.surprise = (guess.surprise - least).min(100.0);
             let is_first = surprises[guess.pace].is_none();
             surprises[guess.pace].get_or_insert(guess.surprise);
             is_first || self.samples < START
         });
-        std::array::from_fn(|pace| surprises[pace].unwrap_or_default() + Self::haste(self.samples, pace))
+        std::array::from_fn(|pace| {
+            surprises[pace].unwrap_or_default() + Self::haste(self.samples, pace)
+        })
     }
 
     /// Takes up the likeliest guess. Jobs tend to fill alike, so leaving `common` needs evidence.
     pub fn choose(&mut self, common: usize) {
-        let truth = f64::from_bits(TRUTH.load(std::sync::atomic::Ordering::Relaxed)); //LAB
         let samples = self.samples;
-        let surprise = |guess: &Guess| guess.surprise + Self::haste(samples, guess.pace) + P(22, 6.0) * guess.pace.abs_diff(common) as f64;
-        let surprise = |g: &Guess| if P(98, 0.0) > 0.0 { ((FILL_TIMES[g.pace] + 0.05) / (truth + 0.05)).ln().abs() } else { surprise(g) }; //LAB
+        let surprise = |guess: &Guess| {
+            guess.surprise
+                + Self::haste(samples, guess.pace)
+                + 6.0 * guess.pace.abs_diff(common) as f64
+        };
         self.guesses.sort_by(|a, b| surprise(a).total_cmp(&surprise(b)));
+        self.usual_pace = flush(self.usual_pace + 0.1 * (self.pace() as f64 - self.usual_pace));
+    }
+
+    /// Whether the pace in use is much quicker than those before it, and so may be a passing error.
+    pub fn is_suspect(&self) -> bool {
+        self.usual_pace > self.pace() as f64 + 1.5
     }
 
     pub fn rescale(&mut self, factor: f64, share: f64) {
@@ -224,13 +241,13 @@ impl Warmup {
 /// slow a pace is what keeps the policy from finding out, slow ones need more evidence.
 pub fn common_pace(jobs: impl Iterator<Item = [f64; PACES]>) -> usize {
     let mut totals: [f64; PACES] =
-        std::array::from_fn(|pace| if pace == 0 { 0.0 } else { P(20, 1.0) + P(21, 1.6) * pace as f64 });
+        std::array::from_fn(|pace| if pace == 0 { 0.0 } else { 1.0 + 1.6 * pace as f64 });
     for surprises in jobs {
-        add_scaled(&mut totals, 1.0, &surprises.map(|surprise| surprise.min(P(63, 60.0))));
+        add_scaled(&mut totals, 1.0, &surprises.map(|surprise| surprise.min(60.0)));
     }
     let least = totals.into_iter().fold(f64::INFINITY, f64::min);
-    let weights = totals.map(|total| libm::exp(P(64, 0.4) * (least - total)));
-    let mut left = P(65, 0.5) * weights.iter().sum::<f64>();
+    let weights = totals.map(|total| libm::exp(0.4 * (least - total)));
+    let mut left = 0.5 * weights.iter().sum::<f64>();
     let is_median = |weight: &f64| {
         left -= weight;
         left <= 0.0
