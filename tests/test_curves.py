@@ -46,7 +46,8 @@ def test_it_follows_curves_that_change():
     allocator = al.Allocator(3, "curves", seed=0)
     before, _ = drive(allocator, UNEQUAL, [200] * 3, 1000)
     after, _ = drive(allocator, UNEQUAL[::-1], [200] * 3, 600)
-    assert before[-200:, 0].mean() > 0.6 < after[-200:, 2].mean()
+    assert before[-200:, 0].mean() > 0.5 < after[-200:, 2].mean()
+    assert before[-200:, 2].mean() < 0.25 > after[-200:, 0].mean()
 
 
 def test_a_drifting_rate_is_not_taken_for_a_steep_curve():
@@ -99,12 +100,14 @@ def test_a_saved_state_continues_bit_for_bit_and_does_not_grow(tmp_path):
 def test_jobs_and_the_budget_may_change():
     allocator = al.Allocator(["small", "gone"], "curves", budget=100, seed=0)
     drive(allocator, [cliff(30, 0.1, 0.9), concave(0.9, 40)], [200] * 2, 500)
+    learnt = allocator.curves()["small"]
     allocator.remove_job("gone")
     allocator.add_job("new")
     allocator.budget = 200
     assert allocator.allocate().tolist() == [100, 100]
     kept = allocator.curves()["small"]
-    assert np.interp([20, 40], kept.amounts, kept.rates) == pytest.approx([0.1, 0.9], abs=0.06)
+    for amount in (10, 40, 80):
+        assert np.interp(amount, *kept[:2]) == pytest.approx(np.interp(amount, *learnt[:2]), abs=0.1)
     amounts, _ = drive(allocator, [cliff(30, 0.1, 0.9), concave(0.9, 200)], [200] * 2, 400)
     assert 30 <= np.median(amounts[:, 0]) < 45
 

@@ -193,5 +193,5 @@ def _default_steps(lengths: list[int], load: NDArray[np.uint32] | None) -> int:
         return min(math.ceil(max(lengths) / 100), 5000)
     if len(load) > 1:
         return len(load)
-    rates = load[0].tolist()
+    rates: list[int] = load[0].tolist()
     return max(math.ceil(n / rate) for n, rate in zip(lengths, rates, strict=True) if rate)

@@ -32,6 +32,7 @@ use probe::Probe;
 
 /// The usual steps between two splits, where nothing needs to fill.
 const HOLD: f64 = 14.0;
+const MANY_JOBS: usize = 32;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -84,7 +85,9 @@ impl Curves {
             job.alarmed = false;
         }
         let market = Market::new(&self.jobs, &self.pool, constraints, self.step as f64);
-        let candidate = probe::candidate(&market);
+        // Many jobs would keep up a chain of short probes, and each review costs as much as a hold.
+        let rests = self.probe.is_some() && self.jobs.len() > MANY_JOBS;
+        let candidate = if rests { None } else { probe::candidate(&market) };
         self.probe = candidate.and_then(|job| probe::design(&market, job));
         if let Some(job) = candidate.map(|job| &mut self.jobs[job]) {
             job.reach.postpone(job.samples, self.probe.is_some());
