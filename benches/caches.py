@@ -8,7 +8,7 @@ Times are CPU times. Set ALLOTMENT_TRACES to the folder of the four real traces.
 
 import lzma
 import multiprocessing
-import resource
+import re
 import signal
 import sys
 import tempfile
@@ -203,7 +203,8 @@ def measure_replay(path):
 
     threading.Thread(target=nag, daemon=True).start()
     al.replay(path, capacity=4096)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    # getrusage would report the parent's peak.
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1024 / 1e6
     return time.process_time(), peak, np.diff(handled).max()
 
 

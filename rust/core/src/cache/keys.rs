@@ -36,7 +36,6 @@ impl Keys {
     /// Appends one request a key.
     pub fn add(&mut self, keys: impl Iterator<Item: AsRef<[u8]>>, pace: &mut Pace) -> Result<()> {
         for key in keys {
-            pace.advance(1)?;
             ensure!(
                 self.requests.len() < MAX_REQUESTS,
                 "a trace may hold at most {} million requests: use a part of it",
@@ -46,6 +45,8 @@ impl Keys {
             let print = [32, 64, 96].map(|shift| (hash >> shift) as u32);
             let place = |print: &[u32; 3]| u64::from(print[0]) << 32 | u64::from(print[1]);
             let table = &mut self.tables[hash as usize % TABLES];
+            // A full table is about to move all of its keys.
+            pace.advance(1 + if table.len() == table.capacity() { table.len() } else { 0 })?;
             let entry =
                 table.entry(place(&print), |known| known.0 == print, |known| place(&known.0));
             let number = entry.or_insert((print, self.distinct)).get().1;

@@ -86,13 +86,13 @@ pub fn design(market: &Market, index: usize) -> Option<Probe> {
 
     let mut offers = market.plain_offers();
     let usual = plan::best(&offers).worth;
-    // The split around an amount and its loss in a step, if a cliff there could make up for that.
+    // The split around an amount and its loss in a step, if a cliff there could well repay that.
     let mut around = |amount: f64| {
         let rate = job.shape.rate(amount);
         offers[index] = vec![Offer { amount, worth: job.load.present * rate }];
         let plan = plan::best(&offers);
         let loss = usual - plan.worth;
-        (loss < job.load.present * (1.0 - rate)).then_some((plan.amounts, loss))
+        (loss < 0.75 * job.load.present * (1.0 - rate)).then_some((plan.amounts, loss))
     };
     let seen = job.reach.highest + 0.05 / market.jobs.len() as f64;
     let (mut low, mut high) = (1.1 * seen, market.most(index));
