@@ -21,6 +21,8 @@ const ALARM: f64 = 6.0;
 const CONTRADICTION: f64 = 28.0;
 /// A job is refitted when this many samples wait, even if no split is due.
 const MOST_RECENT: usize = 64;
+/// So many unexplained samples in a row mean that the curve has changed.
+const STRIKES: usize = 5;
 /// The samples over which the offset is averaged.
 const OFFSET_SPAN: f64 = 100.0;
 
@@ -68,6 +70,8 @@ pub struct Job {
     free_rates: Values,
     /// How far its rate has lately lain from its curve, on average.
     offset: f64,
+    /// The samples in a row that no fit could explain.
+    strikes: usize,
     noise: Noise,
     evidence: Evidence,
     recent: Vec<Recent>,
@@ -90,6 +94,7 @@ impl Job {
             centre: (libm::log(share), 0.5),
             free_rates: [0.5; KNOTS],
             offset: 0.0,
+            strikes: 0,
             noise: Noise::new(),
             evidence: Evidence::new(),
             recent: Vec::new(),
@@ -215,18 +220,7 @@ impl Job {
     pub fn refit(&mut self, pool: &Pool) {
         let mut recent = std::mem::take(&mut self.recent);
         let Some(&Recent { held, .. }) = recent.last() else { return };
-        let mut belief = self.posterior(None, pool);
-        // A wrong pace or an unseen cliff explains most surprises; failing those, the curve changed.
-        if self.contradicts(&recent[recent.len() / 2..], &belief, pool) {
-            self.evidence.discount([1.0, 0.1]);
-            self.reach.forget(held, self.samples);
-            belief = self.posterior(Some(held), pool);
-        }
-        if self.contradicts(&recent[recent.len() / 2..], &belief, pool) {
-            recent.drain(..recent.len() / 2);
-            self.start_again(&recent, pool);
-            belief = self.posterior(None, pool);
-        }
+        let mut belief = self.explain(&mut recent, held, pool);
         // Residuals are taken after the fit, so that a cliff just found is not taken for noise, but
         // before it is confined, which may shift its level.
         let free = std::mem::replace(&mut self.free_rates, belief.mean);
@@ -248,10 +242,35 @@ impl Job {
             doubt,
             step,
         };
-        self.noise.learn(&recent.iter().map(residual).collect::<Vec<_>>());
+        if self.strikes == 0 {
+            self.noise.learn(&recent.iter().map(residual).collect::<Vec<_>>());
+        }
         if let Some(grid) = self.shape.finer_grid(held, scale) {
             self.regrid(grid);
         }
+    }
+
+    /// Fits the curve. A wrong pace or an unseen cliff explains most surprises; only if one lasts
+    /// has the curve changed, and then the older half of `recent` is dropped too.
+    fn explain(&mut self, recent: &mut Vec<Recent>, held: f64, pool: &Pool) -> Gaussian {
+        let half = recent.len() / 2;
+        let mut belief = self.posterior(None, pool);
+        let mut is_contradicted = self.contradicts(&recent[half..], &belief, pool);
+        if is_contradicted {
+            self.evidence.discount([1.0, 0.1]);
+            self.reach.forget(held, self.samples);
+            belief = self.posterior(Some(held), pool);
+            is_contradicted = self.contradicts(&recent[half..], &belief, pool);
+        }
+        self.strikes =
+            if is_contradicted { self.strikes.saturating_add(recent.len() - half) } else { 0 };
+        if self.strikes < STRIKES {
+            return belief;
+        }
+        self.strikes = 0;
+        recent.drain(..half);
+        self.start_again(recent, pool);
+        self.posterior(None, pool)
     }
 
     /// Whether samples lie so far from a curve that was fitted to them that it must have changed.
