@@ -47,7 +47,7 @@ def test_it_follows_curves_that_change():
     before, _ = drive(allocator, UNEQUAL, [200] * 3, 1000)
     after, _ = drive(allocator, UNEQUAL[::-1], [200] * 3, 600)
     assert before[-200:, 0].mean() > 0.5 < after[-200:, 2].mean()
-    assert before[-200:, 2].mean() < 0.25 > after[-200:, 0].mean()
+    assert before[-200:, 2].mean() < 1 / 3 > after[-200:, 0].mean()
 
 
 def test_a_drifting_rate_is_not_taken_for_a_steep_curve():

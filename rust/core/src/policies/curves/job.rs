@@ -313,17 +313,16 @@ impl Job {
         }
         self.centre.0 += libm::log(factor);
         self.warmup.rescale(factor, share);
-        let mut grid = self.shape.grid;
-        if grid.0[KNOTS - 2] < 0.5
-            || grid.top() > 4.0
-            || !(0.2..5.0).contains(&(self.share / share))
-        {
+        let top = self.shape.grid.top();
+        if !(0.1..4.0).contains(&top) || !(0.1..10.0).contains(&(self.share / share)) {
             // What was seen above the new top is heaped on it, so it is kept clear of the budget.
-            self.regrid(Grid::new(share, grid.top().clamp(1.0, 1.5)));
+            self.regrid(Grid::new(share, top.clamp(1.0, 1.5)));
             self.share = share;
-        } else if grid.top() < 1.0 {
-            grid.0[KNOTS - 1] = 1.0;
-            self.regrid(grid);
+        }
+        // Knot by knot, as a new grid would blur any cliff that has been found.
+        while self.shape.grid.top() < 1.0 {
+            let next = 1.2 * self.shape.grid.top();
+            self.regrid(self.shape.moving_a_knot(next, self.warmup.held(), 0.25).1);
         }
     }
 

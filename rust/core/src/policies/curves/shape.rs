@@ -88,14 +88,24 @@ impl Shape {
             .filter(|&cell| width(cell, cell + 1) > FINEST_CELL)
             .map(|cell| (self.rise(cell, cell + 1), cell))
             .max_by(|a, b| a.0.total_cmp(&b.0))?;
+        let (need, grid) = self.moving_a_knot(0.5 * (knots[cell] + knots[cell + 1]), held, scale);
+        (rise > need.max(0.5 * scale)).then_some(grid)
+    }
+
+    /// The grid whose least needed knot, away from `held`, has moved to `amount`; and that need.
+    pub fn moving_a_knot(&self, amount: f64, held: f64, scale: f64) -> (f64, Grid) {
+        let (mut knots, (near, _)) = (self.grid.0, self.grid.locate(held));
+        let need = |knot: usize| {
+            self.rise(knot - 1, knot + 1) + scale * (1.0 - knots[knot - 1] / knots[knot + 1])
+        };
         let (need, spare) = (2..KNOTS - 1)
             .filter(|knot| knot.abs_diff(near) > 2)
-            .map(|knot| (self.rise(knot - 1, knot + 1) + scale * width(knot - 1, knot + 1), knot))
-            .min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let mut moved = *knots;
-        moved[spare] = 0.5 * (knots[cell] + knots[cell + 1]);
-        moved.sort_by(f64::total_cmp);
-        (rise > need.max(0.5 * scale)).then_some(Grid(moved))
+            .map(|knot| (need(knot), knot))
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap_or((f64::INFINITY, 1));
+        knots[spare] = amount;
+        knots.sort_by(f64::total_cmp);
+        (need, Grid(knots))
     }
 
     pub fn regrid(&mut self, grid: Grid) {
