@@ -107,7 +107,9 @@ def test_jobs_and_the_budget_may_change():
     assert allocator.allocate().tolist() == [100, 100]
     kept = allocator.curves()["small"]
     for amount in (10, 40, 80):
-        assert np.interp(amount, *kept[:2]) == pytest.approx(np.interp(amount, *learnt[:2]), abs=0.1)
+        assert np.interp(amount, *kept[:2]) == pytest.approx(
+            np.interp(amount, *learnt[:2]), abs=0.1
+        )
     amounts, _ = drive(allocator, [cliff(30, 0.1, 0.9), concave(0.9, 200)], [200] * 2, 400)
     assert 30 <= np.median(amounts[:, 0]) < 45
 
