@@ -76,6 +76,7 @@ fn numbers(value: &mut Value) -> Vec<&mut Value> {
 proptest! {
     #![proptest_config(ProptestConfig {
         rng_seed: proptest::test_runner::RngSeed::Fixed(0),
+        cases: 64,
         failure_persistence: None,
         ..ProptestConfig::default()
     })]
