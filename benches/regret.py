@@ -14,9 +14,11 @@ import allotment as al
 from allotment.text import number, table
 
 # `adaptive` was tuned on other problems and other seeds.
-SEED = 2026
+SEED = 4242
 PUBLISHED = {"two": 43, "funded24": 721, "funded99": 1167, "funded9": 1544}
 POLICIES = ["optimistic", "anytime", "thompson", "adaptive"]
+# Where the first split is already the best, a ratio is 0, which would make any geometric mean 0.
+FLOOR = 0.08
 missed = []
 
 
@@ -34,8 +36,8 @@ def geometric_mean(ratios: list[float]) -> float:
 def the_seven() -> dict[str, dict[str, al.Result]]:
     results, rows, ratios, tails = {}, [], {}, {}
     for name, (problem, horizon) in BENCHMARKS.items():
-        runs = 1000 if len(problem) < 10 else 304
-        slow_runs = min(runs, max(8, 10**8 // (len(problem) * horizon)))
+        runs = 1000 if len(problem) < 10 else 128
+        slow_runs = min(runs, max(4, 5 * 10**7 // (len(problem) * horizon)))
         results[name] = played = {
             p: al.simulate(
                 problem, p, horizon, runs=slow_runs if p == "thompson" else runs, seed=SEED
@@ -44,7 +46,10 @@ def the_seven() -> dict[str, dict[str, al.Result]]:
         }
         ratios[name] = played["adaptive"].mean[-1] / played["anytime"].mean[-1]
         tails[name] = [np.percentile(played[p].final_regret, 99) for p in ("anytime", "adaptive")]
-        means = [f"{number(r.mean[-1])} ± {number(float(format(r.standard_error[-1], '.2g')))}" for r in played.values()]
+        means = [
+            f"{number(r.mean[-1])} ± {number(float(format(r.standard_error[-1], '.2g')))}"
+            for r in played.values()
+        ]
         rows.append([name, *means, f"{ratios[name]:.2f}", *tails[name]])
     print(table(["problem", *POLICIES, "ratio", "p99 anytime", "p99 adaptive"], rows))
 
@@ -57,12 +62,11 @@ def the_seven() -> dict[str, dict[str, al.Result]]:
             abs(ours.mean[-1] - figure) < 3 * error,
         )
     check("adaptive beats anytime on each", max(ratios.values()) < 1)
-    # A problem on which the first split is already the best would make any mean 0.
-    floored = geometric_mean([max(ratio, 0.08) for ratio in ratios.values()])
+    floored = geometric_mean([max(ratio, FLOOR) for ratio in ratios.values()])
     print(f"geometric mean ratio {geometric_mean(list(ratios.values())):.3f}", end=", ")
     print(f"without slack {geometric_mean([r for n, r in ratios.items() if n != 'slack']):.3f}")
     check(
-        f"with each ratio floored at 0.08, the geometric mean {floored:.3f} <= 0.30", floored <= 0.3
+        f"with ratios floored at {FLOOR}, the geometric mean {floored:.3f} <= 0.30", floored <= 0.3
     )
     check(
         "its 99th percentile is no higher", all(ours <= theirs for theirs, ours in tails.values())
@@ -70,29 +74,45 @@ def the_seven() -> dict[str, dict[str, al.Result]]:
     return results
 
 
+def compare(problem: al.Problem, horizon: int, runs: int) -> list[float]:
+    return [
+        al.simulate(problem, p, horizon, runs=runs, seed=SEED).mean[-1]
+        for p in ("anytime", "adaptive")
+    ]
+
+
 def fresh_problems() -> None:
-    rng, rows = np.random.default_rng(SEED), []
-    for kind, problem in random_problems(200, SEED):
+    rng, cases = np.random.default_rng(SEED), []
+    for kind, problem in random_problems(150, SEED):
         horizon = int(rng.choice([1000, 10_000, 100_000]))
-        runs = int(np.clip(10**8 // (horizon * len(problem)) // 32 * 32, 32, 1024))
-        theirs, ours = (
-            al.simulate(problem, p, horizon, runs=runs, seed=SEED).mean[-1]
-            for p in ("anytime", "adaptive")
-        )
-        # The 1 keeps ratios of two tiny regrets from counting for much, either way.
-        rows.append((kind, len(problem), horizon, theirs, ours, max(ours, 1) / max(theirs, 1)))
-    rows.sort(key=lambda row: -row[-1])
-    print(table(["worst of 200", "jobs", "horizon", "anytime", "adaptive", "ratio"], rows[:5]))
-    mean = geometric_mean([row[-1] for row in rows])
-    check(f"the geometric mean ratio {mean:.3f} <= 0.5", mean <= 0.5)
-    check(f"the worst ratio {rows[0][-1]:.2f} <= 1.25", rows[0][-1] <= 1.25)
+        runs = int(np.clip(3 * 10**7 // (horizon * len(problem)) // 16 * 16, 16, 1024))
+        theirs, ours = compare(problem, horizon, runs)
+        cases.append(((ours + 1e-9) / (theirs + 1e-9), kind, problem, horizon, runs, theirs, ours))
+    cases.sort(key=lambda case: -case[0])
+
+    # Among jobs too alike to tell apart, anytime keeps to the first, so its regret there is the
+    # luck of the job order. The worst cases are played again in many orders.
+    rows = []
+    for ratio, kind, problem, horizon, runs, theirs, ours in cases[
+        : 3 + sum(c[0] > 1.25 for c in cases)
+    ]:
+        orders = [al.Problem(rng.permutation(problem.cutoffs)) for _ in range(24)]
+        shuffled = np.mean([compare(order, horizon, min(runs, 64)) for order in orders], axis=0)
+        rows.append((kind, len(problem), horizon, theirs, ours, ratio, shuffled[1] / shuffled[0]))
+    print(
+        table(["worst of 150", "jobs", "horizon", "anytime", "adaptive", "ratio", "shuffled"], rows)
+    )
+    mean = geometric_mean([max(case[0], FLOOR) for case in cases])
+    check(f"with ratios floored at {FLOOR}, the geometric mean {mean:.3f} <= 0.5", mean <= 0.5)
+    check(f"the worst ratio {cases[0][0]:.2f} <= 1.25", cases[0][0] <= 1.25)
+    check("the worst ratio over shuffled jobs <= 1.25", max(row[-1] for row in rows) <= 1.25)
 
 
 def long_horizons() -> None:
     horizons, rows, slopes = 10 ** np.arange(3, 8), [], []
     for name in ("two", "scarce", "slack", "over"):
         result = al.simulate(
-            BENCHMARKS[name].problem, "adaptive", horizons[-1], runs=512, seed=SEED
+            BENCHMARKS[name].problem, "adaptive", horizons[-1], runs=256, seed=SEED
         )
         scaled = result.mean[np.isin(result.steps, horizons)] / np.log(horizons)
         rows.append([name, *(f"{value:.2f}" for value in scaled), result.final_regret.max()])

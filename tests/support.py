@@ -13,7 +13,13 @@ from allotment.cli import main
 
 TWO = al.Problem([0.4, 0.6])
 LEARNERS = [al.Optimistic(2000), al.Anytime(), al.Thompson(), al.Adaptive()]
-LIVE_POLICIES = [*LEARNERS, al.Optimistic(2000, weighted=False), al.Adaptive(100), al.Equal()]
+LIVE_POLICIES = [
+    *LEARNERS,
+    al.Optimistic(2000, weighted=False),
+    al.Adaptive(100),
+    al.Curves(),
+    al.Equal(),
+]
 
 
 def each(policies):

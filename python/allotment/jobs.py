@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from allotment.checks import MAX_JOBS, positive, whole
 from allotment.memory import check_memory
-from allotment.policies import Policy, Thompson
+from allotment.policies import Curves, Policy, Thompson
 from allotment.problem import Problem, check_names, numbered_names
 
 
@@ -20,7 +20,7 @@ class Jobs(NamedTuple):
 
 def bytes_a_job(policy: object) -> int:
     """An upper estimate of what the engine keeps for one job in one run."""
-    if isinstance(policy, Policy) and policy.name == "curves":
+    if isinstance(policy, Curves):
         return 48_000
     return 1300 if isinstance(policy, Thompson) else 200
 

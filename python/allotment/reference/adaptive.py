@@ -51,8 +51,9 @@ class Adaptive:
 
         challenges = counts & ~above & (self.d < 1) & (self.trials < 0.3 * max(self.t, 1))
         promoted = challenges & (self.discount == 1) & (self.promotions < 256)
-        self.discount[taken] = np.where(promoted, 0.8, 1)[taken]
-        self.promotions += promoted
+        futile = taken & (self.discount < 1) & (amounts < self.wants)
+        self.discount[taken] = np.where(promoted, 0.7, 1)[taken]
+        self.promotions += promoted + 128 * futile
 
         estimate = self.estimate()
         easier = np.clip((1 - estimate / np.maximum(self.margin, 1e-100)) / 0.2, 0, 1)

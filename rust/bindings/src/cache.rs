@@ -11,7 +11,7 @@ use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyDict;
 
 use crate::error::raise;
-use crate::logs::interruptible;
+use crate::signals::interruptible;
 
 /// A trace that is being read.
 #[pyclass(module = "allotment._core")]

@@ -4,6 +4,7 @@ mod allocators;
 mod cache;
 mod error;
 mod logs;
+mod signals;
 mod simulation;
 
 use pyo3::prelude::*;

@@ -1,34 +1,12 @@
 //! Tables, and fitting cut-offs to logs.
 
-use std::time::{Duration, Instant};
-
-use allotment_core::logs::{Pace, cells, fit, table};
+use allotment_core::logs::{cells, fit, table};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::error::raise;
+use crate::signals::interruptible;
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
-
-/// Runs `work` without the GIL, taking it back now and then to see to signals.
-pub fn interruptible<T: Send>(
-    py: Python<'_>,
-    work: impl FnOnce(&mut Pace) -> allotment_core::Result<T> + Send,
-) -> PyResult<T> {
-    let mut signals = Ok(());
-    let result = py.detach(|| {
-        let mut checked = Instant::now();
-        work(&mut Pace::new(&mut || {
-            if checked.elapsed() > Duration::from_millis(50) {
-                signals = Python::attach(|py| py.check_signals());
-                checked = Instant::now();
-            }
-            signals.is_err()
-        }))
-    });
-    signals?;
-    result.map_err(raise)
-}
 
 type Rows<'py> = (Vec<String>, Array<'py, u32>, Vec<Array<'py, f64>>, Array<'py, u32>);
 

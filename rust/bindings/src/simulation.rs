@@ -11,28 +11,9 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::error::raise;
+use crate::signals::with_progress;
 
 type Table<'py> = PyReadwriteArray2<'py, f64>;
-
-/// Runs long work without the GIL, taking it back now and then for Ctrl-C and for `progress`.
-fn interruptible(
-    py: Python,
-    progress: Option<Py<PyAny>>,
-    work: impl FnOnce(&mut dyn FnMut(u64) -> bool) -> allotment_core::Result<()> + Send,
-) -> PyResult<()> {
-    let mut raised = None;
-    let result = py.detach(|| {
-        work(&mut |done| {
-            let report = Python::attach(|py| {
-                py.check_signals()?;
-                progress.as_ref().map(|progress| progress.call1(py, (done,)).map(drop)).transpose()
-            });
-            raised = report.err();
-            raised.is_none()
-        })
-    });
-    raised.map_or(result.map_err(raise), Err)
-}
 
 /// One policy on one problem with one seed.
 #[pyclass(frozen)]
@@ -81,7 +62,7 @@ impl Simulator {
             upper: tables.3.as_slice_mut()?,
         };
         let simulation = self.runs_from(first_run, &checkpoints, threads);
-        interruptible(py, progress, |poll| simulation.run(output, poll))
+        with_progress(py, progress, |poll| simulation.run(output, poll))
     }
 
     fn record(
@@ -96,7 +77,7 @@ impl Simulator {
             lower: tables.2.as_slice_mut()?,
             upper: tables.3.as_slice_mut()?,
         };
-        interruptible(py, None, |poll| self.runs_from(run, &[], 1).record(record, poll))
+        with_progress(py, None, |poll| self.runs_from(run, &[], 1).record(record, poll))
     }
 }
 

@@ -8,8 +8,10 @@ pub mod lanes;
 pub mod learner;
 pub mod live;
 pub mod logs;
+mod pace;
 pub mod policies;
 pub mod random;
 pub mod simulation;
 
 pub use error::{Error, Result};
+pub use pace::Pace;

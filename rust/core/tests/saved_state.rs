@@ -4,7 +4,8 @@ use allotment_core::live::{Live, Report, Units, seal};
 use allotment_core::policies::Policy;
 use serde_json::{Value, json};
 
-const POLICIES: [&str; 7] = [
+const POLICIES: [&str; 8] = [
+    r#"{"name": "curves"}"#,
     r#"{"name": "optimistic", "horizon": 100, "weighted": true}"#,
     r#"{"name": "anytime", "c": 2.5}"#,
     r#"{"name": "adaptive"}"#,

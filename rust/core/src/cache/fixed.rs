@@ -1,8 +1,8 @@
 //! The yardsticks of a replay: the equal split, and the best fixed split in hindsight.
 
 use super::Trace;
+use crate::Pace;
 use crate::Result;
-use crate::logs::Pace;
 
 /// A split that never changes, and each tenant's hits under it.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -6,7 +6,7 @@ use hashbrown::HashTable;
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::Trace;
-use crate::logs::Pace;
+use crate::Pace;
 use crate::{Result, ensure};
 
 const MAX_REQUESTS: usize = 200_000_000;

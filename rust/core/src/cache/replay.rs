@@ -2,9 +2,9 @@
 
 use super::Trace;
 use super::fixed::{Fixed, equal_and_best};
+use crate::Pace;
 use crate::learner::{Constraints, Learner, Sample};
 use crate::live::Units;
-use crate::logs::Pace;
 use crate::random::Stream;
 use crate::{Result, ensure};
 

@@ -1,7 +1,7 @@
 //! A trace as the reuse distance of each request (Mattson and others, 1970).
 
+use crate::Pace;
 use crate::Result;
-use crate::logs::Pace;
 
 /// Marks a key's first request, which misses in the first pass. Its distance holds in later ones.
 const FIRST: u32 = 1 << 31;

@@ -74,7 +74,9 @@ impl<R: Rule, V: Lanes, const N: usize> Block<R, V, N> {
         let (mut served, mut left, mut margin) = (0, one, one);
         'fill: loop {
             for slot in &mut self.order.slots[served..self.order.head] {
-                margin = V::select(left.positive(), R::rank(&slot.job), margin);
+                if R::PRICED {
+                    margin = V::select(left.positive(), R::rank(&slot.job), margin);
+                }
                 slot.amount = R::settle(&slot.job, left, &mut coins);
                 left = left - charge(slot.amount);
                 served += 1;
@@ -88,7 +90,9 @@ impl<R: Rule, V: Lanes, const N: usize> Block<R, V, N> {
             self.order.grow();
         }
         self.order.shrink(served);
-        self.margin = V::select(left.positive(), one.splat(f64::MAX), margin);
+        if R::PRICED {
+            self.margin = V::select(left.positive(), one.splat(f64::MAX), margin);
+        }
         if self.rule.spreads() && left.positive().any() {
             for slot in &mut self.order.slots {
                 slot.amount = spread(slot.amount, left);

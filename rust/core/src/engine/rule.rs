@@ -72,6 +72,9 @@ pub trait Rule: Clone + Send + Sync + 'static {
     /// Whether `settle` tosses coins.
     const RANDOM: bool = false;
 
+    /// Whether `refine` looks at the margin.
+    const PRICED: bool = false;
+
     /// The state of a job of which nothing has been seen. `job` is `None` for one added later.
     fn fresh(&self, job: Option<usize>, jobs: usize) -> Self::Job<f64>;
 

@@ -86,6 +86,11 @@ impl<V: Lanes> Lanes for Pair<V> {
     }
 
     #[inline(always)]
+    fn only(self, mask: Self::Mask) -> Self {
+        Self(self.0.only(mask.0), self.1.only(mask.1))
+    }
+
+    #[inline(always)]
     fn split(self) -> (Self, Self) {
         let (first, second) = (self.0.split(), self.1.split());
         (Self(first.0, second.0), Self(first.1, second.1))

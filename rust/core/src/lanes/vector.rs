@@ -118,6 +118,11 @@ impl<S: Simd> super::Lanes for Vector<S> {
     }
 
     #[inline(always)]
+    fn only(self, mask: Self::Mask) -> Self {
+        Self(S::f64s::from_bits(self.0.to_bits() & mask.0.to_vector().bitcast::<S::u64s>()))
+    }
+
+    #[inline(always)]
     fn split(self) -> (Self, Self) {
         let bits = self.0.to_bits() + SPLIT_CARRY;
         let exponent = S::f64s::from_bits(bits >> 52 | WHOLE.to_bits()) - EXPONENT_BIAS;

@@ -1,8 +1,9 @@
 //! From the rows of a log to each job's cut-off, interval and verdict.
 
+use super::Point;
 use super::likelihood::Likelihood;
 use super::verdict::{self, Verdict};
-use super::{Pace, Point};
+use crate::Pace;
 use crate::{Result, ensure};
 
 /// A log as columns of equal length.

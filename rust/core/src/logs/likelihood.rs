@@ -4,7 +4,8 @@
 //! The sum is concave in θ, has a corner at each amount that succeeded, and falls to −∞ at the
 //! largest amount that failed.
 
-use super::{Pace, Point};
+use super::Point;
+use crate::Pace;
 use crate::Result;
 
 /// Far more than either search needs; it only bounds the work on degenerate input.

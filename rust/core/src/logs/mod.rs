@@ -3,11 +3,9 @@
 pub mod cells;
 pub mod fit;
 mod likelihood;
-mod pace;
 pub mod table;
 mod verdict;
 
-pub use pace::Pace;
 pub use verdict::Verdict;
 
 /// All the outcomes of one job at one amount.

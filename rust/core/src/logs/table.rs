@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::Pace;
 use super::cells::{self, Mark, Number};
+use crate::Pace;
 use crate::{Error, Result, ensure};
 
 /// A column of numbers to read.

@@ -3,7 +3,8 @@
 //! Three tests share one false-alarm rate. All look only at amounts below the estimate, as every
 //! outcome above it is a success, which is what the model predicts.
 
-use super::{Pace, Point};
+use super::Point;
+use crate::Pace;
 use crate::Result;
 
 // Most goes to curves that level off, as those of real systems do.

@@ -28,8 +28,10 @@ const DOUBT: f64 = 0.12;
 /// The weight of the term in ζ that matters while successes are few.
 const SKEW: f64 = 0.62;
 /// A promotion multiplies the rank by this for one step.
-const PROMOTION: f64 = 0.8;
+const PROMOTION: f64 = 0.7;
 const MOST_PROMOTIONS: f64 = 256.0;
+/// A promotion that does not win the job what it wants counts as this many more.
+const FUTILE: f64 = 128.0;
 /// A job that has run in this share of the steps holds the margin, and has nothing to prove.
 const INCUMBENT: f64 = 0.3;
 /// The bounds that are reported err with probability about e^-this.
@@ -133,6 +135,8 @@ impl Rule for Adaptive {
     type Job<V: Lanes> = Job<V>;
     type Step = u64;
 
+    const PRICED: bool = true;
+
     fn fresh(&self, _job: Option<usize>, jobs: usize) -> Job<f64> {
         Job { want: 1.0 / jobs as f64, discount: 1.0, ..Job::default() }
     }
@@ -201,8 +205,9 @@ impl Rule for Adaptive {
             & one.le(job.discount)
             & job.promotions.lt(one * MOST_PROMOTIONS)
             & job.trials.lt(one * (INCUMBENT * time));
+        let futile = taken & job.discount.lt(one) & amount.lt(job.want);
         job.discount = V::select(taken, V::select(promoted, one * PROMOTION, one), job.discount);
-        job.promotions = job.promotions + one.only(promoted);
+        job.promotions = job.promotions + one.only(promoted) + (one * FUTILE).only(futile);
         job.doubt(time)
     }
 

@@ -43,10 +43,11 @@ job_state! {
 #[derive(Clone)]
 pub struct Optimistic {
     lower_bounds: Arc<[f64]>,
-    weighted: bool,
+    /// 1, or 0 to make every weight 1.
+    weighting: f64,
     /// The horizon, if δ follows from it and the number of jobs.
     horizon: Option<u64>,
-    /// ln(6 / δ).
+    /// 2 ln(6 / δ).
     confidence: f64,
 }
 
@@ -67,7 +68,7 @@ impl Optimistic {
         };
         Ok(Self {
             lower_bounds: shares(settings.lower_bounds.as_deref(), "lower bound", setup)?,
-            weighted: settings.weighted,
+            weighting: settings.weighted.into(),
             horizon,
             confidence: confidence(delta),
         })
@@ -75,26 +76,33 @@ impl Optimistic {
 }
 
 fn confidence(delta: f64) -> f64 {
-    libm::log(6.0) - libm::log(delta)
+    2.0 * (libm::log(6.0) - libm::log(delta))
 }
 
 /// The paper's f(R, V², δ), for R and V² from 0 to 1e100.
 pub fn confidence_radius(largest_weight: f64, variance: f64, delta: f64) -> f64 {
-    let half_log = half_log(largest_weight, variance, confidence(delta));
-    radius(largest_weight, variance, half_log)
+    let twice_log = twice_log(largest_weight, variance + 1.0, confidence(delta));
+    radius(largest_weight, variance + 1.0, twice_log)
 }
 
-/// Half of L = ln(6 (R+1)² (V²+1)² / δ).
+/// 2L, where L = ln(6 (R+1)² (V²+1)² / δ) and `spread` is V² + 1.
 #[inline(always)]
-fn half_log<V: Lanes>(largest_weight: V, variance: V, confidence: f64) -> V {
-    ln((largest_weight + 1.0) * (variance + 1.0)) + 0.5 * confidence
+fn twice_log<V: Lanes>(largest_weight: V, spread: V, confidence: f64) -> V {
+    let log = ln(largest_weight.mul_add(spread, spread));
+    log.mul_add(log.splat(4.0), log.splat(confidence))
 }
 
 #[inline(always)]
-fn radius<V: Lanes>(largest_weight: V, variance: V, half_log: V) -> V {
-    let linear = (largest_weight + 1.0) * (2.0 / 3.0) * half_log;
-    linear + linear.mul_add(linear, (variance + 1.0) * 4.0 * half_log).sqrt()
+fn radius<V: Lanes>(largest_weight: V, spread: V, twice_log: V) -> V {
+    let sixth = spread.splat(1.0 / 6.0);
+    let linear = largest_weight.mul_add(sixth, sixth) * twice_log;
+    linear + linear.mul_add(linear, spread * twice_log).sqrt()
 }
+
+/// Marks a branch as rare, so that its needs do not push the common path out of registers.
+#[cold]
+#[inline]
+fn seldom() {}
 
 impl Job<f64> {
     fn start_from(&mut self, lower: f64) {
@@ -103,10 +111,10 @@ impl Job<f64> {
 }
 
 impl<V: Lanes> Job<V> {
-    /// V².
+    /// V² + 1.
     #[inline(always)]
-    fn variance(&self) -> V {
-        self.weighted_amounts * self.lower_rate
+    fn spread(&self) -> V {
+        self.weighted_amounts.mul_add(self.lower_rate, self.claim.splat(1.0))
     }
 
     /// Halves the probes that succeeded, and makes lower bounds of the others.
@@ -171,21 +179,23 @@ impl Rule for Optimistic {
     #[inline(always)]
     fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: Option<f64>) -> V {
         let Outcome { mut amount, mut successes, trials } = outcome;
-        let probing = !job.claim.positive() & amount.positive();
-        if step.is_some() && probing.any() {
-            job.probe(outcome, probing);
-            (amount, successes) = (amount.only(!probing), successes.only(!probing));
+        if step.is_some() {
+            seldom();
+            let probing = !job.claim.positive() & amount.positive();
+            if probing.any() {
+                job.probe(outcome, probing);
+                (amount, successes) = (amount.only(!probing), successes.only(!probing));
+            }
         }
         let one = amount.splat(1.0);
-        let weight = if self.weighted {
-            (-amount).mul_add(job.upper_rate, one).at_least(1.0 / MOST_WEIGHT).recip()
-        } else {
-            one
-        };
+        let weight = (amount * -self.weighting)
+            .mul_add(job.upper_rate, one)
+            .at_least(1.0 / MOST_WEIGHT)
+            .recip();
         job.weighted_successes = weight.mul_add(successes, job.weighted_successes);
         job.weighted_amounts = weight.mul_add(amount * trials, job.weighted_amounts);
         job.largest_weight = job.largest_weight.max(weight);
-        job.variance()
+        job.spread()
     }
 
     #[inline(always)]
@@ -197,8 +207,8 @@ impl Rule for Optimistic {
         carry: V,
     ) -> V {
         match PASS {
-            1 => half_log(job.largest_weight, carry, self.confidence),
-            2 => radius(job.largest_weight, job.variance(), carry),
+            1 => twice_log(job.largest_weight, carry, self.confidence),
+            2 => radius(job.largest_weight, job.spread(), carry),
             _ => {
                 // A huge radius leaves both bounds alone in lanes that got nothing. So does a sum
                 // of 0, in lanes that had only probes.
@@ -206,8 +216,9 @@ impl Rule for Optimistic {
                 let (most, scale) = (job.weighted_successes + radius, job.weighted_amounts.recip());
                 job.lower_rate = job.lower_rate.min(most * scale);
                 job.upper_rate = job.upper_rate.max((job.weighted_successes - radius) * scale);
-                let lower = job.claim.max(job.weighted_amounts / most);
-                job.claim = V::select(job.claim.positive(), lower, job.claim);
+                // The cap binds only where there is no bound yet, and so keeps the probe. A select
+                // would compile to a masked store, which is slow on AMD.
+                job.claim = job.claim.max((job.weighted_amounts / most).min(job.claim * 1e150));
                 carry
             }
         }
