@@ -143,8 +143,8 @@ impl Batch {
     }
 
     fn observe(&mut self, py: Python, successes: PyReadonlyArray2<u8>) -> PyResult<()> {
-        let successes: Vec<_> = successes.as_slice()?.iter().map(|&byte| byte != 0).collect();
-        py.detach(|| self.0.observe(&successes)).map_err(raise)
+        let successes = successes.as_slice()?;
+        py.detach(|| self.0.observe(successes)).map_err(raise)
     }
 
     fn bounds<'py>(&self, py: Python<'py>) -> (Floats<'py>, Floats<'py>) {

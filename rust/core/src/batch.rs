@@ -1,7 +1,7 @@
 //! Many independent allocators that step together, for callers who keep their own environment.
 
 use crate::engine::{Block, MAX_BLOCK_JOBS, Row, Rule};
-use crate::lanes::{Kernel, Lanes, Level, MAX_WIDTH, Pair};
+use crate::lanes::{Kernel, Lanes, Level, Pair};
 use crate::learner::{Constraints, Learner};
 use crate::policies::{Policy, Setup, Visitor};
 use crate::random::{Purpose, Stream};
@@ -9,8 +9,8 @@ use crate::{Result, ensure};
 
 /// Some runs of a batch. Its tables have a row a run and a column a job.
 trait Group: Send + Sync {
-    fn allocate(&mut self, amounts: &mut [f64]);
-    fn observe(&mut self, successes: &[bool]);
+    fn allocate(&mut self, budget: f64, amounts: &mut [f64]);
+    fn observe(&mut self, successes: &[u8]);
     fn bounds(&self, lower: &mut [f64], upper: &mut [f64]);
 }
 
@@ -39,14 +39,14 @@ impl Batch {
     pub fn allocate(&mut self, amounts: &mut [f64]) -> Result<()> {
         ensure!(amounts.len() == self.cells, "give one place for each run and job");
         for (group, amounts) in self.groups.iter_mut().zip(amounts.chunks_mut(self.stride)) {
-            group.allocate(amounts);
-            amounts.iter_mut().for_each(|amount| *amount *= self.budget);
+            group.allocate(self.budget, amounts);
         }
         self.pending = true;
         Ok(())
     }
 
-    pub fn observe(&mut self, successes: &[bool]) -> Result<()> {
+    /// A byte of 0 is a failure, and any other a success.
+    pub fn observe(&mut self, successes: &[u8]) -> Result<()> {
         ensure!(self.pending, "there are no amounts to observe: call allocate() first");
         ensure!(successes.len() == self.cells, "give one outcome for each run and job");
         for (group, successes) in self.groups.iter_mut().zip(successes.chunks(self.stride)) {
@@ -110,7 +110,7 @@ impl<R: Rule> Kernel for BuildBlocks<R> {
         let (zero, width) = (Pair(zero, zero), 2 * V::WIDTH);
         let groups = (0..runs as u64).step_by(width).map(|first_run| -> Box<dyn Group> {
             let block = Block::new(&rule, zero, jobs, (seed, first_run), |_, _| []);
-            Box::new(InLanes { block, zero, jobs })
+            Box::new(InLanes { block, zero })
         });
         (width, groups.collect())
     }
@@ -119,38 +119,23 @@ impl<R: Rule> Kernel for BuildBlocks<R> {
 struct InLanes<R: Rule, V: Lanes> {
     block: Block<R, V, 0>,
     zero: V,
-    jobs: usize,
 }
 
 impl<R: Rule, V: Lanes> Group for InLanes<R, V> {
-    fn allocate(&mut self, amounts: &mut [f64]) {
+    fn allocate(&mut self, budget: f64, amounts: &mut [f64]) {
         self.zero.enter(
             #[inline(always)]
             || {
                 self.block.allocate();
-                self.block.write_amounts(amounts);
+                self.block.write_amounts(budget, amounts);
             },
         );
     }
 
-    fn observe(&mut self, successes: &[bool]) {
-        let (zero, jobs) = (self.zero, self.jobs);
-        zero.enter(
+    fn observe(&mut self, successes: &[u8]) {
+        self.zero.enter(
             #[inline(always)]
-            || {
-                self.block.learn(
-                    #[inline(always)]
-                    |slot| {
-                        let (indices, mut values) = (slot.index.to_array(), [0.0; MAX_WIDTH]);
-                        for lane in 0..V::WIDTH {
-                            // Lanes past the last run read nothing.
-                            let cell = successes.get(lane * jobs + indices[lane] as u32 as usize);
-                            values[lane] = f64::from(cell.copied().unwrap_or(false));
-                        }
-                        zero.load(&values).only(slot.amount.positive())
-                    },
-                );
-            },
+            || self.block.learn_from_table(successes),
         );
     }
 
@@ -165,13 +150,14 @@ struct Single {
 }
 
 impl Group for Single {
-    fn allocate(&mut self, amounts: &mut [f64]) {
+    fn allocate(&mut self, budget: f64, amounts: &mut [f64]) {
         self.learner.allocate(&Constraints::default(), &mut self.amounts);
-        amounts.copy_from_slice(&self.amounts);
+        amounts.iter_mut().zip(&self.amounts).for_each(|(amount, share)| *amount = share * budget);
     }
 
-    fn observe(&mut self, successes: &[bool]) {
-        self.learner.observe_step(&self.amounts, successes);
+    fn observe(&mut self, successes: &[u8]) {
+        let successes: Vec<_> = successes.iter().map(|&byte| byte != 0).collect();
+        self.learner.observe_step(&self.amounts, &successes);
     }
 
     fn bounds(&self, lower: &mut [f64], upper: &mut [f64]) {

@@ -130,7 +130,7 @@ proptest! {
                 for (luck, (amounts, won)) in luck.iter().zip(amounts.chunks(count).zip(successes.chunks_mut(count))) {
                     luck.play(&jobs, step, amounts, won);
                 }
-                batch.observe(&successes).unwrap();
+                batch.observe(&successes.iter().map(|&won| won.into()).collect::<Vec<_>>()).unwrap();
             }
             for (amounts, expected) in amounts.chunks(count).zip(&expected) {
                 prop_assert_eq!(amounts, &expected[1..=count]);

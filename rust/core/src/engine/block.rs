@@ -3,7 +3,7 @@
 use super::fill::{charge, spread};
 use super::order::{Order, Slot};
 use super::{Clock, Fields, Outcome, Rule};
-use crate::lanes::{Lanes, MAX_WIDTH, Mask};
+use crate::lanes::{Lanes, MAX_WIDTH, Mask, WHOLE};
 use crate::random::{Purpose, Stream};
 
 /// Each lane's jobs lie physically in order of rank, so a step is a few straight passes that stop
@@ -111,7 +111,15 @@ impl<R: Rule, V: Lanes, const N: usize> Block<R, V, N> {
                 successes: successes(slot),
                 trials: margin.splat(1.0),
             };
-            slot.carry = rule.learn(&mut slot.job, outcome, step);
+            if V::WIDTH == 1 {
+                // A lone run waits on its own chain, which separate passes would lengthen.
+                rule.learn_at_once(&mut slot.job, outcome, margin, step);
+            } else {
+                slot.carry = rule.learn(&mut slot.job, outcome, step);
+            }
+        }
+        if V::WIDTH == 1 {
+            return;
         }
         for slot in &mut *served {
             slot.carry = rule.refine::<V, 1>(&mut slot.job, slot.amount, margin, slot.carry);
@@ -124,17 +132,43 @@ impl<R: Rule, V: Lanes, const N: usize> Block<R, V, N> {
         }
     }
 
-    /// Writes this step's amounts in job order, for as many runs as `amounts` has room for.
+    /// Writes this step's amounts times `scale`, with a row a run and a column a job, for as many
+    /// runs as `amounts` has room for.
     #[inline(always)]
-    pub fn write_amounts(&self, amounts: &mut [f64]) {
+    pub fn write_amounts(&self, scale: f64, amounts: &mut [f64]) {
         amounts.fill(0.0);
-        let jobs = self.order.slots.len();
+        let rows = self.rows();
         for slot in &self.order.slots[..self.order.head] {
-            let (indices, values) = (slot.index.to_array(), slot.amount.to_array());
-            for (lane, run) in amounts.chunks_exact_mut(jobs).take(V::WIDTH).enumerate() {
-                run[indices[lane] as u32 as usize] = values[lane];
+            let (mut cells, mut values) = (slot.index + rows, slot.amount * scale);
+            for lane in 0..V::WIDTH {
+                if let Some(amount) = amounts.get_mut(cell(&mut cells, lane)) {
+                    *amount = *values.lane_mut(lane);
+                }
             }
         }
+    }
+
+    /// Ends the step, given a table laid out as the amounts are, in which 0 is a failure.
+    #[inline(always)]
+    pub fn learn_from_table(&mut self, successes: &[u8]) {
+        let rows = self.rows();
+        self.learn(
+            #[inline(always)]
+            |slot| {
+                let (mut cells, mut values) = (slot.index + rows, [0.0; MAX_WIDTH]);
+                for (lane, value) in values[..V::WIDTH].iter_mut().enumerate() {
+                    let byte = successes.get(cell(&mut cells, lane)).copied().unwrap_or(0);
+                    *value = f64::from_bits(u64::from(byte) << 52);
+                }
+                rows.splat(1.0).only(rows.load(&values).positive() & slot.amount.positive())
+            },
+        );
+    }
+
+    /// Where each lane's row starts in a table, plus 2^52 so that [`cell`] need not convert.
+    #[inline(always)]
+    fn rows(&self) -> V {
+        self.margin.lane_numbers() * self.order.slots.len() as f64 + WHOLE
     }
 
     /// Writes the bounds, laid out as the amounts are.
@@ -148,4 +182,9 @@ impl<R: Rule, V: Lanes, const N: usize> Block<R, V, N> {
             }
         }
     }
+}
+
+#[inline(always)]
+fn cell<V: Lanes>(cells: &mut V, lane: usize) -> usize {
+    cells.lane_mut(lane).to_bits() as u32 as usize
 }

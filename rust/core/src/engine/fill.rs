@@ -15,7 +15,8 @@ pub fn charge<V: Lanes>(amount: V) -> V {
 /// The amount with its share of what was `left` after every job had what it wanted.
 #[inline(always)]
 pub fn spread<V: Lanes>(amount: V, left: V) -> V {
-    V::select(left.positive(), charge(amount) / (-left + 1.0), amount)
+    // Where nothing is left this divides the amount itself by 1.
+    V::select(left.positive(), charge(amount), amount) / (-left + 1.0)
 }
 
 /// The best split of `budget` among jobs with known cut-offs. Ties go by job order.

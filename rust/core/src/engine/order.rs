@@ -115,7 +115,7 @@ impl<R: Rule, V: Lanes, const N: usize> Order<R, V, N> {
             first,
             second,
             #[inline(always)]
-            |a, b| (*a, *b) = (V::select(wrong, *b, *a), V::select(wrong, *a, *b)),
+            |a, b| V::swap(wrong, a, b),
         );
         true
     }

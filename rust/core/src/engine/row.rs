@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::columns::Columns;
 use super::fill::Fill;
 use super::{Clock, Fields, Outcome, Rule};
-use crate::lanes::{Lanes, MAX_WIDTH, Mask};
+use crate::lanes::{Lanes, Mask};
 use crate::learner::{Constraints, Learner, Sample, parse_state};
 use crate::random::Stream;
 use crate::{Result, ensure};
@@ -50,8 +50,7 @@ impl<R: Rule> Row<R> {
         self.steps += 1;
         self.set_clock(live);
         if self.rule.refreshes(self.step) {
-            let mut indices =
-                zero.load(&std::array::from_fn::<_, MAX_WIDTH, _>(|lane| lane as f64));
+            let mut indices = zero.lane_numbers();
             for vector in 0..self.fill.jobs().div_ceil(V::WIDTH) {
                 let mut job = self.columns.read(zero, vector * V::WIDTH);
                 if self.rule.refresh(&mut job, indices, self.step) {
@@ -173,10 +172,7 @@ impl<R: Rule> Learner for Row<R> {
                 || {
                     let (rule, mut state) = (&self.rule, self.columns.read(0.0, job));
                     if rule.admit(&mut state, outcome) {
-                        let carry = rule.learn(&mut state, outcome, self.step);
-                        let carry = rule.refine::<f64, 1>(&mut state, amount, margin, carry);
-                        let carry = rule.refine::<f64, 2>(&mut state, amount, margin, carry);
-                        rule.refine::<f64, 3>(&mut state, amount, margin, carry);
+                        rule.learn_at_once(&mut state, outcome, margin, self.step);
                     }
                     self.write(job, &state);
                 },

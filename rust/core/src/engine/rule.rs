@@ -133,6 +133,21 @@ pub trait Rule: Clone + Send + Sync + 'static {
         carry
     }
 
+    /// `learn` and all passes of `refine`.
+    #[inline(always)]
+    fn learn_at_once<V: Lanes>(
+        &self,
+        job: &mut Self::Job<V>,
+        outcome: Outcome<V>,
+        margin: V,
+        step: Self::Step,
+    ) {
+        let carry = self.learn(job, outcome, step);
+        let carry = self.refine::<V, 1>(job, outcome.amount, margin, carry);
+        let carry = self.refine::<V, 2>(job, outcome.amount, margin, carry);
+        self.refine::<V, 3>(job, outcome.amount, margin, carry);
+    }
+
     /// Whether to learn from a live outcome, whose amount is positive but may never have been
     /// proposed. If not, the rule may still take note of it here.
     #[inline(always)]

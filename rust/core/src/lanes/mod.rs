@@ -92,6 +92,18 @@ pub trait Lanes:
         Self::select(mask, self, self.splat(0.0))
     }
 
+    /// Exchanges the lanes where the mask is set.
+    #[inline(always)]
+    fn swap(mask: Self::Mask, a: &mut Self, b: &mut Self) {
+        (*a, *b) = (Self::select(mask, *b, *a), Self::select(mask, *a, *b));
+    }
+
+    /// 0, 1, 2 and so on.
+    #[inline(always)]
+    fn lane_numbers(self) -> Self {
+        self.load(&std::array::from_fn::<_, MAX_WIDTH, _>(|lane| lane as f64))
+    }
+
     /// The lanes, followed by zeros.
     #[inline(always)]
     fn to_array(self) -> [f64; MAX_WIDTH] {

@@ -91,6 +91,12 @@ impl<V: Lanes> Lanes for Pair<V> {
     }
 
     #[inline(always)]
+    fn swap(mask: Self::Mask, a: &mut Self, b: &mut Self) {
+        V::swap(mask.0, &mut a.0, &mut b.0);
+        V::swap(mask.1, &mut a.1, &mut b.1);
+    }
+
+    #[inline(always)]
     fn split(self) -> (Self, Self) {
         let (first, second) = (self.0.split(), self.1.split());
         (Self(first.0, second.0), Self(first.1, second.1))

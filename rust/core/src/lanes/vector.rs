@@ -122,6 +122,14 @@ impl<S: Simd> super::Lanes for Vector<S> {
         Self(S::f64s::from_bits(self.0.to_bits() & mask.0.to_vector().bitcast::<S::u64s>()))
     }
 
+    /// By bits, as selects would compile to masked stores, which are slow on AMD.
+    #[inline(always)]
+    fn swap(mask: Self::Mask, a: &mut Self, b: &mut Self) {
+        let (first, second) = (a.0.to_bits(), b.0.to_bits());
+        let change = (first ^ second) & mask.0.to_vector().bitcast::<S::u64s>();
+        (a.0, b.0) = (S::f64s::from_bits(first ^ change), S::f64s::from_bits(second ^ change));
+    }
+
     #[inline(always)]
     fn split(self) -> (Self, Self) {
         let bits = self.0.to_bits() + SPLIT_CARRY;

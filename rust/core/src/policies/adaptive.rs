@@ -3,10 +3,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{chernoff_lower, chernoff_upper};
+use super::{chernoff_lower, chernoff_upper, seldom};
 use crate::engine::fill::LEAST_SPREAD;
 use crate::engine::{Clock, Outcome, Rule, job_state};
-use crate::lanes::{Lanes, ln};
+use crate::lanes::{Lanes, Mask, ln};
 use crate::{Result, ensure};
 
 /// Until its first failure, a job wants this much of its last amount.
@@ -51,6 +51,8 @@ job_state! {
         safe_amounts,
         successes,
         trials,
+        /// ζ, as of the last refresh.
+        level,
         /// `PROMOTION` or 1.
         discount,
         promotions,
@@ -81,20 +83,16 @@ impl Adaptive {
 }
 
 impl<V: Lanes> Job<V> {
-    /// Grows while the job is passed over, so that a wrong estimate is in the end put right.
-    #[inline(always)]
-    fn doubt(&self, time: f64) -> V {
-        self.trials.splat(DOUBT * time) / (self.trials + 1.0) + 1.0
-    }
-
     /// An optimistic estimate of the cut-off: a Bernstein-type lower bound at the level ζ.
     #[inline(always)]
-    fn lower(&self, level: V) -> V {
-        let trials = self.trials + 1.0;
-        let (variance, skew) = (self.successes * (trials - self.successes) / trials, level * SKEW);
-        let most_successes =
-            self.successes + skew + skew.mul_add(skew, level * 2.0 * variance).sqrt();
-        self.failed.max(self.safe_amounts / most_successes)
+    fn lower(&self) -> V {
+        // All is scaled by the trials, which saves a division.
+        let (trials, successes, level) = (self.trials + 1.0, self.successes, self.level);
+        let variance = successes * (trials - successes) * trials;
+        let skew = level * SKEW * trials;
+        let most =
+            successes.mul_add(trials, skew) + skew.mul_add(skew, (level + level) * variance).sqrt();
+        self.failed.max(self.safe_amounts * trials / most)
     }
 
     /// Sets the rank and, once the job has failed, what it wants.
@@ -105,9 +103,28 @@ impl<V: Lanes> Job<V> {
             (-lower).mul_add(per_margin, lower.splat(1.0)).at_least(0.0).at_most(CLEARLY_EASIER);
         let reach = easier * (EXTRA_REACH / CLEARLY_EASIER) + LEAST_REACH;
         let want = (reach / (self.confidence + FIRST_CONFIDENCE)).mul_add(lower, lower);
-        self.rank = V::select(lanes, lower * self.discount, self.rank);
-        self.want =
-            V::select(lanes & self.failed.positive(), want.at_least(LEAST_SPREAD), self.want);
+        let (rank, want) = (lower * self.discount, want.at_least(LEAST_SPREAD));
+        let settled = lanes & self.failed.positive();
+        (self.rank, self.want) = if (!settled).any() {
+            (V::select(lanes, rank, self.rank), V::select(settled, want, self.want))
+        } else {
+            (rank, want)
+        };
+    }
+
+    /// A challenger for the margin that got only leftovers is ruled out far sooner by one failure
+    /// at a full amount, so for one step it goes ahead of jobs that are only a little easier.
+    #[inline(always)]
+    fn promote(&mut self, amount: V, challenges: V::Mask) {
+        let (one, taken) = (amount.splat(1.0), amount.positive());
+        let was_promoted = self.discount.lt(one);
+        let promoted = challenges
+            & !was_promoted
+            & self.failed.lt(one)
+            & self.promotions.lt(one * MOST_PROMOTIONS);
+        let futile = taken & was_promoted & amount.lt(self.want);
+        self.discount = V::select(taken, V::select(promoted, one * PROMOTION, one), self.discount);
+        self.promotions = self.promotions + one.only(promoted) + (one * FUTILE).only(futile);
     }
 
     /// Lets old outcomes fade, and lowers `failed` ever faster until a failure confirms it.
@@ -138,7 +155,7 @@ impl Rule for Adaptive {
     const PRICED: bool = true;
 
     fn fresh(&self, _job: Option<usize>, jobs: usize) -> Job<f64> {
-        Job { want: 1.0 / jobs as f64, discount: 1.0, ..Job::default() }
+        Job { want: 1.0 / jobs as f64, level: LEAST_LEVEL, discount: 1.0, ..Job::default() }
     }
 
     #[inline(always)]
@@ -146,7 +163,7 @@ impl Rule for Adaptive {
         clock.step
     }
 
-    /// Ranks move with ln t, so 16 times in each doubling of t is often enough.
+    /// Levels move with ln t, so 16 times in each doubling of t is often enough.
     #[inline(always)]
     fn refreshes(&self, step: u64) -> bool {
         self.memory.is_some() || step.trailing_zeros() + 4 >= step.ilog2()
@@ -157,7 +174,10 @@ impl Rule for Adaptive {
         if let Some(memory) = self.memory {
             job.forget(memory as f64);
         }
-        job.rank = job.lower(ln(job.doubt(self.time(step))) + LEAST_LEVEL) * job.discount;
+        // The level grows while a job is passed over, so a wrong estimate is in the end put right.
+        let doubt = job.trials.splat(DOUBT * self.time(step)) / (job.trials + 1.0);
+        job.level = ln(doubt + 1.0) + LEAST_LEVEL;
+        job.rank = job.lower() * job.discount;
         true
     }
 
@@ -178,37 +198,37 @@ impl Rule for Adaptive {
 
     #[inline(always)]
     fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: u64) -> V {
-        let Outcome { amount, successes, trials } = outcome;
-        let (one, time) = (amount.splat(1.0), self.time(step));
-        let (taken, above, fails) =
-            (amount.positive(), job.failed.lt(amount), successes.lt(trials));
-
-        let gain = V::select(job.failed.positive(), trials, trials * EARLY_GAIN);
-        let confidence = V::select(fails, job.confidence * SETBACK, job.confidence + gain);
-        job.confidence = V::select(above, confidence, job.confidence);
-        job.age = job.age.only(!(above & fails));
-        job.failed = job.failed.max(amount.only(fails));
-
-        let counts = taken & job.failed.positive();
-        job.amounts = job.amounts + (amount * trials).only(counts);
+        let Outcome { mut amount, mut successes, trials } = outcome;
+        let (one, fails) = (amount.splat(1.0), successes.lt(trials));
+        // Each branch changes nothing in lanes that do not need it, and most steps skip them all.
+        if (!job.failed.positive()).any() {
+            seldom();
+            let descends = !job.failed.positive() & amount.positive() & !fails;
+            let lowered = (amount * DESCENT).min(job.want).at_least(LEAST_SPREAD);
+            job.want = V::select(descends, lowered, job.want);
+            job.confidence = job.confidence + (trials * EARLY_GAIN).only(descends);
+            (amount, successes) = (amount.only(!descends), successes.only(!descends));
+        }
+        let above = job.failed.lt(amount);
+        if (above & fails).any() {
+            seldom();
+            job.confidence = V::select(above & fails, job.confidence * SETBACK, job.confidence);
+            job.failed = job.failed.max(amount.only(fails));
+            job.age = job.age.only(!(above & fails));
+        }
+        job.confidence = job.confidence + trials.only(above & !fails);
+        job.amounts = job.amounts + amount * trials;
         job.safe_amounts = amount.min(job.failed).mul_add(trials, job.safe_amounts);
-        job.successes = job.successes + successes.only(counts);
-        job.trials = job.trials + trials.only(counts);
-        let lowered = (amount * DESCENT).min(job.want).at_least(LEAST_SPREAD);
-        job.want = V::select(taken & !counts, lowered, job.want);
+        job.successes = job.successes + successes;
+        job.trials = job.trials + trials.only(amount.positive());
 
-        // A challenger for the margin that got only leftovers is ruled out far sooner by one
-        // failure at a full amount, so it goes ahead of jobs that are only a little easier.
-        let promoted = counts
-            & !above
-            & job.failed.lt(one)
-            & one.le(job.discount)
-            & job.promotions.lt(one * MOST_PROMOTIONS)
-            & job.trials.lt(one * (INCUMBENT * time));
-        let futile = taken & job.discount.lt(one) & amount.lt(job.want);
-        job.discount = V::select(taken, V::select(promoted, one * PROMOTION, one), job.discount);
-        job.promotions = job.promotions + one.only(promoted) + (one * FUTILE).only(futile);
-        job.doubt(time)
+        let challenges =
+            amount.positive() & !above & job.trials.lt(one * (INCUMBENT * self.time(step)));
+        if (challenges | job.discount.lt(one)).any() {
+            seldom();
+            job.promote(amount, challenges);
+        }
+        amount
     }
 
     #[inline(always)]
@@ -220,12 +240,12 @@ impl Rule for Adaptive {
         carry: V,
     ) -> V {
         match PASS {
-            1 => ln(carry) + LEAST_LEVEL,
-            2 => job.lower(carry),
-            _ => {
+            1 => job.lower(),
+            2 => {
                 job.aim(carry, margin, amount.positive());
                 carry
             }
+            _ => carry,
         }
     }
 
@@ -244,7 +264,9 @@ impl Rule for Adaptive {
     fn is_valid(&self, job: &Job<f64>) -> bool {
         let Job { failed, confidence, amounts, safe_amounts, promotions, age, rank, .. } = *job;
         [failed, confidence, amounts, safe_amounts, promotions, age, rank].iter().all(|&v| v >= 0.0)
+            && job.trials.max(safe_amounts) < 1e60
             && (0.0..=job.trials).contains(&job.successes)
+            && (LEAST_LEVEL..100.0).contains(&job.level)
             && [PROMOTION, 1.0].contains(&job.discount)
             && job.want >= LEAST_SPREAD
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{LEAST_PROBE, Setup, shares};
+use super::{LEAST_PROBE, Setup, seldom, shares};
 use crate::engine::{Clock, Outcome, Rule, job_state};
 use crate::lanes::{Lanes, Mask, ln};
 use crate::{Error, Result, ensure};
@@ -99,11 +99,6 @@ fn radius<V: Lanes>(largest_weight: V, spread: V, twice_log: V) -> V {
     linear + linear.mul_add(linear, spread * twice_log).sqrt()
 }
 
-/// Marks a branch as rare, so that its needs do not push the common path out of registers.
-#[cold]
-#[inline]
-fn seldom() {}
-
 impl Job<f64> {
     fn start_from(&mut self, lower: f64) {
         (self.claim, self.lower_rate) = (lower, 1.0 / lower);
@@ -188,8 +183,8 @@ impl Rule for Optimistic {
             }
         }
         let one = amount.splat(1.0);
-        let weight = (amount * -self.weighting)
-            .mul_add(job.upper_rate, one)
+        let weight = amount
+            .mul_add(job.upper_rate * -self.weighting, one)
             .at_least(1.0 / MOST_WEIGHT)
             .recip();
         job.weighted_successes = weight.mul_add(successes, job.weighted_successes);

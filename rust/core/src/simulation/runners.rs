@@ -69,7 +69,7 @@ impl<R: Rule, V: Lanes> Runner for BlockRunner<'_, R, V> {
     }
 
     fn finish(&self, amounts: &mut [f64], lower: &mut [f64], upper: &mut [f64]) {
-        self.block.write_amounts(amounts);
+        self.block.write_amounts(1.0, amounts);
         self.block.write_bounds(lower, upper);
     }
 }
