@@ -3,7 +3,7 @@
 use super::fill::{charge, spread};
 use super::order::{Order, Slot};
 use super::{Clock, Fields, Outcome, Rule};
-use crate::lanes::{Lanes, MAX_WIDTH, Mask, WHOLE};
+use crate::lanes::{Lanes, MAX_WIDTH, Mask, Pair, WHOLE};
 use crate::random::{Purpose, Stream};
 
 /// Each lane's jobs lie physically in order of rank, so a step is a few straight passes that stop
@@ -105,21 +105,40 @@ impl<R: Rule, V: Lanes, const N: usize> Block<R, V, N> {
     pub fn learn(&mut self, mut successes: impl FnMut(&Slot<R::Job<V>, V, N>) -> V) {
         let (rule, step, margin) = (&self.rule, self.step, self.margin);
         let served = &mut self.order.slots[..self.order.head];
-        for slot in &mut *served {
-            let outcome = Outcome {
-                amount: slot.amount,
-                successes: successes(slot),
-                trials: margin.splat(1.0),
-            };
-            if V::WIDTH == 1 {
-                // A lone run waits on its own chain, which separate passes would lengthen.
-                rule.learn_at_once(&mut slot.job, outcome, margin, step);
-            } else {
-                slot.carry = rule.learn(&mut slot.job, outcome, step);
-            }
-        }
+        let trials = margin.splat(1.0);
         if V::WIDTH == 1 {
+            // A lone run waits on its own chain, which separate passes would lengthen. Its jobs
+            // are taken two at a time instead.
+            let (pairs, rest) = served.as_chunks_mut();
+            for [a, b] in pairs {
+                let mut both = Fields::from_fn(
+                    #[inline(always)]
+                    |field| Pair(a.job.get(field), b.job.get(field)),
+                );
+                let outcome = Outcome {
+                    amount: Pair(a.amount, b.amount),
+                    successes: Pair(successes(a), successes(b)),
+                    trials: Pair(trials, trials),
+                };
+                rule.learn_at_once(&mut both, outcome, Pair(margin, margin), step);
+                a.job = Fields::from_fn(
+                    #[inline(always)]
+                    |field| both.get(field).0,
+                );
+                b.job = Fields::from_fn(
+                    #[inline(always)]
+                    |field| both.get(field).1,
+                );
+            }
+            for slot in rest {
+                let outcome = Outcome { amount: slot.amount, successes: successes(slot), trials };
+                rule.learn_at_once(&mut slot.job, outcome, margin, step);
+            }
             return;
+        }
+        for slot in &mut *served {
+            let outcome = Outcome { amount: slot.amount, successes: successes(slot), trials };
+            slot.carry = rule.learn(&mut slot.job, outcome, step);
         }
         for slot in &mut *served {
             slot.carry = rule.refine::<V, 1>(&mut slot.job, slot.amount, margin, slot.carry);
