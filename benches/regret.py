@@ -4,6 +4,7 @@ python benches/regret.py [FOLDER_FOR_PLOTS]
 """
 
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -90,8 +91,8 @@ def fresh_problems() -> None:
         cases.append(((ours + 1e-9) / (theirs + 1e-9), kind, problem, horizon, runs, theirs, ours))
     cases.sort(key=lambda case: -case[0])
 
-    # Among jobs too alike to tell apart, anytime keeps to the first, so its regret there is the
-    # luck of the job order. The worst cases are played again in many orders.
+    # Among hard jobs anytime long keeps to the first, so its regret there is the luck of the
+    # job order. The worst cases are played again in many orders.
     rows = []
     for ratio, kind, problem, horizon, runs, theirs, ours in cases[
         : 3 + sum(c[0] > 1.25 for c in cases)
@@ -122,6 +123,7 @@ def long_horizons() -> None:
 
 
 def drift(ax: plt.Axes) -> None:
+    warnings.simplefilter("ignore", al.ModelWarning)  # which is due, without a memory
     cutoffs = np.repeat([0.3, 0.6, 0.3], 5000)
     ax.plot(cutoffs, "k--", linewidth=1, label="cut-off")
     for memory in (None, 500):

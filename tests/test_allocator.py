@@ -24,6 +24,16 @@ def test_whole_units_reach_the_best_whole_split(policy):
     assert np.median(amounts[-1000:], axis=0).tolist() == [6, 14, 12]
 
 
+@each([*LEARNERS, al.Adaptive(1000)])
+@pytest.mark.parametrize(
+    ("cutoffs", "budget", "unit"), [([1, 14], 16, 1), ([100, 200, 3600], 4096, 64)]
+)
+def test_a_job_that_starts_with_too_many_units_gives_them_up(policy, cutoffs, budget, unit):
+    allocator = al.Allocator(len(cutoffs), policy, budget=budget, unit=unit, seed=0)
+    amounts = play(allocator, cutoffs, 6000)[-500:]
+    assert np.minimum(1, amounts / cutoffs).sum(axis=1).mean() > len(cutoffs) - 0.1
+
+
 def test_a_unit_that_is_barely_needed_goes_to_a_better_use():
     problem = al.Problem([1.1] * 4, budget=4)
     assert al.Allocator(problem, "oracle", unit=1).allocate().tolist() == [1, 1, 1, 1]

@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from support import LEARNERS, LIVE_POLICIES, each, play
 
@@ -55,6 +56,8 @@ def test_every_form_of_feedback_means_the_same(policy):
         ([1, 0, np.nan], {}, "'batch' has the outcome NaN"),
         (["1", "0", "1"], {}, "real numbers"),
         ({"web": 1, "cache": 0}, {}, "no job named 'cache'"),
+        (pd.Series({"DB": 0, "WEB": 1, "BATCH": 1}), {}, "no job named 'DB'"),
+        (pd.Series([0, 1], ["web", "web"]), {}, "'web' is given twice"),
         ({"web": [1, 0]}, {}, "one number"),
         ([1, 0, 9], {"trials": 8}, "'batch' has 9 successes in 8 trials"),
         ([0, 0, 0], {"trials": [1, 1, -1]}, "'batch' has -1 trials"),
@@ -189,3 +192,54 @@ def test_an_allocator_starts_from_a_log(policy):
     order = [allocator.names.index(name) for name in NAMES]
     assert np.all((allocator.lower[order] <= CUTOFFS) & (allocator.upper[order] >= CUTOFFS))
     assert reward(allocator.allocate()[order]) > BEST - 0.15
+
+
+def test_labels_are_never_read_by_position():
+    allocator = al.Allocator(["7", "3"], "anytime")
+    allocator.observe(pd.Series({3: 0, 7: 1}), amounts=pd.Series({3: 0.3, 7: 0.7}))
+    assert allocator.lower.tolist() == [0, 0.3]
+    allocator.observe(pl.DataFrame({"3": [1], "7": [0]}), amounts=[[0.7, 0.3]])
+    assert allocator.lower.tolist() == [0.7, 0.3]
+
+    batch = al.BatchAllocator(["web", "db"], runs=1)
+    batch.allocate()
+    with pytest.raises(ValueError, match="missing"):
+        batch.observe(np.ma.masked_equal([[0, 1]], 0))
+    batch.observe(pd.DataFrame({"db": [0], "web": [1]}))
+    assert batch.lower.tolist() == [[0, 0.5]]
+
+    environment = al.Environment(al.Problem({"web": 0.5, "db": 0.5}))
+    assert environment.step(pd.Series({"db": 0, "web": 1})).tolist() == [True, False]
+    with pytest.raises(TypeError, match="list of job names"):
+        allocator.allocate(idle={"7": False})
+
+
+@each(LEARNERS)
+def test_more_trials_do_no_harm(policy):
+    allocator, rng = al.Allocator(2, policy, seed=0), np.random.default_rng(0)
+    for _ in range(300):
+        chances = np.minimum(1, allocator.allocate() / 0.24)
+        allocator.observe(rng.binomial(10**5, chances), trials=10**5)
+    assert chances.min() > 0.98
+
+
+@each([al.Optimistic(2000), al.Anytime(), al.Adaptive()])
+@pytest.mark.parametrize("budget", [1000, 100])
+def test_a_job_without_work_cannot_keep_the_budget(policy, budget):
+    allocator = al.Allocator(["a"], policy, budget=1000)
+    allocator.add_job("b")
+    allocator.add_job("c")
+    allocator.budget = budget
+    for _ in range(10):
+        amounts = allocator.allocate()
+        allocator.observe([0, 0, 0], trials=[0, 10, 10])
+    assert amounts[0] <= budget / 3 + 1e-9
+
+
+def test_a_memory_applies_to_a_log():
+    rng = np.random.default_rng(0)
+    amounts = rng.uniform(0, 1000, 4000)
+    successes = rng.random(4000) < amounts / np.repeat([800, 200], 2000)
+    log = {"job": ["a", "b"] * 2000, "amount": amounts, "success": successes}
+    lower = al.Allocator.from_log(log, al.Adaptive(memory=500), budget=1000).lower
+    assert np.all((lower > 100) & (lower <= 200))

@@ -9,6 +9,25 @@ from numpy.typing import NDArray
 _Floats: TypeAlias = NDArray[np.float64]
 _Flags: TypeAlias = NDArray[np.bool_]
 
+__all__ = [
+    "Batch",
+    "Keys",
+    "Live",
+    "Outcomes",
+    "Simulator",
+    "Trace",
+    "__version__",
+    "coins",
+    "confidence_radius",
+    "fit_log",
+    "greedy",
+    "line_at",
+    "read_cell",
+    "read_rows",
+    "replay",
+    "simd_level",
+]
+
 __version__: str
 
 def simd_level() -> str:

@@ -67,7 +67,8 @@ class Allocator:
         if isinstance(minimum, Mapping):
             index = _index(names)
             own |= {names[index_of(n, index)]: real(m, "minimum") for n, m in minimum.items()}
-        shared = 0.0 if isinstance(minimum, Mapping) else real(minimum, "minimum")
+        what = "minimum, unless it is a dict by job name,"
+        shared = 0.0 if isinstance(minimum, Mapping) else real(minimum, what)
         units = (budget, None if unit is None else positive(unit, "unit"))
         engine = _core.Live(list(own.items()), to_json(policy), units, shared, cutoffs, seed)
         if backend == "rust":
@@ -87,6 +88,7 @@ class Allocator:
         log: Any,
         policy: Policy | str = "adaptive",
         *,
+        budget: float,
         job: str | None = None,
         amount: str | None = None,
         success: str | None = None,
@@ -96,12 +98,14 @@ class Allocator:
         """Start with the jobs of a log, as if its rows had been observed in their order.
 
         The log and the names of its columns are as for `fit`. `options` go to `Allocator`, and
-        the budget must be in the log's units.
+        the budget must be in the log's units. A policy with a memory sees only that many of
+        each job's last rows.
         """
         rows = read_log(log, job=job, amount=amount, success=success, trials=trials)
-        allocator, contradicted = cls(rows.names, policy, **options), []
-        for first in range(0, len(rows.jobs), _LOG_SLICE):
-            at = slice(first, first + _LOG_SLICE)
+        allocator, contradicted = cls(rows.names, policy, budget=budget, **options), []
+        kept = rows.latest(getattr(allocator.policy, "memory", None))
+        for first in range(0, len(kept), _LOG_SLICE):
+            at = kept[first : first + _LOG_SLICE]
             columns = rows.jobs[at], rows.successes[at], rows.trials[at], rows.amounts[at]
             contradicted += allocator._engine.observe(*columns)
         for name in contradicted:
@@ -121,6 +125,8 @@ class Allocator:
         """
         if isinstance(idle, str):
             idle = [idle]
+        elif idle is not None and (hasattr(idle, "keys") or not isinstance(idle, Iterable)):
+            raise TypeError(f"idle must be a list of job names, not {idle!r:.60}")
         with self._lock:
             if idle is None:
                 return self._engine.allocate(None)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from allotment import _core, reference
 from allotment.checks import MAX_RUNS, Floats, check_backend, floats, seed_or_draw, whole
 from allotment.contradictions import crossed_jobs, warn_of
+from allotment.feedback import for_every_job
 from allotment.jobs import describe
 from allotment.policies import Policy, resolve, to_json
 from allotment.problem import Problem
@@ -66,7 +67,7 @@ class BatchAllocator:
 
     def observe(self, successes: ArrayLike) -> None:
         """Learn from one outcome, 0 or 1, for each run and job."""
-        flags = np.asarray(successes)
+        flags = np.asarray(for_every_job(successes, "successes", self.names))
         if flags.shape != self._shape:
             raise ValueError(f"successes has shape {flags.shape}: give (runs, jobs), {self._shape}")
         if flags.dtype != bool:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from allotment import _core
 from allotment.checks import MAX_RUNS, Flags, check_split, seed_or_draw, whole
+from allotment.feedback import for_every_job
 from allotment.problem import Problem, check_problem
 
 
@@ -29,6 +30,7 @@ class Environment:
 
     def step(self, amounts: ArrayLike) -> Flags:
         """Return which jobs succeed with these amounts, given in the budget's units."""
+        amounts = for_every_job(amounts, "amounts", self.problem.names)
         shares = check_split(amounts, len(self.problem), self.problem.budget)
         successes = np.zeros(len(shares), bool)
         self._steps += 1

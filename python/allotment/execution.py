@@ -38,6 +38,8 @@ def execute(
 ) -> Iterator[Tables]:
     """Give each plan's tables in turn. A run depends only on the seed and its number, so a piece
     that a cluster runs again after losing a worker gives the same rows."""
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of the share done, not {progress!r:.60}")
     weights = [len(plan.problem) for plan in plans]
     total = sum(plan.runs * plan.horizon * jobs for plan, jobs in zip(plans, weights, strict=True))
     done = 0

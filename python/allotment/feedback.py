@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -26,10 +27,8 @@ def _table(values: Any, what: str, index: Mapping[str, int]) -> tuple[Floats, Fl
     if type(values) is not np.ndarray:
         if isinstance(values, np.ma.MaskedArray):
             return floats(values.filled(0), what), ~np.ma.getmaskarray(values)
-        if isinstance(values, Mapping):
-            values = _in_job_order(values, index)
-        elif hasattr(values, "keys") and any(key in index for key in values.keys()):  # noqa: SIM118
-            values = _in_job_order(values, index)  # a pandas object labelled by job
+        if (labels := _job_labels(values, index)) is not None:
+            values = _in_job_order(values, labels, index)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -40,13 +39,37 @@ def _table(values: Any, what: str, index: Mapping[str, int]) -> tuple[Floats, Fl
     return floats(np.where(present, array, 0), what), present
 
 
-def _in_job_order(values: Any, index: Mapping[str, int]) -> Any:
+def _job_labels(values: Any, index: Mapping[str, int]) -> list[Any] | None:
+    """The labels of a mapping, Series or data frame, unless its values are meant by position."""
+    if isinstance(values, Mapping):
+        return list(values)
+    labels = list(values.keys() if hasattr(values, "keys") else getattr(values, "columns", ()))
+    named = next(iter(index)) != "job1" and any(isinstance(label, str) for label in labels)
+    return labels if named or any(str(label) in index for label in labels) else None
+
+
+def _in_job_order(values: Any, labels: list[Any], index: Mapping[str, int]) -> Any:
+    jobs = [index_of(str(label), index) for label in labels]
+    if len(set(jobs)) < len(jobs):
+        repeated = Counter(map(str, labels)).most_common(1)[0][0]
+        raise ValueError(f"job {repeated!r} is given twice: give each job once")
     steps = values.shape[:-1] if hasattr(values, "shape") else ()
     table = np.full((*steps, len(index)), None)
-    for name, value in values.items():
-        if np.shape(value) != steps:
-            raise ValueError(f"job {name!r} has {value!r:.40}: give it one number")
-        table[..., index_of(name, index)] = value
+    for label, job in zip(labels, jobs, strict=True):
+        value = np.asarray(values[label])
+        if value.shape != steps:
+            raise ValueError(f"job {label!r} has {values[label]!r:.40}: give it one number")
+        table[..., job] = value
+    return table
+
+
+def for_every_job(values: ByJob, what: str, names: Sequence[str]) -> Any:
+    """Put labelled values in job order, where none may be missing."""
+    if type(values) in (np.ndarray, list, tuple):
+        return values
+    table, present = _table(values, what, {name: job for job, name in enumerate(names)})
+    if present is not None and not present.all():
+        raise ValueError(f"some jobs are missing from {what}: give a value for each")
     return table
 
 

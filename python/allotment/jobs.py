@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from allotment.checks import MAX_JOBS, positive, whole
@@ -33,6 +33,8 @@ def describe(
     cutoffs, default_budget = None, 1.0
     if isinstance(jobs, Problem):
         names, cutoffs, default_budget = jobs.names, jobs.cutoffs.tolist(), jobs.budget
+    elif isinstance(jobs, Mapping):
+        raise TypeError("give the job names in a list, or their cut-offs in a Problem")
     elif not isinstance(jobs, numbers.Real):
         names = check_names(jobs)  # type: ignore[arg-type]
     count = len(names) or whole(jobs, "the number of jobs", 1, MAX_JOBS)

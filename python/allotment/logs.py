@@ -37,6 +37,14 @@ class Log:
     successes: Floats
     trials: Floats
 
+    def latest(self, rows: int | None) -> NDArray[np.intp]:
+        """The places of each job's last `rows` rows, or of all, in their order."""
+        if rows is None:
+            return np.arange(len(self.jobs))
+        order = np.argsort(self.jobs, kind="stable")
+        ends = np.cumsum(np.bincount(self.jobs))[self.jobs[order]]
+        return np.sort(order[ends - np.arange(len(order)) <= rows])
+
 
 def read_log(
     source: Any,

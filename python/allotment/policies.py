@@ -35,8 +35,8 @@ class Optimistic(Policy):
 
     Args:
         horizon: The number of steps n, which sets δ. `simulate` fills it in.
-        lower_bounds: A known lower bound on each cut-off, in the budget's units. Without them,
-            they are found by halving.
+        lower_bounds: A known lower bound on each cut-off, in job order and the budget's units.
+            Without them, they are found by halving.
         weighted: Whether samples near the cut-off count for more. False is the paper's ablation.
         delta: The chance δ that an interval fails in one step, in place of (nK)⁻².
     """

@@ -84,6 +84,8 @@ def simulate(
     if (jobs is None) == (not cutoffs):
         raise click.UsageError("give either a job file or --cutoffs, such as --cutoffs 0.4 0.6")
     problem = Problem(cutoffs, budget) if jobs is None else Problem.read(jobs, budget)
+    if budget == 1 and problem.cutoffs.min() > 50:
+        click.echo("warning: every cut-off is far above the budget of 1; see --budget", err=True)
     with progress_bar("simulating") as progress:
         results = simulate_all(
             problem, list(dict.fromkeys(policies)), executor=None, progress=progress, **settings

@@ -34,15 +34,6 @@ class Anytime:
         scale = np.maximum(self.c * self.d, 1e-100)
         return scale * np.exp(np.maximum(-self.s_d / scale, -100))
 
-    def excess(self, amounts: Floats, successes: Floats, trials: Floats | float) -> Floats:
-        """What s_d gains: M - d. Counts and larger amounts gain what single steps would have."""
-        above, r = np.maximum(amounts - self.d, 0), self.reach()
-        single = (trials == 1) & (amounts <= (self.d + r) * (1 + 1e-12))
-        if single.all():
-            return above
-        steps, scale = np.where(successes < trials, 1, trials), np.maximum(self.c * self.d, 1e-100)
-        return np.where(single, above, scale * np.log1p(steps * np.minimum(above, r) / scale))
-
     def allocate(self) -> Floats:
         self.t += 1
         d, (lower, _) = self.d, self.bounds()
@@ -61,7 +52,8 @@ class Anytime:
         safe = amounts <= self.d
         self.s_p += safe * amounts * trials
         self.x_p += (safe & (amounts > 0)) * successes
-        self.s_d += (self.d > 0) * self.excess(amounts, successes, trials)
+        # Counts, and amounts above those proposed, add no more than one step at d + r does.
+        self.s_d += (self.d > 0) * np.clip(amounts - self.d, 0, self.reach())
         self.probe = np.where(safe, self.probe, np.clip(amounts / 2, 2.0**-60, self.probe))
         self.d = np.maximum(self.d, amounts * (successes < trials))
 

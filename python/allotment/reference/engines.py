@@ -40,7 +40,7 @@ class Live:
         self.run, self.checker = run, checker
         self.job_names = checker.names()
         self.budget = checker.settings()[1]
-        self.shares = np.zeros(len(self.job_names))
+        self.shares: Floats = np.zeros(len(self.job_names))
         self.warned: set[int] = set()
 
     def names(self) -> list[str]:
@@ -53,7 +53,7 @@ class Live:
         if idle is not None:
             self.refuse()
         self.checker.allocate(None)
-        self.shares = self.run.allocate()[0]
+        self.shares = self.run.allocate().ravel()
         return self.shares * self.budget
 
     def observe(

@@ -7,7 +7,8 @@ from allotment.checks import Floats
 
 def charge(amounts: Floats) -> Floats:
     """Round to multiples of 2⁻⁵², as the engine does, so that sums are exact in any order."""
-    return (np.minimum(amounts, 1) + 1) - 1
+    rounded: Floats = (np.minimum(amounts, 1) + 1) - 1
+    return rounded
 
 
 def left_before(ranks: Floats, wants: Floats) -> Floats:

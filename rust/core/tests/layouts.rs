@@ -158,3 +158,16 @@ proptest! {
         }
     }
 }
+
+/// The other tests compare layouts on one machine. This holds every machine to the same bits.
+#[test]
+fn a_run_is_the_same_on_every_machine() {
+    let cutoffs: Vec<_> = (1..=9).map(|job| 0.04 * f64::from(job)).collect();
+    let mut hasher = crc32fast::Hasher::new();
+    for policy in POLICIES.iter().chain([&r#"{"name": "curves"}"#]) {
+        let runs =
+            simulate(&cutoffs, &Policy::parse(policy).unwrap(), 5, 1, Level::current().unwrap());
+        runs.concat().iter().for_each(|value| hasher.update(&value.to_le_bytes()));
+    }
+    assert_eq!(hasher.finalize(), 1_924_927_831, "as on x86-64 Linux");
+}

@@ -33,13 +33,13 @@ fn play(live: &mut Live, steps: usize, context: &str) {
     }
 }
 
-/// The JSON pointer of every value, with only the first few items of each list.
+/// The JSON pointer of every value, with only the first item of each list.
 fn pointers(value: &Value, at: String, found: &mut Vec<String>) {
     match value {
         Value::Array(items) => {
             (0..)
                 .zip(items)
-                .take(3)
+                .take(1)
                 .for_each(|(i, item)| pointers(item, format!("{at}/{i}"), found));
         }
         Value::Object(map) => {

@@ -45,7 +45,8 @@ impl Fill {
         let units = (want / unit + SLACK).floor();
         claims.push(Claim { rank, job, total: units * unit });
         let part = want / unit - units;
-        if part > SLACK || (units == 0.0 && want > 0.0) {
+        // A job that is still probing downward rounds down, or it would never get any lower.
+        if (part > SLACK && rank > 0.0) || (units == 0.0 && want > 0.0) {
             let needed = (rank / unit - units).max(part).min(1.0);
             let rank = rank.max(rank / needed).min(1e300);
             claims.push(Claim { rank, job, total: (units + 1.0) * unit });

@@ -153,7 +153,7 @@ impl<R: Rule> Learner for Row<R> {
         let jobs = self.fill.jobs();
         for index in 0..jobs {
             if self.fill.amounts[index] > 0.0 {
-                self.edit(index, |rule, job| rule.unanswered(job, jobs));
+                self.edit(index, |rule, job| rule.limit_probe(job, jobs));
             }
         }
         0.0.enter(
@@ -164,8 +164,11 @@ impl<R: Rule> Learner for Row<R> {
     }
 
     fn observe(&mut self, job: usize, Sample { amount, successes, trials }: Sample) {
+        if trials == 0.0 {
+            return;
+        }
         self.fill.amounts[job] = 0.0;
-        if amount > 0.0 && trials > 0.0 {
+        if amount > 0.0 {
             let (outcome, margin) = (Outcome { amount, successes, trials }, self.fill.margin);
             0.0.enter(
                 #[inline(always)]
@@ -185,7 +188,9 @@ impl<R: Rule> Learner for Row<R> {
     }
 
     fn add_job(&mut self) {
-        self.resize(self.fill.jobs() + 1);
+        let jobs = self.fill.jobs() + 1;
+        self.resize(jobs);
+        (0..jobs).for_each(|index| self.edit(index, |rule, job| rule.limit_probe(job, jobs)));
     }
 
     fn remove_job(&mut self, job: usize) {
@@ -197,8 +202,12 @@ impl<R: Rule> Learner for Row<R> {
     }
 
     fn rescale(&mut self, factor: f64) {
-        for index in 0..self.fill.jobs() {
-            self.edit(index, |rule, job| rule.rescale(job, factor));
+        let jobs = self.fill.jobs();
+        for index in 0..jobs {
+            self.edit(index, |rule, job| {
+                rule.rescale(job, factor);
+                rule.limit_probe(job, jobs);
+            });
         }
     }
 

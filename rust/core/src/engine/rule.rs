@@ -155,8 +155,9 @@ pub trait Rule: Clone + Send + Sync + 'static {
         true
     }
 
-    /// Called when a step starts and nothing was heard of the job's last amount.
-    fn unanswered(&self, _job: &mut Self::Job<f64>, _jobs: usize) {}
+    /// Keeps a job that is still probing from holding on to more than its share. Called when
+    /// nothing was heard of its last amount, and when a job is added or the budget changes.
+    fn limit_probe(&self, _job: &mut Self::Job<f64>, _jobs: usize) {}
 
     /// The lower and upper bound on the cut-off. They cross if outcomes contradict the model.
     fn bounds(&self, job: &Self::Job<f64>, step: Self::Step) -> (f64, f64);

@@ -31,7 +31,8 @@ pub fn ln<V: Lanes>(x: V) -> V {
     let high = z2.mul_add(x.splat(ATANH[6]), line(z, ATANH[4], ATANH[5]));
     let series = (z2 * z2).mul_add(high, low);
     // 2s = f - sf, so the rounding of s touches only the small terms.
-    s.mul_add(z.mul_add(series, -f), exponent.mul_add(x.splat(LN_2), f))
+    let ln_mantissa = s.mul_add(z.mul_add(series, -f), f);
+    exponent.mul_add(x.splat(LN_2), ln_mantissa)
 }
 
 #[inline(always)]

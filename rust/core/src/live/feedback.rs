@@ -76,15 +76,15 @@ impl Live {
         } else {
             ensure!(
                 successes == 0.0 || successes == 1.0,
-                "job '{name}' has the outcome {successes}: give 0 or 1, None if it is missing, \
-                 or counts with trials="
+                "job '{name}' has the outcome {successes}: give 0 or 1, or counts with trials=; \
+                 leave out a missing one, or give None in a list"
             );
         }
         if let Some(amount) = amount {
             ensure!(
                 (0.0..=MOST_SHARE * self.ledger.units.budget).contains(&amount),
-                "job '{name}' has the amount {amount}: give a finite number from 0 up, in the \
-                 budget's units"
+                "job '{name}' has the amount {amount}: give it in the budget's units, from 0 \
+                 to {MOST_SHARE:e} times the budget"
             );
         } else {
             ensure!(

@@ -249,6 +249,12 @@ impl Rule for Adaptive {
         }
     }
 
+    fn limit_probe(&self, job: &mut Job<f64>, jobs: usize) {
+        if job.failed == 0.0 {
+            job.want = job.want.min(1.0 / jobs as f64);
+        }
+    }
+
     fn bounds(&self, job: &Job<f64>, _step: u64) -> (f64, f64) {
         let lower = job.failed.max(chernoff_lower(job.safe_amounts, job.successes, REPORTED_LEVEL));
         (lower, chernoff_upper(job.amounts, job.successes, REPORTED_LEVEL))

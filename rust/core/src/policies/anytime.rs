@@ -117,21 +117,24 @@ impl Rule for Anytime {
     }
 
     /// r falls exponentially with the excess, so counts, or an amount far above d + r, would stop
-    /// the job from ever reaching further. They add what as many single steps would have.
+    /// the job from ever reaching further. They add no more than one step at d + r does.
     #[inline(always)]
     fn admit(&self, job: &mut Job<f64>, outcome: Outcome<f64>) -> bool {
-        let (Outcome { amount, successes, trials }, Job { failed, excess, .. }) = (outcome, *job);
+        let (Outcome { amount, trials, .. }, Job { failed, excess, .. }) = (outcome, *job);
         if failed == 0.0 || amount <= failed {
             return true;
         }
-        let (reach, scale) = (self.reach(job), failed * self.c);
+        let reach = self.reach(job);
         if trials == 1.0 && amount <= (failed + reach) * (1.0 + 1e-12) {
             return true;
         }
         self.learn(job, outcome, 0.0);
-        let steps = if successes < trials { 1.0 } else { trials };
-        job.excess = excess + scale * libm::log1p(steps * reach.min(amount - failed) / scale);
+        job.excess = excess + reach.min(amount - failed);
         false
+    }
+
+    fn limit_probe(&self, job: &mut Job<f64>, jobs: usize) {
+        job.probe = job.probe.min(1.0 / jobs as f64);
     }
 
     fn bounds(&self, job: &Job<f64>, zeta: f64) -> (f64, f64) {

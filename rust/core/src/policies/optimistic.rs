@@ -230,7 +230,7 @@ impl Rule for Optimistic {
     }
 
     /// Silent jobs must not sit on large probes: together they end up with half the budget at most.
-    fn unanswered(&self, job: &mut Job<f64>, jobs: usize) {
+    fn limit_probe(&self, job: &mut Job<f64>, jobs: usize) {
         let share = 0.5 / jobs as f64;
         if -job.claim > share {
             job.claim = (job.claim * 0.5).min(-share);
