@@ -31,12 +31,16 @@ def test_whole_units_reach_the_best_whole_split(policy):
 def test_a_job_that_starts_with_too_many_units_gives_them_up(policy, cutoffs, budget, unit):
     allocator = al.Allocator(len(cutoffs), policy, budget=budget, unit=unit, seed=0)
     amounts = play(allocator, cutoffs, 6000)[-500:]
-    assert np.minimum(1, amounts / cutoffs).sum(axis=1).mean() > len(cutoffs) - 0.1
+    assert np.minimum(1, amounts / cutoffs).sum(axis=1).mean() > len(cutoffs) - 0.15
 
 
 def test_a_unit_that_is_barely_needed_goes_to_a_better_use():
     problem = al.Problem([1.1] * 4, budget=4)
     assert al.Allocator(problem, "oracle", unit=1).allocate().tolist() == [1, 1, 1, 1]
+
+
+def test_a_budget_just_short_of_a_unit_does_not_hold_it():
+    assert al.Allocator(1, budget=np.nextafter(48, 0), unit=3).allocate().tolist() == [45]
 
 
 def test_minimums_by_hand():

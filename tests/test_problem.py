@@ -77,6 +77,13 @@ def test_bad_problems(cutoffs, budget, message):
         al.Problem(cutoffs, budget)
 
 
+def test_a_problem_unpickled_from_a_misaligned_buffer():
+    buffers = []
+    data = pickle.dumps(TWO, protocol=5, buffer_callback=buffers.append)
+    shifted = [memoryview(bytearray(1) + bytes(buffer))[1:] for buffer in buffers]
+    assert pickle.loads(data, buffers=shifted).optimal_allocation.tolist() == [0.4, 0.6]
+
+
 def test_a_problem_cannot_change():
     cutoffs = np.array([0.4, 0.6])
     problem = pickle.loads(pickle.dumps(al.Problem(cutoffs)))

@@ -117,6 +117,10 @@ class Problem:
         """The expected successes in a step of the best split."""
         return float(np.sum(self.optimal_allocation / self._cutoffs))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Dask unpickles arrays in place in its network buffer, where they may be misaligned.
+        vars(self).update(state, _cutoffs=state["_cutoffs"].copy())
+
     def __len__(self) -> int:
         return len(self._cutoffs)
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Result, ensure};
 
-/// Forgives rounding, so that a budget of 0.3 holds three units of 0.1.
+/// Forgives rounding in the sum of the minimums.
 const SLACK: f64 = 1e-12;
 /// With more units than this, a share could no longer tell one count from the next.
 const MOST_UNITS: f64 = 1e14;
@@ -46,7 +46,8 @@ impl Units {
     }
 
     fn count(&self, unit: f64) -> f64 {
-        (self.budget / unit * (1.0 + 4.0 * f64::EPSILON)).floor()
+        let budget = self.budget * (1.0 + inexactness(unit));
+        ((budget - budget % unit) / unit).round()
     }
 
     /// What a share of 1 stands for: the budget, less any part of a unit.
@@ -95,7 +96,13 @@ impl Units {
     }
 }
 
+/// What to forgive, so that a budget of 0.3 holds three units of 0.1: nothing if the unit is exact
+/// in binary, as whole numbers and quarters are.
+fn inexactness(unit: f64) -> f64 {
+    if (unit * 1_048_576.0).fract() == 0.0 { 0.0 } else { 4.0 * f64::EPSILON }
+}
+
 /// The fewest units that make up `amount`.
 fn units_for(amount: f64, unit: f64) -> f64 {
-    (amount / unit * (1.0 - 4.0 * f64::EPSILON)).ceil()
+    (amount / unit * (1.0 - inexactness(unit))).ceil().max(f64::from(amount > 0.0))
 }
