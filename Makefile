@@ -21,7 +21,7 @@ lint: .venv/built .venv/extra-test .venv/extra-lint
 	$(BIN)/python -m mypy.stubtest allotment._core
 
 bench: .venv/built .venv/extra-test .venv/extra-bench
-	$(BIN)/pytest benches --benchmark-quiet
+	$(BIN)/pytest benches -s --benchmark-quiet
 
 regret: .venv/built .venv/extra-test
 	$(BIN)/python benches/regret.py

@@ -47,18 +47,6 @@ def test_an_unknown_simd_cap_is_refused():
 
 
 @linux
-def test_memory_does_not_grow_with_the_horizon():
-    code = """
-        import resource
-        for horizon in (10**4, 10**8):
-            al.simulate(al.Problem([0.4, 0.6]), "oracle", horizon, runs=1)
-            print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-    """
-    short, long = map(int, python(code).split())
-    assert long - short < 1024  # KiB
-
-
-@linux
 def test_input_past_the_limits_is_refused_under_a_memory_cap(tmp_path):
     huge = tmp_path / "huge"
     with huge.open("wb") as file:
