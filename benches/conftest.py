@@ -33,7 +33,8 @@ def scalar(tmp_path_factory):
 def race(benchmark):
     """Times two calls in turns, and checks the ratio of their best rates against a target.
 
-    Each side is a call and the job-steps that it does.
+    Each side is a call and the job-steps that it does. A call that returns a float has that many
+    seconds taken off its time.
     """
 
     def run(label, ours, against, theirs, target=None):
@@ -41,8 +42,9 @@ def race(benchmark):
 
         def timed(side):
             start = time.perf_counter()
-            side[0]()
-            times[side].append(time.perf_counter() - start)
+            returned = side[0]()
+            uncounted = returned if isinstance(returned, float) else 0
+            times[side].append(time.perf_counter() - start - uncounted)
 
         benchmark.pedantic(lambda: timed(ours), setup=lambda: timed(theirs), rounds=ROUNDS)
         our_rate, their_rate = (side[1] / min(times[side]) for side in (ours, theirs))

@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -69,10 +70,16 @@ def test_one_run(race, scalar, label, problem, horizon, target):
 @pytest.mark.parametrize("jobs", [10**4, 10**5, 10**6])
 def test_a_step_grows_no_faster_than_k_log_k(race, jobs):
     def side(count):
-        problem = many_jobs(count, 3)
-        return simulation(
-            problem, 500, max(1, 10**5 // count), al.Optimistic(lower_bounds=problem.cutoffs / 2)
-        )
+        problem, runs = many_jobs(count, 3), max(1, 10**5 // count)
+        policy = al.Optimistic(lower_bounds=problem.cutoffs / 2)
+        (setup, _), (whole, work) = (simulation(problem, n, runs, policy) for n in (1, 500))
+
+        def steps_alone():
+            seconds = timeit.timeit(setup, number=1)
+            whole()
+            return 2 * seconds  # the set-up, once here and once in the whole
+
+        return steps_alone, work
 
     race(f"{jobs:,} jobs", side(jobs), "1,000 jobs", side(1000), math.log(1000) / math.log(jobs))
 
