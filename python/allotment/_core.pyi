@@ -70,7 +70,7 @@ class Live:
         policy: str,
         units: tuple[float, float | None],
         minimum: float,
-        cutoffs: Sequence[float] | None,
+        cutoffs: _Floats | None,
         seed: int,
     ) -> Live:
         """`jobs` holds names with their own minimums, and `units` the budget and the unit."""
@@ -105,7 +105,7 @@ class Batch:
         jobs: int,
         policy: str,
         budget: float,
-        cutoffs: Sequence[float] | _Floats | None,
+        cutoffs: _Floats | None,
         runs: int,
         seed: int,
     ) -> Batch: ...

@@ -13,7 +13,7 @@ import numpy as np
 from allotment import _core, feedback, reference, state_files, text
 from allotment.checks import Floats, check_backend, positive, real, seed_or_draw
 from allotment.contradictions import warn_of
-from allotment.feedback import ByJob, index_of
+from allotment.feedback import ByJob, index_by_name, index_of
 from allotment.jobs import describe
 from allotment.logs import read_log
 from allotment.plots.curves import Curve, plot_curves
@@ -65,7 +65,7 @@ class Allocator:
         names, budget, cutoffs = describe(jobs, budget, policy)
         own: dict[str, float | None] = dict.fromkeys(names)
         if isinstance(minimum, Mapping):
-            index = _index(names)
+            index = index_by_name(names)
             own |= {names[index_of(n, index)]: real(m, "minimum") for n, m in minimum.items()}
         what = "minimum, unless it is a dict by job name,"
         shared = 0.0 if isinstance(minimum, Mapping) else real(minimum, what)
@@ -74,8 +74,7 @@ class Allocator:
         if backend == "rust":
             self._adopt(engine, policy)
             return
-        known = None if cutoffs is None else np.array(cutoffs)
-        run = reference.start(policy, len(names), budget, known, seed, range(1))
+        run = reference.start(policy, len(names), budget, cutoffs, seed, range(1))
         checker = _core.Live(list(own.items()), to_json(Equal()), units, 0.0, None, seed)
         numpy_engine = engines.Live(run, checker)
         if unit is not None or minimum:
@@ -115,7 +114,7 @@ class Allocator:
     def _adopt(self, engine: _core.Live | engines.Live, policy: Policy | None = None) -> None:
         self._engine = engine
         self._policy = policy or from_json(engine.settings()[0])
-        self._index = _index(engine.names())
+        self._index = index_by_name(engine.names())
         self._lock = threading.RLock()
 
     def allocate(self, *, idle: Iterable[str] | None = None) -> Floats:
@@ -165,7 +164,7 @@ class Allocator:
         with self._lock:
             index_of(name, self._index)
             self._engine.remove_job(name)
-            self._index = _index(self._engine.names())
+            self._index = index_by_name(self._engine.names())
 
     @property
     def budget(self) -> float:
@@ -247,7 +246,3 @@ class Allocator:
             rows = zip(self._index, *self._engine.bounds(), strict=True)
             title = f"Allocator: {self._policy.name}, budget {text.number(self.budget)}"
             return f"{title}\n{text.table(['job', 'lower', 'upper'], text.abridged(rows))}"
-
-
-def _index(names: Iterable[str]) -> dict[str, int]:
-    return {name: job for job, name in enumerate(names)}

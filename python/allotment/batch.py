@@ -48,9 +48,8 @@ class BatchAllocator:
             count, to_json(self.policy), budget, cutoffs, self.runs * in_rust, self.seed
         )
         if not in_rust:
-            known = None if cutoffs is None else np.array(cutoffs)
             started = reference.start(
-                self.policy, count, budget, known, self.seed, range(self.runs)
+                self.policy, count, budget, cutoffs, self.seed, range(self.runs)
             )
             self._engine = engines.Batch(started, budget)
         self._shape = (self.runs, count)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +13,10 @@ from allotment.checks import Flags, Floats, floats
 
 ByJob: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, float | None]
 Columns: TypeAlias = tuple[NDArray[np.uint32] | None, Floats, Floats | None, Floats | None]
+
+
+def index_by_name(names: Iterable[str]) -> dict[str, int]:
+    return {name: job for job, name in enumerate(names)}
 
 
 def index_of(name: str, index: Mapping[str, int]) -> int:
@@ -67,7 +71,7 @@ def for_every_job(values: ByJob, what: str, names: Sequence[str]) -> Any:
     """Put labelled values in job order, where none may be missing."""
     if type(values) in (np.ndarray, list, tuple):
         return values
-    table, present = _table(values, what, {name: job for job, name in enumerate(names)})
+    table, present = _table(values, what, index_by_name(names))
     if present is not None and not present.all():
         raise ValueError(f"some jobs are missing from {what}: give a value for each")
     return table

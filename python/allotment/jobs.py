@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from allotment.checks import MAX_JOBS, positive, whole
+from allotment.checks import MAX_JOBS, Floats, positive, whole
 from allotment.memory import check_memory
 from allotment.policies import Curves, Policy, Thompson
 from allotment.problem import Problem, check_names, numbered_names
@@ -15,7 +15,7 @@ from allotment.problem import Problem, check_names, numbered_names
 class Jobs(NamedTuple):
     names: tuple[str, ...]
     budget: float
-    cutoffs: list[float] | None
+    cutoffs: Floats | None
 
 
 def bytes_a_job(policy: object) -> int:
@@ -32,7 +32,7 @@ def describe(
     names: tuple[str, ...] = ()
     cutoffs, default_budget = None, 1.0
     if isinstance(jobs, Problem):
-        names, cutoffs, default_budget = jobs.names, jobs.cutoffs.tolist(), jobs.budget
+        names, cutoffs, default_budget = jobs.names, jobs.cutoffs, jobs.budget
     elif isinstance(jobs, Mapping):
         raise TypeError("give the job names in a list, or their cut-offs in a Problem")
     elif not isinstance(jobs, numbers.Real):
