@@ -1,6 +1,7 @@
 //! What every policy offers to the live allocator, the simulator and cache replay.
 
 use crate::Result;
+pub use crate::objective::Constraints;
 
 /// What one job did with one amount.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,37 +12,22 @@ pub struct Sample {
     pub successes: f64,
     /// At least 0. With 0 the job reported that it had no work.
     pub trials: f64,
+    /// The job's relative load in that step, which is positive. See [`crate::load`].
+    pub load: f64,
+    /// The share of the budget that a single trial used. It may be a little over `amount`.
+    pub used: Option<f64>,
 }
 
-/// What a split must respect, in shares of the budget. The default is no constraint.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Constraints<'a> {
-    /// The least amount of each job, or empty for none. They sum to at most 1.
-    pub minimums: &'a [f64],
-    /// Which jobs get nothing in this step, whatever their minimum, or empty for none.
-    pub idle: &'a [bool],
-    /// The whole unit that amounts will be rounded to, or 0 for none.
-    pub unit: f64,
-    /// What a success of each job is worth, from 0 up, or empty for 1 each.
-    pub values: &'a [f64],
-}
-
-impl Constraints<'_> {
-    pub fn is_free(&self) -> bool {
-        self.minimums.is_empty() && self.idle.is_empty() && self.unit == 0.0
+impl Sample {
+    pub const fn new(amount: f64, successes: f64, trials: f64) -> Self {
+        Self { amount, successes, trials, load: 1.0, used: None }
     }
 
-    pub fn is_idle(&self, job: usize) -> bool {
-        self.idle.get(job).is_some_and(|&idle| idle)
-    }
-
-    pub fn value(&self, job: usize) -> f64 {
-        self.values.get(job).copied().unwrap_or(1.0)
-    }
-
-    /// The least that `job` may get in this step.
-    pub fn minimum(&self, job: usize) -> f64 {
-        if self.is_idle(job) { 0.0 } else { self.minimums.get(job).copied().unwrap_or(0.0) }
+    /// The same outcome for a relative load of 1, had the job needed amounts in proportion to `size`.
+    #[inline]
+    pub fn per(self, size: f64) -> Self {
+        let used = self.used.map(|used| used / size);
+        Self { amount: self.amount / size, load: 1.0, used, ..self }
     }
 }
 
@@ -50,10 +36,20 @@ pub trait Learner: Send + Sync {
     /// Starts a step, and writes one amount a job. The caller rounds them to whole units.
     fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]);
 
+    /// Starts a step in which the jobs run one after another, each with a [`Self::limit`].
+    fn start_turns(&mut self, _constraints: &Constraints, _jobs: usize) {}
+
+    /// The most that `job` may use in its turn, when `left` of the budget remains. It keeps back
+    /// the minimums of later jobs. The default is an equal share of what is left.
+    fn limit(&self, constraints: &Constraints, jobs: usize, job: usize, left: f64) -> f64 {
+        let waiting = (job..jobs).filter(|&later| constraints.is_active(later)).count();
+        constraints.within_turn(jobs, job, left, left / waiting.max(1) as f64)
+    }
+
     /// Learns from a sample, which may be late, out of order, or for an amount never proposed.
     fn observe(&mut self, job: usize, sample: Sample);
 
-    /// The lower and upper bound on a job's cut-off: 0 and infinity where nothing is known.
+    /// The bounds on a job's cut-off at a relative load of 1: 0 and infinity where nothing is known.
     fn bounds(&self, job: usize) -> (f64, f64);
 
     /// Appends a job of which nothing is known.
@@ -76,7 +72,7 @@ pub trait Learner: Send + Sync {
     /// Learns from one trial of each job.
     fn observe_step(&mut self, amounts: &[f64], successes: &[bool]) {
         for (job, (&amount, &success)) in amounts.iter().zip(successes).enumerate() {
-            self.observe(job, Sample { amount, successes: success.into(), trials: 1.0 });
+            self.observe(job, Sample::new(amount, success.into(), 1.0));
         }
     }
 
@@ -88,13 +84,20 @@ pub trait Learner: Send + Sync {
 
     /// The learnt response curve of a job, for policies that keep one, at rising amounts up to 1.
     /// It is read as straight lines from (0, 0) through the points, and as flat after the last.
-    fn curve(&self, _job: usize) -> Option<Vec<CurvePoint>> {
+    /// `load` is the positive relative load under which the job is to have those amounts.
+    fn curve(&self, _job: usize, _load: f64) -> Option<Vec<CurvePoint>> {
         None
     }
 
     /// Asked only of policies that keep curves, about the amount that they gave last.
-    fn status(&self, _job: usize) -> Status {
+    fn status(&self, _constraints: &Constraints, _job: usize) -> Status {
         Status::default()
+    }
+
+    /// The least share of the budget that would meet every target, for policies that aim at
+    /// targets: an estimate, and the two ends of an interval. Each may be over 1, or infinite.
+    fn least_budget(&self, _constraints: &Constraints) -> Option<[f64; 3]> {
+        None
     }
 
     /// The trials that a job is expected to have in a step, if busy jobs count for more.
@@ -110,6 +113,18 @@ pub struct Status {
     pub exploring: bool,
     /// It seems to fail whatever it gets.
     pub down: bool,
+    /// For a job that has a target.
+    pub target: Option<Standing>,
+}
+
+/// How a job stands against its target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Standing {
+    Met,
+    /// A larger amount would meet it.
+    LacksBudget,
+    /// No amount that the job may have would meet it.
+    OutOfReach,
 }
 
 /// Reads a learner's saved state into its own type.

@@ -10,6 +10,8 @@ pub mod knapsack;
 pub mod lanes;
 pub mod learner;
 pub mod live;
+pub mod load;
+pub mod objective;
 pub mod policies;
 pub mod problem;
 pub mod random;

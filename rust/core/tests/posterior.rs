@@ -52,7 +52,7 @@ fn play(cutoff: f64, most: f64, steps: u64, trials: u64, run: u64) -> (Posterior
         let amount = draw(&posterior, own, step).min(most);
         let (trials, chance) = (trials as f64, (amount / cutoff).min(1.0));
         let successes = binomial::count(trials, chance, luck.part(step));
-        samples.push(Sample { amount, successes, trials });
+        samples.push(Sample::new(amount, successes, trials));
         posterior.observe(samples[step as usize]);
     }
     (posterior, samples)
@@ -99,8 +99,8 @@ fn the_distance_notices_a_wrong_posterior() {
 #[test]
 fn successes_that_wait_are_not_lost() {
     // The counts make the posterior so narrow that single successes wait.
-    let mut samples = vec![Sample { amount: 0.4, successes: 3999.0, trials: 4000.0 }];
-    samples.extend([Sample { amount: 0.4002, successes: 1.0, trials: 1.0 }; 4000]);
+    let mut samples = vec![Sample::new(0.4, 3999.0, 4000.0)];
+    samples.extend([Sample::new(0.4002, 1.0, 1.0); 4000]);
     let mut posterior = Posterior::above(0.0);
     samples.iter().for_each(|&sample| posterior.observe(sample));
     assert!(distance(&posterior, &samples) < 0.03);
@@ -110,7 +110,7 @@ fn successes_that_wait_are_not_lost() {
 #[test]
 fn fractional_counts_are_weights() {
     let samples = [(0.3, 97.4, 100.2), (0.1, 0.25, 1.0), (0.31, 0.5, 0.5), (0.2, 0.0, 0.3)]
-        .map(|(amount, successes, trials)| Sample { amount, successes, trials });
+        .map(|(amount, successes, trials)| Sample::new(amount, successes, trials));
     let mut posterior = Posterior::above(0.0);
     samples.iter().for_each(|&sample| posterior.observe(sample));
     assert!(distance(&posterior, &samples) < 0.03);
@@ -127,7 +127,7 @@ fn any_history_leaves_a_state_that_draws_and_can_be_restored() {
             let amount = (centre + range * (uniform() - 0.3)).exp();
             let trials = if uniform() < 0.7 { 1.0 } else { 10f64.powf(18.0 * uniform() - 3.0) };
             let successes = trials * (4.0 * uniform() - 1.0).clamp(0.0, 1.0);
-            learner.observe(0, Sample { amount, successes, trials });
+            learner.observe(0, Sample::new(amount, successes, trials));
             if uniform() < 0.03 {
                 learner.rescale((10.0 * uniform() - 5.0).exp());
             }

@@ -58,7 +58,7 @@ impl Workload<'_> {
         let tenants = self.traces.len();
         let units = Units { budget: self.capacity as f64, unit: Some(1.0) };
         let constraints = Constraints { unit: units.unit_share(), ..Constraints::default() };
-        let sees_counts = learner.curve(0).is_some();
+        let sees_counts = learner.curve(0, 1.0).is_some();
         let mut partitions: Vec<_> = self
             .traces
             .iter()
@@ -87,6 +87,8 @@ impl Workload<'_> {
                     let (successes, trials) =
                         if sees_counts { (hits, requests) } else { (drawn, requests.min(1)) };
                     let sample = Sample {
+                        load: 1.0,
+                        used: None,
                         amount: shares[tenant],
                         successes: successes as f64,
                         trials: trials as f64,

@@ -158,7 +158,7 @@ impl<R: Rule> Learner for Row<R> {
         amounts.copy_from_slice(&self.fill.amounts[..jobs]);
     }
 
-    fn observe(&mut self, job: usize, Sample { amount, successes, trials }: Sample) {
+    fn observe(&mut self, job: usize, Sample { amount, successes, trials, .. }: Sample) {
         if trials == 0.0 {
             return;
         }

@@ -53,7 +53,7 @@ impl WatchedBatch {
         let Some(assumed) = self.assumed else { return Ok(Vec::new()) };
         let jobs = self.first.iter_mut().zip(successes).enumerate();
         let implausible = jobs.filter_map(|(job, ((amount, watch), &byte))| {
-            let sample = Sample { amount: *amount, successes: f64::from(byte != 0), trials: 1.0 };
+            let sample = Sample::new(*amount, f64::from(byte != 0), 1.0);
             watch.observe(sample, assumed).then_some(job)
         });
         Ok(implausible.collect())

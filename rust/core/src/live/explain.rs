@@ -25,15 +25,18 @@ impl Live {
     fn explain_job(&self, index: usize) -> Explained {
         let job = &self.ledger.jobs[index];
         let shares = [job.amount, job.amount + MORE * self.units().budget].map(|a| a / self.scale);
-        let ([here, further], status) = if let Some(curve) = self.learner.curve(index) {
-            (shares.map(|share| on_curve(&curve, share)), self.learner.status(index))
+        let ([here, further], status) = if let Some(curve) = self.learner.curve(index, 1.0) {
+            (
+                shares.map(|share| on_curve(&curve, share)),
+                self.learner.status(&Default::default(), index),
+            )
         } else {
             let bounds = self.learner.bounds(index);
             let slope = job.watch.recent_slope().map(|slope| slope * self.scale);
             // Until a failure, a policy that learns cut-offs is still searching for one.
             let searches = self.ledger.policy.learns_cutoffs() && bounds.0 == 0.0;
             let exploring = searches && job.amount > 0.0;
-            let status = Status { exploring, down: job.watch.is_down(self.jobs()) };
+            let status = Status { exploring, down: job.watch.is_down(self.jobs()), target: None };
             (shares.map(|share| between_bounds(bounds, slope, share)), status)
         };
         let rise = further.rate - here.rate;

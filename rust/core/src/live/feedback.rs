@@ -106,10 +106,10 @@ impl Live {
             };
             let (amount, share) = if share < LEAST_SHARE { (0.0, 0.0) } else { (amount, share) };
             let (successes, trials) = trials.map_or((successes, 1.0), |n| counts(successes, n));
-            self.learner.observe(index, Sample { amount: share, successes, trials });
+            self.learner.observe(index, Sample::new(share, successes, trials));
             let Some(assumed) = assumed else { continue };
             let crossed = |(lower, upper): (f64, f64)| lower > upper * (1.0 + 1e-9);
-            let implausible = job.watch.observe(Sample { amount, successes, trials }, assumed)
+            let implausible = job.watch.observe(Sample::new(amount, successes, trials), assumed)
                 || (bounds_cross && crossed(self.learner.bounds(index)));
             if implausible && !job.warned {
                 job.warned = true;

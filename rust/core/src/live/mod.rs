@@ -183,7 +183,13 @@ impl Live {
         ensure!(idle.is_empty() || idle.len() == self.jobs(), "give one idle flag for each job");
         let Self { ledger: Ledger { units, jobs, .. }, minimums, values, shares, amounts, .. } =
             self;
-        let constraints = Constraints { minimums, idle, unit: units.unit_share(), values };
+        let constraints = Constraints {
+            minimums,
+            idle,
+            unit: units.unit_share(),
+            values,
+            ..Constraints::default()
+        };
         self.learner.allocate(&constraints, shares);
         let minimum = |job: usize| if constraints.is_idle(job) { 0.0 } else { jobs[job].minimum };
         units.apply(shares, minimum, amounts);
@@ -205,7 +211,7 @@ impl Live {
         let scale = self.scale;
         let in_units = |point: CurvePoint| CurvePoint { amount: point.amount * scale, ..point };
         (0..self.jobs())
-            .map(|job| Some(self.learner.curve(job)?.into_iter().map(in_units).collect()))
+            .map(|job| Some(self.learner.curve(job, 1.0)?.into_iter().map(in_units).collect()))
             .collect()
     }
 

@@ -128,7 +128,11 @@ impl Watch {
 
     /// Adds a sample, and returns whether a coincidence was found.
     #[inline]
-    fn count(&mut self, Sample { amount, successes, trials }: Sample, assumed: Assumption) -> bool {
+    fn count(
+        &mut self,
+        Sample { amount, successes, trials, .. }: Sample,
+        assumed: Assumption,
+    ) -> bool {
         self.reports += 1;
         if successes == trials {
             if self.streak.trials == 0.0 && self.burst.trials >= FEWEST_TRIALS {

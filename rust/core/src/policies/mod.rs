@@ -37,6 +37,16 @@ pub enum Policy {
     Oracle,
 }
 
+/// What a user can tell or ask that not every policy can act on.
+#[derive(Clone, Copy, Debug)]
+pub enum Feature {
+    Load,
+    Used,
+    Turns,
+    Targets,
+    Fairness,
+}
+
 /// What a policy is built for.
 #[derive(Clone, Copy)]
 pub struct Setup<'a> {
@@ -103,6 +113,31 @@ impl Policy {
             Self::Optimistic(settings) => settings.lower_bounds.is_some(),
             policy => matches!(policy, Self::Oracle),
         }
+    }
+
+    /// Refuses what the policy would have to ignore. The yardsticks take everything, so that they
+    /// can be played beside any other policy.
+    pub fn check_hears(&self, feature: Feature) -> Result<()> {
+        let (hears, reason) = match (self, feature) {
+            (Self::Robust | Self::Equal | Self::Oracle, _) => return Ok(()),
+            (policy, Feature::Load) => (
+                policy.learns_cutoffs(),
+                "takes no load, as a hit ratio does not depend on the load: give the requests as \
+                 trials, or",
+            ),
+            (_, Feature::Used) => (false, "cannot learn from what a job used:"),
+            (_, Feature::Turns) => (false, "cannot plan turns:"),
+            (policy, Feature::Targets) => {
+                (matches!(policy, Self::Curves), "cannot aim at targets:")
+            }
+            (policy, Feature::Fairness) => (matches!(policy, Self::Curves), "cannot share fairly:"),
+        };
+        ensure!(hears, "the policy {} {reason} use 'robust'", self.name());
+        Ok(())
+    }
+
+    pub fn name(&self) -> String {
+        serde_json::json!(self)["name"].as_str().unwrap_or_default().into()
     }
 
     /// Whether it takes the cut-off model as given, and learns from that.

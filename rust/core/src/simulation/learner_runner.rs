@@ -69,7 +69,7 @@ impl Runner for LearnerRunner<'_> {
             self.late.extend(amounts.iter().copied().zip(self.counts.iter().copied()));
             if step > delay {
                 for (job, (amount, successes)) in self.late.drain(..jobs.count).enumerate() {
-                    self.learner.observe(job, Sample { amount, successes, trials });
+                    self.learner.observe(job, Sample::new(amount, successes, trials));
                 }
             }
         }

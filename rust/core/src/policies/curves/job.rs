@@ -40,7 +40,7 @@ pub struct Traffic {
 }
 
 impl Traffic {
-    fn observe(&mut self, Sample { amount, successes, trials }: Sample) {
+    fn observe(&mut self, Sample { amount, successes, trials, .. }: Sample) {
         self.reports += 1.0;
         (self.silence, self.unreported) = (0.0, (self.unreported - 1.0).max(0.0));
         self.trials = flush(self.trials + (trials - self.trials) / self.reports.min(LOAD_SPAN));

@@ -267,7 +267,7 @@ impl Learner for Curves {
         Ok(())
     }
 
-    fn curve(&self, job: usize) -> Option<Vec<CurvePoint>> {
+    fn curve(&self, job: usize, _load: f64) -> Option<Vec<CurvePoint>> {
         let mut job = self.jobs[job].clone();
         if job.waiting.len() >= BLOCK {
             job.refit();
@@ -275,11 +275,11 @@ impl Learner for Curves {
         Some(job.curve.points())
     }
 
-    fn status(&self, job: usize) -> Status {
+    fn status(&self, _: &Constraints, job: usize) -> Status {
         let job = &self.jobs[job];
         let exploring =
             job.traffic.is_new() || (job.target - job.home).abs() > FINEST_CELL * job.home + 1e-9;
-        Status { exploring, down: job.traffic.is_barren(DROUGHT) }
+        Status { exploring, down: job.traffic.is_barren(DROUGHT), target: None }
     }
 
     fn expected_trials(&self, job: usize) -> f64 {

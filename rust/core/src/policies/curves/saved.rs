@@ -103,7 +103,7 @@ impl JobState {
                 .all(|&[_, won, trials]| trials > 0.0 && (0.0..=trials).contains(&won))
             && traffic.iter().chain(&held).chain(&[target, home]).all(|&number| number >= 0.0);
         ensure!(is_possible, "a job's reports are impossible");
-        let sample = |[amount, successes, trials]: [f64; 3]| Sample { amount, successes, trials };
+        let sample = |[amount, successes, trials]: [f64; 3]| Sample::new(amount, successes, trials);
         Ok(Job {
             curve: curve.curve()?,
             before: before.map(CurveState::curve).transpose()?.map(Box::new),

@@ -19,7 +19,8 @@ fn checked_step(curves: &mut Curves, draw: &mut impl FnMut() -> f64) -> Vec<f64>
             (0..jobs).map(|_| (draw() * (units / jobs as f64).floor()).round() / units).collect();
         idle = (0..jobs).map(|_| draw() < 0.3).collect();
     }
-    let constraints = Constraints { minimums: &minimums, idle: &idle, unit, values: &[] };
+    let constraints =
+        Constraints { minimums: &minimums, idle: &idle, unit, ..Constraints::default() };
     let mut amounts = vec![f64::NAN; jobs];
     curves.allocate(&constraints, &mut amounts);
     for (job, &amount) in amounts.iter().enumerate() {
@@ -41,7 +42,7 @@ fn abuse(curves: &mut Curves, seed: u64, steps: usize) -> Vec<f64> {
     for _ in 0..steps {
         let amounts = checked_step(curves, &mut draw);
         for (job, &amount) in amounts.iter().enumerate() {
-            let mut sample = Sample { amount, successes: (100.0 * amount).floor(), trials: 100.0 };
+            let mut sample = Sample::new(amount, (100.0 * amount).floor(), 100.0);
             if draw() < wildness {
                 sample.amount = [0.0, 1e-100, draw(), 1.0, 1e12][(5.0 * draw()) as usize];
                 sample.trials = [0.0, 1.0, 1e15][(3.0 * draw()) as usize];

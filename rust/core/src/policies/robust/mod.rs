@@ -273,7 +273,7 @@ impl Learner for Robust {
 
     /// The interval runs from the lowest of the job's curves to the highest. They may all agree, as
     /// under a cliff, so it is widened by the share of trials that could have gone unseen.
-    fn curve(&self, job: usize) -> Option<Vec<CurvePoint>> {
+    fn curve(&self, job: usize, _load: f64) -> Option<Vec<CurvePoint>> {
         let job = &self.jobs[job];
         let unseen =
             UNSEEN / (job.belief.tally.trials() + job.spell.successes + job.spell.failures + 20.0);
@@ -286,11 +286,11 @@ impl Learner for Robust {
         Some(offers::amounts_to_draw(job).into_iter().map(point).collect())
     }
 
-    fn status(&self, index: usize) -> Status {
+    fn status(&self, _: &Constraints, index: usize) -> Status {
         let (job, best) = (&self.jobs[index], self.cautious.get_or_init(|| self.cautious_split()));
         let off = (job.given - best[index]).abs() > EXPLORING * job.given.max(best[index]) + 1e-6;
         let exploring = !self.bids[index].idle && (off || self.step == 0);
-        Status { exploring, down: job.seems_down() }
+        Status { exploring, down: job.seems_down(), target: None }
     }
 
     fn expected_trials(&self, job: usize) -> f64 {

@@ -116,7 +116,7 @@ impl Posterior {
     /// Learns from a sample with an amount and trials above 0.
     #[inline(always)]
     pub fn observe(&mut self, sample: Sample) {
-        let Sample { amount, successes, trials } = sample;
+        let Sample { amount, successes, trials, .. } = sample;
         self.succeeded |= successes > 0.0;
         if successes == 1.0 && trials == 1.0 && self.waiting.len() < self.patience {
             self.waiting.push(amount);
@@ -132,7 +132,7 @@ impl Posterior {
             return;
         }
         if trials != 1.0 || !(won || successes == 0.0) || !self.is_gentle(amount, won) {
-            return self.absorb(Sample { amount, successes, trials });
+            return self.absorb(Sample::new(amount, successes, trials));
         }
         let outcomes = self.waiting.len() as f64 + 1.0;
         self.multiply(amount, won);
@@ -140,7 +140,7 @@ impl Posterior {
         let acceptance = least / self.largest_factor;
         self.waste += outcomes * (1.0 / acceptance - 1.0);
         if acceptance < LEAST_ACCEPTANCE || self.waste > MOST_WASTE || least < 1e50 * LEAST_FACTOR {
-            self.absorb(Sample { amount, successes: 0.0, trials: 0.0 });
+            self.absorb(Sample::new(amount, 0.0, 0.0));
         }
     }
 
