@@ -10,9 +10,8 @@ from floors import Scoreboard
 
 import allotment as al
 
-ROUNDS = 7
-# A slow spell of the machine can last through all of those, so a ratio under its floor gets more.
-MOST_ROUNDS = 30
+# Enough for each side to meet a quiet moment. It is the same whatever the timings turn out to be.
+ROUNDS = 11
 RATES = Scoreboard("millions of job-steps a second", ("ours", "against", "theirs"), "ratio")
 FIGURES = Scoreboard("other figures")
 
@@ -47,9 +46,15 @@ def race(benchmark):
 
     Each side is a call and the job-steps that it does. A call that returns a float has that many
     seconds taken off its time. Work on several cores needs `time.perf_counter` as its clock.
+    A floor that was measured with AVX2 means nothing with fewer lanes: `wide=True` skips it there.
     """
 
-    def run(label, ours, against, theirs, floor, goal=None, clock=cpu_seconds):
+    def run(label, ours, against, theirs, floor, goal=None, clock=cpu_seconds, wide=False):
+        if wide and (level := al.simd_level()) not in ("avx2", "avx512"):
+            reason = f"its floor needs AVX2 or wider, and this run has {level}"
+            RATES.skip(f"{label}, against {against}", reason)
+            pytest.skip(reason)
+        assert floor > 0, "no ratio can fail this floor"
         times = {ours: [], theirs: []}
 
         def timed(side):
@@ -62,9 +67,6 @@ def race(benchmark):
             return side[1] / min(times[side])
 
         benchmark.pedantic(lambda: timed(ours), setup=lambda: timed(theirs), rounds=ROUNDS)
-        while rate(ours) < floor * rate(theirs) and len(times[ours]) < MOST_ROUNDS:
-            timed(theirs)
-            timed(ours)
         our_rate, their_rate = rate(ours), rate(theirs)
         ratio = benchmark.extra_info["ratio"] = our_rate / their_rate
         cells = rounded(our_rate / 1e6), against, rounded(their_rate / 1e6)
@@ -112,5 +114,5 @@ def pytest_terminal_summary(terminalreporter, config):
         update_page()
     terminalreporter.section(f"with {al.simd_level()}")
     for board in (RATES, FIGURES):
-        if board.rows:
+        if board.rows or board.skipped:
             terminalreporter.line(f"{board}\n")

@@ -19,6 +19,7 @@ class Scoreboard:
     figure: str = "figure"
     rows: list[list[str]] = field(default_factory=list)
     failed: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
 
     def add(
         self,
@@ -44,9 +45,13 @@ class Scoreboard:
         self.rows.append([label, *cells, f"{value:.4g}", *limits, verdict])
         return meets(floor)
 
+    def skip(self, label: str, reason: str) -> None:
+        """List a check that could not be made, so that it is neither missed nor taken as passed."""
+        self.skipped.append(f"{label}: skipped, as {reason}")
+
     def __str__(self) -> str:
         header = ["case", *self.columns, self.figure, "floor", "goal", ""]
-        return f"{self.title}\n{text.table(header, self.rows)}"
+        return "\n".join([self.title, text.table(header, self.rows), *self.skipped])
 
     def finish(self) -> None:
         """Print the figures, and end a script with an error if any is under its floor."""
