@@ -1,16 +1,8 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import allotment as al
 from support import TWO
-
-
-@pytest.fixture(autouse=True)
-def headless():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
 
 
 def test_the_regret_plot_shows_the_mean_its_band_and_the_bound():

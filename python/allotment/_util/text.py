@@ -1,5 +1,6 @@
-"""Numbers, names and tables as plain text."""
+"""Numbers, names and tables as plain text, or as HTML for a notebook."""
 
+import html
 import itertools
 from collections.abc import Iterable, Sequence
 
@@ -21,12 +22,13 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
+def _cell(value: str | float) -> str:
+    return printable(value) if isinstance(value, str) else number(value)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
     """Align rows under a header: the first column to the left, the others to the right."""
-    cells = [
-        [printable(cell) if isinstance(cell, str) else number(cell) for cell in row]
-        for row in (header, *rows)
-    ]
+    cells = [[_cell(value) for value in row] for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
     def line(row: list[str]) -> str:
@@ -34,6 +36,25 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
         return "  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip()
 
     return "\n".join(map(line, cells))
+
+
+def html_table(
+    header: Sequence[str], rows: Iterable[Sequence[str | float]], caption: str = ""
+) -> str:
+    """What `table` shows, for `_repr_html_`. No text in it is read as markup or as math."""
+
+    def line(tag: str, row: Sequence[str | float]) -> str:
+        first, *others = (html.escape(_cell(value)) for value in row)
+        cells = "".join(f"<{tag}>{cell}</{tag}>" for cell in others)
+        return f'<tr><{tag} style="text-align: left">{first}</{tag}>{cells}</tr>'
+
+    title = f"<caption>{html.escape(printable(caption))}</caption>" if caption else ""
+    body = "".join(line("td", row) for row in rows)
+    # Versions 2 and 3 of MathJax each have a class that keeps them from typesetting $…$.
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore">{title}'
+        f"<thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+    )
 
 
 def abridged(rows: Iterable[Sequence[str | float]], most: int = 20) -> list[Sequence[str | float]]:
