@@ -30,10 +30,9 @@ def names():
                         allotment.gym.gymnasium.Env, member
                     ):
                         found[f"{path}.{member}"] = _parameters(item) if callable(item) else None
-    for member in ("reset", "step"):
-        found[f"allotment.gym.AllotmentEnv.{member}"] = _parameters(
-            getattr(allotment.gym.AllotmentEnv, member)
-        )
+    for env in (allotment.gym.AllotmentEnv, allotment.gym.AllotmentVectorEnv):
+        for member in ("reset", "step"):
+            found[f"allotment.gym.{env.__name__}.{member}"] = _parameters(getattr(env, member))
     found["allotment.Environment.step"] = _parameters(al.Environment.step)
     return found
 

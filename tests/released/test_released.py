@@ -1,15 +1,21 @@
-"""Programs and pickles made with commit f63c061 keep working. `samples.py` wrote the data there."""
+"""Programs, pickles and saved states of each release keep working. `pins.py` wrote the data."""
 
-import json
 import pickle
 
+import numpy as np
 import pytest
 
-from released import samples, surface
+import allotment as al
+from released import surface, trained
+from released.pins import HERE, RELEASES, pinned, plain, unpickled
+
+each_release = pytest.mark.parametrize("release", RELEASES)
 
 
-def pinned(name):
-    return json.loads((samples.HERE / f"{name}.json").read_text())
+def each_entry(table):
+    having = [release for release in RELEASES if (HERE / release / f"{table}.json").exists()]
+    entries = [(release, name) for release in having for name in pinned(release, table)]
+    return pytest.mark.parametrize(("release", "name"), entries)
 
 
 def assert_same(now, then):
@@ -20,13 +26,16 @@ def assert_same(now, then):
     if isinstance(then, list):
         for pair in zip(now, then, strict=True):
             assert_same(*pair)
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-9, nan_ok=True)
     else:
-        assert now == (pytest.approx(then, rel=1e-9) if isinstance(then, float) else then)
+        assert now == then
 
 
-def test_every_call_that_worked_still_does():
+@each_release
+def test_every_call_that_worked_still_does(release):
     current = surface.names()
-    for name, old in pinned("names").items():
+    for name, old in pinned(release, "names").items():
         assert name in current
         # Only `simulate` could make a Result: what it is made from was never public.
         if old is None or name == "allotment.Result":
@@ -42,8 +51,9 @@ def test_every_call_that_worked_still_does():
         assert all(default or kind.startswith("VAR") for _, kind, default in new.values()), name
 
 
-def test_every_command_line_that_worked_still_does():
-    current, released = surface.flags(), pinned("flags")
+@each_release
+def test_every_command_line_that_worked_still_does(release):
+    current, released = surface.flags(), pinned(release, "flags")
     for flag, (required, repeats) in released.items():
         assert current[flag][0] <= required, flag
         assert current[flag][1] >= repeats, flag
@@ -52,20 +62,47 @@ def test_every_command_line_that_worked_still_does():
     assert [flag for flag in added if current[flag][0]] == []
 
 
-@pytest.mark.parametrize("name", pinned("pickles"))
-def test_a_pickle_opens_whole_and_can_be_stored_again(name):
-    thing = pickle.loads((samples.HERE / "pickles" / f"{name}.pickle").read_bytes())
+@each_entry("pickles")
+def test_a_pickle_opens_whole_and_can_be_stored_again(release, name):
+    thing = unpickled(release, name)
     again = pickle.loads(pickle.dumps(thing))
     assert repr(thing)
     for opened in (thing, again):
-        assert_same(samples.read(name, opened), pinned("pickles")[name])
+        assert_same(plain(RELEASES[release].read(name, opened)), pinned(release, "pickles")[name])
 
 
+@each_release
 @pytest.mark.parametrize("name", ["fit", "replay", "result-rust"])
-def test_a_pickled_result_can_be_drawn(name):
-    drawn = pickle.loads((samples.HERE / "pickles" / f"{name}.pickle").read_bytes()).plot()
-    assert all(ax.has_data() for ax in drawn.figure.axes)
+def test_a_pickled_result_can_be_drawn(release, name):
+    assert all(ax.has_data() for ax in unpickled(release, name).plot().figure.axes)
 
 
-def test_the_published_policies_keep_their_seeded_results():
-    assert_same(samples.seeded_results(), pinned("seeded"))
+@each_release
+def test_the_published_policies_keep_their_seeded_results(release):
+    assert_same(plain(RELEASES[release].seeded_results()), pinned(release, "seeded"))
+
+
+@each_entry("trained")
+@pytest.mark.parametrize("form", ["saved", "pickled", "saved again"])
+def test_a_trained_allocator_opens_whole_and_splits_well_at_once(release, name, form, tmp_path):
+    then = pinned(release, "trained")[name]
+    if form == "pickled":
+        allocator = unpickled(release, name, "trained")
+    else:
+        allocator = al.Allocator.load(HERE / release / "trained" / f"{name}.json")
+    if form == "saved again":
+        allocator.save(tmp_path / "state.json")
+        allocator = al.Allocator.load(tmp_path / "state.json")
+    assert_same(plain(trained.read(allocator)), then["exact"])
+    assert trained.learnt_rates(allocator) == pytest.approx(then["rates"], abs=0.05)
+
+    history = trained.go_on(allocator)
+    assert history.sum(axis=1).max() <= trained.BUDGET * (1 + 1e-12)
+    settings = trained.SETTINGS[name.split("-")[1]]
+    if settings:
+        least = settings["minimum"]
+        least = [least.get(job, 0) for job in allocator.names] if type(least) is dict else least
+        assert np.all(history >= least)
+        assert np.all(history % settings["unit"] == 0)
+    # It must be nearer to what the release earned from here than to what a new allocator did.
+    assert trained.reward(allocator, history) > (then["reward"] + then["reward if new"]) / 2

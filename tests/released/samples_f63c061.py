@@ -1,18 +1,10 @@
-"""Objects that users pickle, and what can be read from each.
-
-Run with the package of a release installed, this file writes that release's samples.
-"""
-
-import json
-import pickle
-from pathlib import Path
+"""Objects that users of release f63c061 pickle, and what can be read from each."""
 
 import numpy as np
 
 import allotment as al
 import allotment.gym
 
-HERE = Path(__file__).parent
 PROBLEM = al.Problem({"web": 300, "db": 450, "search": 600, "never": np.inf}, budget=1024)
 PUBLISHED = ["optimistic", "unweighted", "anytime", "equal", "oracle"]
 POLICIES = {
@@ -67,14 +59,6 @@ def build():
     return objects
 
 
-def _plain(value):
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
 def read(name, thing):
     """What a program can see of an object, and what the object does next."""
 
@@ -112,7 +96,7 @@ def read(name, thing):
             seen |= fields("steps hit_ratio equal_hit_ratio best_fixed_hit_ratio")
         case ["warning"]:
             seen = thing.args
-    return _plain(seen)
+    return seen
 
 
 def seeded_results():
@@ -126,23 +110,3 @@ def seeded_results():
         for label, problem in problems.items()
         for runs in (1, 9)
     }
-
-
-if __name__ == "__main__":
-    import surface
-
-    seen = {}
-    for name, thing in build().items():
-        (HERE / "pickles" / f"{name}.pickle").write_bytes(stored := pickle.dumps(thing, protocol=4))
-        seen[name] = read(name, pickle.loads(stored))
-    facts = {
-        "names": surface.names(),
-        "flags": surface.flags(),
-        "pickles": seen,
-        "seeded": seeded_results(),
-    }
-    for name, entries in facts.items():
-        lines = ",\n".join(
-            f"{json.dumps(key)}: {json.dumps(entry)}" for key, entry in entries.items()
-        )
-        (HERE / f"{name}.json").write_text("{\n" + lines + "\n}\n")
