@@ -155,6 +155,25 @@ class Robust(Policy):
 
 
 @dataclass(frozen=True)
+class CUCB(Policy):
+    """The published baseline for any response: CUCB on a grid (Zuo and Joe-Wong, 2021).
+
+    Each job and amount is an arm, with the index mean + sqrt(3 ln t / 2n) after n trials. Every
+    step plays the split with the greatest sum of indices.
+
+    Args:
+        parts: The budget is split in this many equal parts, so at most this many jobs get any.
+    """
+
+    parts: int = 20
+    _name = "cucb"
+    _bytes_a_job = 8000
+
+    def __post_init__(self) -> None:
+        self._set("parts", whole(self.parts, "parts", 1, 200))
+
+
+@dataclass(frozen=True)
 class Equal(Policy):
     """A yardstick: the same amount for every job."""
 
@@ -178,6 +197,7 @@ POLICIES: dict[str, Policy] = {
         Adaptive(),
         Curves(),
         Robust(),
+        CUCB(),
         Equal(),
         Oracle(),
     )

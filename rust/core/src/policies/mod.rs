@@ -2,6 +2,7 @@
 
 pub mod adaptive;
 pub mod anytime;
+pub mod cucb;
 pub mod curves;
 pub mod fixed;
 pub mod optimistic;
@@ -33,6 +34,7 @@ pub enum Policy {
     Adaptive(adaptive::Adaptive),
     Curves,
     Robust,
+    Cucb(cucb::Settings),
     Equal,
     Oracle,
 }
@@ -85,6 +87,10 @@ impl Policy {
             Self::Adaptive(rule) => work.rule(rule.checked()?),
             Self::Curves => work.learner(&|stream| Box::new(curves::Curves::new(jobs, stream))),
             Self::Robust => work.learner(&|stream| Box::new(robust::Robust::new(jobs, stream))),
+            Self::Cucb(settings) => {
+                let settings = settings.checked()?;
+                work.learner(&|_| Box::new(cucb::Cucb::new(settings, jobs)))
+            }
             Self::Equal => work.rule(fixed::Fixed::EQUAL),
             Self::Oracle => work.rule(fixed::Fixed::oracle(setup)?),
         })
@@ -121,7 +127,7 @@ impl Policy {
         let (hears, reason) = match (self, feature) {
             (Self::Robust | Self::Equal | Self::Oracle, _) => return Ok(()),
             (policy, Feature::Load) => (
-                policy.learns_cutoffs(),
+                !matches!(policy, Self::Curves),
                 "takes no load, as a hit ratio does not depend on the load: give the requests as \
                  trials, or",
             ),
