@@ -265,7 +265,7 @@ proptest! {
                 expected[job] = wants[job].min(left);
                 left -= charge(expected[job]);
             }
-            fill.run(0.0, false, 0.0, |job, left, _| wants[job].min(left));
+            fill.run(0.0, false, None);
             prop_assert_eq!(&fill.amounts[..300], &expected[..]);
         }
     }

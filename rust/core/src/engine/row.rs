@@ -44,21 +44,19 @@ impl<R: Rule, V: Lanes> Row<R, V> {
     }
 
     pub fn set_values(&mut self, values: &[f64]) {
-        self.fill.set_values(values);
+        self.fill.set_prices(&Constraints { values, ..Constraints::default() });
     }
 
     /// Starts a step of a simulation, and chooses its amounts.
     #[inline(always)]
     pub fn allocate_lanes(&mut self, zero: V) {
-        let (coins, states) = (self.start_step(zero, false), &self.states);
-        self.fill.run(zero, self.rule.spreads(), coins, |job, left, coins| {
-            R::settle(&states[job / V::WIDTH].lane(job % V::WIDTH), left, coins)
-        });
+        let coins = self.start_step(zero, false);
+        self.fill.run(zero, self.rule.spreads(), coins);
     }
 
     /// Brings the ranks and wants up to date, and gives the step's coins.
     #[inline(always)]
-    fn start_step(&mut self, zero: V, live: bool) -> f64 {
+    fn start_step(&mut self, zero: V, live: bool) -> Option<f64> {
         self.steps += 1;
         self.set_clock(live);
         if self.rule.refreshes(self.step) {
@@ -70,7 +68,7 @@ impl<R: Rule, V: Lanes> Row<R, V> {
                 indices = indices + V::WIDTH as f64;
             }
         }
-        if R::RANDOM { self.coins.uniform(self.steps) } else { 0.0 }
+        R::RANDOM.then(|| self.coins.uniform(self.steps))
     }
 
     /// Ends the step, given the first job and the successes of each vector that got anything.
@@ -111,6 +109,9 @@ impl<R: Rule, V: Lanes> Row<R, V> {
 fn publish<R: Rule, V: Lanes>(fill: &mut Fill, first: usize, job: &R::Job<V>) {
     R::rank(job).store(&mut fill.ranks[first..]);
     R::want(job).store(&mut fill.wants[first..]);
+    if R::RANDOM {
+        R::fallback(job).store(&mut fill.fallbacks[first..]);
+    }
 }
 
 impl<R: Rule> Row<R> {
@@ -146,19 +147,15 @@ impl<R: Rule> Learner for Row<R> {
         0.0.enter(
             #[inline(always)]
             || {
-                let (coins, states) = (self.start_step(0.0, true), &self.states);
-                self.fill.run_within(
-                    constraints,
-                    self.rule.spreads(),
-                    coins,
-                    |job, left, coins| R::settle(&states[job], left, coins),
-                );
+                let coins = self.start_step(0.0, true);
+                self.fill.run_within(constraints, self.rule.manner(), coins);
             },
         );
         amounts.copy_from_slice(&self.fill.amounts[..jobs]);
     }
 
-    fn observe(&mut self, job: usize, Sample { amount, successes, trials, .. }: Sample) {
+    fn observe(&mut self, job: usize, sample: Sample) {
+        let Sample { amount, successes, trials, .. } = sample.per(sample.load);
         if trials == 0.0 {
             return;
         }

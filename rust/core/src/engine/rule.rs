@@ -1,5 +1,6 @@
 //! What a policy supplies in order to run on the vector path.
 
+use super::fill::Manner;
 use super::order::MAX_BLOCK_JOBS;
 use crate::lanes::Lanes;
 
@@ -96,7 +97,8 @@ pub struct Outcome<V> {
 }
 
 /// A policy that gives each job a rank and a wanted amount, and fills in ascending order of rank.
-/// The engine divides each rank by the job's value. Ties go by job order.
+/// The engine divides each rank by the job's value and reference load. Ties go by job order.
+/// All amounts that a rule sees are for a relative load of 1.
 pub trait Rule: Clone + Send + Sync + 'static {
     type Job<V: Lanes>: Fields<V>;
     /// Whatever is worked out once a step for all jobs.
@@ -105,7 +107,7 @@ pub trait Rule: Clone + Send + Sync + 'static {
     /// Whether it gives the same amounts in every step, whatever the outcomes.
     const CONSTANT: bool = false;
 
-    /// Whether `settle` tosses coins.
+    /// Whether its jobs have a [`Self::fallback`].
     const RANDOM: bool = false;
 
     /// Whether `refine` looks at the margin.
@@ -139,17 +141,27 @@ pub trait Rule: Clone + Send + Sync + 'static {
     /// Finite and not negative.
     fn want<V: Lanes>(job: &Self::Job<V>) -> V;
 
-    /// The job's amount when `left` remains: what it wants if that fits, and at most `left`.
-    /// `coins` is a uniform number, whose bits are used up one at a time.
+    /// If the rule is `RANDOM`, a positive amount below what the job wants, or 0 for none. When the
+    /// budget that is left lies between the two, a coin decides which of it and this the job gets.
     #[inline(always)]
-    fn settle<V: Lanes>(job: &Self::Job<V>, left: V, _coins: &mut V) -> V {
-        Self::want(job).min(left)
+    fn fallback<V: Lanes>(job: &Self::Job<V>) -> V {
+        Self::want(job).splat(0.0)
+    }
+
+    /// Whether a job wants more under more load. If not, only a load of 0 makes a difference.
+    fn follows_load(&self) -> bool {
+        true
     }
 
     /// Whether budget that no job wants is shared in proportion. If so, each job must want at
     /// least [`super::fill::LEAST_SPREAD`].
     fn spreads(&self) -> bool {
         false
+    }
+
+    #[inline(always)]
+    fn manner(&self) -> Manner {
+        Manner { spreads: self.spreads(), follows_load: self.follows_load() }
     }
 
     /// Takes an outcome in, and returns a number for `refine`. Together they must change nothing

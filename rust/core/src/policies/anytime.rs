@@ -115,12 +115,8 @@ impl Rule for Anytime {
     }
 
     #[inline(always)]
-    fn settle<V: Lanes>(job: &Job<V>, left: V, coins: &mut V) -> V {
-        let tosses = job.failed.positive() & job.failed.lt(left) & left.lt(job.want);
-        let heads = coins.lt(left.splat(0.5));
-        let doubled = *coins + *coins;
-        *coins = V::select(tosses, V::select(heads, doubled, doubled - 1.0), *coins);
-        V::select(tosses & heads, job.failed, job.want.min(left))
+    fn fallback<V: Lanes>(job: &Job<V>) -> V {
+        job.failed
     }
 
     #[inline(always)]

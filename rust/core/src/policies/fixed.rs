@@ -57,6 +57,10 @@ impl Rule for Fixed {
         job.want
     }
 
+    fn follows_load(&self) -> bool {
+        self.cutoffs.is_some()
+    }
+
     #[inline(always)]
     fn spreads(&self) -> bool {
         self.cutoffs.is_none()

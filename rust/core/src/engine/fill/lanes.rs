@@ -1,6 +1,6 @@
 //! The greedy fill of a block, with a run in each lane.
 
-use super::{Purse, charge};
+use super::{Purse, charge, toss};
 use crate::engine::{Order, Rule};
 use crate::lanes::{Lanes, Mask};
 
@@ -38,7 +38,10 @@ pub(in crate::engine) fn fill_lanes<R: Rule, V: Lanes, const MANY: bool>(
             let short = purse.left.le(charge(R::want(job)));
             first_short = first_short.min(V::select(short, slot.rank, never));
         }
-        slot.amount = R::settle(job, purse.left, &mut coins);
+        slot.amount = match R::RANDOM {
+            true => toss(R::want(job), R::fallback(job), purse.left, &mut coins),
+            false => R::want(job).min(purse.left),
+        };
         purse.pay(slot.rank, slot.amount);
         let short = if R::RANDOM { first_short.lt(never) } else { !purse.left.positive() };
         covered += usize::from(!short.any());

@@ -18,13 +18,21 @@ pub const LEAST_SPREAD: f64 = 1.0 / (1u64 << 44) as f64;
 /// The price of a job that is worth nothing, which puts it last.
 pub const MOST_PRICE: f64 = 1e100;
 
+/// How a policy has the budget filled, as in [`super::Rule`].
+#[derive(Clone, Copy)]
+pub struct Manner {
+    pub spreads: bool,
+    pub follows_load: bool,
+}
+
 /// What each job's rank is multiplied by: the greatest value over its own. No values are all 1.
 pub fn prices(values: &[f64]) -> impl Iterator<Item = f64> {
     let greatest = values.iter().copied().fold(0.0, f64::max);
-    let price = move |&value: &f64| {
-        if value == greatest { 1.0 } else { (greatest / value.abs()).min(MOST_PRICE) }
-    };
-    values.iter().map(price).chain(std::iter::repeat(1.0))
+    values.iter().map(move |&value| price(value, greatest)).chain(std::iter::repeat(1.0))
+}
+
+fn price(value: f64, greatest: f64) -> f64 {
+    if value == greatest { 1.0 } else { (greatest / value.abs()).min(MOST_PRICE) }
 }
 
 /// A request to raise a job's amount to `total`.
@@ -96,11 +104,29 @@ pub fn charge<V: Lanes>(amount: V) -> V {
     (amount + 1.0) - 1.0
 }
 
+/// The amount of a job that has a [`super::Rule::fallback`], when `left` remains. `coins` is a
+/// uniform number, whose bits are used up one at a time.
+#[inline(always)]
+fn toss<V: Lanes>(want: V, fallback: V, left: V, coins: &mut V) -> V {
+    let tosses = fallback.positive() & fallback.lt(left) & left.lt(want);
+    let heads = coins.lt(left.splat(0.5));
+    let doubled = *coins + *coins;
+    *coins = V::select(tosses, V::select(heads, doubled, doubled - 1.0), *coins);
+    V::select(tosses & heads, fallback, want.min(left))
+}
+
+/// What a job wants under a relative load, given what it wants under a load of 1.
+#[inline(always)]
+pub fn under_load<V: Lanes>(want: V, load: V, manner: Manner) -> V {
+    let scaled = if manner.follows_load { want * load } else { want };
+    (if manner.spreads { scaled.at_least(LEAST_SPREAD) } else { scaled }).only(load.positive())
+}
+
 /// The amount with its share of what was `left` after every job had what it wanted.
 #[inline(always)]
 pub fn spread<V: Lanes>(amount: V, left: V) -> V {
-    // Where nothing is left this divides the amount itself by 1.
-    V::select(left.positive(), charge(amount), amount) / (-left + 1.0)
+    // Where nothing is left this divides the amount itself by 1. Where no job has work, all is left.
+    V::select(left.positive(), charge(amount), amount) / (-left + 1.0).at_least(f64::EPSILON)
 }
 
 /// 1 / margin, finite and positive whatever the margin.

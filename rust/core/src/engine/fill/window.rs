@@ -1,6 +1,6 @@
 //! The greedy fill of one run, in time linear in the jobs.
 
-use super::{Purse, by_rank, charge, prices, spread};
+use super::{Manner, Purse, by_rank, charge, price, prices, spread, toss, under_load};
 use crate::lanes::{Lanes, MAX_WIDTH, Mask};
 use crate::learner::Constraints;
 
@@ -15,9 +15,10 @@ const FEW: usize = 24;
 #[derive(Default)]
 pub struct Fill {
     pub ranks: Vec<f64>,
-    /// What the ranks are multiplied by. See [`Self::set_values`].
+    /// What the ranks are multiplied by. See [`Self::set_prices`].
     pub prices: Vec<f64>,
     pub wants: Vec<f64>,
+    pub fallbacks: Vec<f64>,
     pub amounts: Vec<f64>,
     /// The rank of the job at which the budget ran out, or `f64::MAX` if some was left.
     pub margin: f64,
@@ -25,6 +26,8 @@ pub struct Fill {
     /// The window's half-width, relative to the margin.
     radius: f64,
     candidates: Vec<(f64, usize)>,
+    /// Holds the wants and fallbacks at a load of 1 during a fill under load.
+    unloaded: [Vec<f64>; 2],
 }
 
 impl Fill {
@@ -38,7 +41,7 @@ impl Fill {
         self.jobs = jobs;
         self.candidates.clear();
         self.candidates.extend((0..jobs.min(FEW)).map(|job| (0.0, job)));
-        for column in [&mut self.ranks, &mut self.wants, &mut self.amounts] {
+        for column in [&mut self.ranks, &mut self.wants, &mut self.fallbacks, &mut self.amounts] {
             column.truncate(jobs);
             column.resize(jobs.next_multiple_of(MAX_WIDTH), 0.0);
         }
@@ -46,47 +49,68 @@ impl Fill {
         self.prices.resize(self.ranks.len(), 1.0);
     }
 
-    /// From now on a job's place in the order goes by its rank over its value.
+    /// From now on a job's place in the order goes by its rank over its value and reference load.
     #[inline]
-    pub fn set_values(&mut self, values: &[f64]) {
-        if values.is_empty() {
-            return self.prices[..self.jobs].fill(1.0);
+    pub fn set_prices(&mut self, constraints: &Constraints) {
+        let own = &mut self.prices[..self.jobs];
+        if !constraints.references.is_empty() {
+            for (job, worth) in own.iter_mut().enumerate() {
+                *worth = constraints.value(job) * constraints.reference(job).unwrap_or(1.0);
+            }
+            let greatest = own.iter().copied().fold(0.0, f64::max);
+            own.iter_mut().for_each(|worth| *worth = price(*worth, greatest));
+        } else if constraints.values.is_empty() {
+            own.fill(1.0);
+        } else {
+            own.iter_mut().zip(prices(constraints.values)).for_each(|(old, new)| *old = new);
         }
-        self.prices[..self.jobs].iter_mut().zip(prices(values)).for_each(|(old, new)| *old = new);
     }
 
     /// [`Self::run`] for a learner, which must heed all of its constraints, values included.
     #[inline(always)]
-    pub fn run_within(
-        &mut self,
-        constraints: &Constraints,
-        spreads: bool,
-        coins: f64,
-        settle: impl Fn(usize, f64, &mut f64) -> f64,
-    ) {
-        self.set_values(constraints.values);
+    pub fn run_within(&mut self, constraints: &Constraints, manner: Manner, coins: Option<f64>) {
+        self.set_prices(constraints);
         if constraints.is_free() {
-            self.run(0.0, spreads, coins, settle);
+            self.run(0.0, manner.spreads, coins);
+        } else if (Constraints { loads: &[], ..*constraints }).is_free() {
+            self.run_under_load(0.0, constraints.loads, manner, coins);
         } else {
-            self.run_constrained(constraints, spreads);
+            self.run_constrained(constraints, manner);
         }
+    }
+
+    /// [`Self::run`] with a relative load for each job.
+    #[inline(never)]
+    pub fn run_under_load<V: Lanes>(
+        &mut self,
+        zero: V,
+        loads: &[f64],
+        manner: Manner,
+        coins: Option<f64>,
+    ) {
+        let [wants, fallbacks] = &mut self.unloaded;
+        wants.clone_from(&self.wants);
+        fallbacks.clone_from(&self.fallbacks);
+        for ((want, fallback), &load) in self.wants.iter_mut().zip(&mut self.fallbacks).zip(loads) {
+            (*want, *fallback) = (under_load(*want, load, manner), *fallback * load);
+        }
+        zero.enter(
+            #[inline(always)]
+            || self.run(zero, manner.spreads, coins),
+        );
+        std::mem::swap(&mut self.wants, &mut self.unloaded[0]);
+        std::mem::swap(&mut self.fallbacks, &mut self.unloaded[1]);
     }
 
     pub fn jobs(&self) -> usize {
         self.jobs
     }
 
-    /// Sets the amounts and the margin. `settle(job, left, coins)` is [`crate::engine::Rule::settle`].
+    /// Sets the amounts and the margin. Fallbacks count only if there are `coins` to toss.
     #[inline(always)]
-    pub fn run<V: Lanes>(
-        &mut self,
-        zero: V,
-        spreads: bool,
-        coins: f64,
-        settle: impl Fn(usize, f64, &mut f64) -> f64,
-    ) {
+    pub fn run<V: Lanes>(&mut self, zero: V, spreads: bool, coins: Option<f64>) {
         if self.jobs <= FEW {
-            return self.run_few(spreads, coins, settle);
+            return self.run_few(spreads, coins);
         }
         let padded = self.jobs.next_multiple_of(V::WIDTH);
         self.ranks[self.jobs..padded].fill(f64::MAX);
@@ -101,9 +125,8 @@ impl Fill {
             let high = high.min(f64::MAX);
             let left = 1.0 - self.fund_below(zero, low, high, padded);
             if left > 0.0 {
-                let (wants, amounts) = (&self.wants[..], &mut self.amounts[..]);
-                let mut walk =
-                    Walk { wants, amounts, settle: &settle, purse: Purse::new(left), coins };
+                let Self { wants, fallbacks, amounts, .. } = self;
+                let mut walk = Walk { wants, fallbacks, amounts, purse: Purse::new(left), coins };
                 walk.serve(&mut self.candidates);
                 if walk.purse.left == 0.0 || high == f64::MAX {
                     self.margin = walk.purse.margin();
@@ -126,22 +149,16 @@ impl Fill {
     /// Few jobs all stay candidates, in the order of the last step, which seldom changes. Whether
     /// the budget runs out is often a toss-up, so nothing here branches on it.
     #[inline(always)]
-    fn run_few(
-        &mut self,
-        spreads: bool,
-        mut coins: f64,
-        settle: impl Fn(usize, f64, &mut f64) -> f64,
-    ) {
-        let (order, amounts) = (&mut self.candidates[..], &mut self.amounts[..self.jobs]);
+    fn run_few(&mut self, spreads: bool, coins: Option<f64>) {
+        let order = &mut self.candidates[..];
         order.iter_mut().for_each(|(rank, job)| *rank = self.ranks[*job] * self.prices[*job]);
         if !order.is_sorted_by(|a, b| a.0 < b.0) {
             order.sort_unstable_by(by_rank);
         }
-        let mut purse = Purse::new(1.0);
-        for &(rank, job) in &*order {
-            amounts[job] = settle(job, purse.left, &mut coins);
-            purse.pay(rank, amounts[job]);
-        }
+        let Self { wants, fallbacks, amounts, .. } = self;
+        let mut walk = Walk { wants, fallbacks, amounts, purse: Purse::new(1.0), coins };
+        order.iter().for_each(|&(rank, job)| walk.pay(rank, job));
+        let Walk { amounts, purse, .. } = walk;
         self.margin = purse.margin();
         if spreads {
             order.iter().for_each(|&(_, job)| amounts[job] = spread(amounts[job], purse.left));
@@ -175,15 +192,25 @@ impl Fill {
     }
 }
 
-struct Walk<'a, F> {
+struct Walk<'a> {
     wants: &'a [f64],
+    fallbacks: &'a [f64],
     amounts: &'a mut [f64],
-    settle: &'a F,
     purse: Purse<f64>,
-    coins: f64,
+    coins: Option<f64>,
 }
 
-impl<F: Fn(usize, f64, &mut f64) -> f64> Walk<'_, F> {
+impl Walk<'_> {
+    #[inline(always)]
+    fn pay(&mut self, rank: f64, job: usize) {
+        let (want, left) = (self.wants[job], self.purse.left);
+        self.amounts[job] = match &mut self.coins {
+            Some(coins) => toss(want, self.fallbacks[job], left, coins),
+            None => Lanes::min(want, left),
+        };
+        self.purse.pay(rank, self.amounts[job]);
+    }
+
     /// Serves jobs as if in order of rank, halving the list until the margin is found.
     fn serve(&mut self, jobs: &mut [(f64, usize)]) {
         if self.purse.left == 0.0 {
@@ -192,8 +219,7 @@ impl<F: Fn(usize, f64, &mut f64) -> f64> Walk<'_, F> {
         if jobs.len() <= FEW || jobs.is_sorted_by(|a, b| a <= b) {
             jobs.sort_unstable_by(by_rank);
             for &(rank, job) in &*jobs {
-                self.amounts[job] = (self.settle)(job, self.purse.left, &mut self.coins);
-                self.purse.pay(rank, self.amounts[job]);
+                self.pay(rank, job);
                 if self.purse.left == 0.0 {
                     break;
                 }

@@ -7,7 +7,7 @@ mod table;
 
 use serde::de::DeserializeOwned;
 
-use crate::engine::fill::{Fill, LEAST_SPREAD};
+use crate::engine::fill::{Fill, LEAST_SPREAD, Manner};
 use crate::lanes::Lanes;
 use crate::learner::{Constraints, Learner, Sample, parse_state};
 use crate::random::Stream;
@@ -48,10 +48,10 @@ impl Learner for Thompson {
         };
         for (job, posterior) in self.posteriors.iter().enumerate() {
             let cutoff = posterior.draw(&mut random).at_least(LEAST_SPREAD);
-            (self.fill.ranks[job], self.fill.wants[job], amounts[job]) = (cutoff, cutoff, cutoff);
+            (self.fill.ranks[job], self.fill.wants[job]) = (cutoff, cutoff);
         }
         self.draws = draws;
-        self.fill.run_within(constraints, true, 0.0, |job, left, _| amounts[job].min(left));
+        self.fill.run_within(constraints, Manner { spreads: true, follows_load: true }, None);
         // Not `copy_from_slice`: its wide loads would wait for the fill's last stores to finish.
         amounts.iter_mut().zip(&self.fill.amounts).for_each(|(to, from)| *to = from.at_least(0.0));
     }
@@ -59,7 +59,7 @@ impl Learner for Thompson {
     #[inline(always)]
     fn observe(&mut self, job: usize, sample: Sample) {
         if sample.amount > 0.0 && sample.trials > 0.0 {
-            self.posteriors[job].observe(sample);
+            self.posteriors[job].observe(sample.per(sample.load));
         }
     }
 
