@@ -7,7 +7,7 @@ use super::belief::{Belief, cliff_room};
 use super::grid::{add_scaled, square, times};
 use super::job::Job;
 use super::tuning::*;
-use crate::knapsack::Offer;
+use crate::planner::knapsack::Offer;
 
 /// What is the same for all jobs at a review. Worth is a part of the worth of all trials.
 pub struct Outlook {

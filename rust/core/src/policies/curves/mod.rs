@@ -19,8 +19,8 @@ mod tests;
 mod tuning;
 
 use crate::Result;
-use crate::knapsack::{self, Offer};
 use crate::learner::{Constraints, CurvePoint, Learner, Sample, Status};
+use crate::planner::knapsack::{self, Offer};
 use crate::random::Stream;
 use curve::Curve;
 use explore::Outlook;

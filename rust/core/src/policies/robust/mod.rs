@@ -24,8 +24,8 @@ mod tests;
 use std::sync::OnceLock;
 
 use crate::Result;
-use crate::knapsack::{self, Knapsack, Offer, Split};
 use crate::learner::{Constraints, CurvePoint, Learner, Sample, Status, parse_state};
+use crate::planner::knapsack::{self, Knapsack, Offer, Split};
 use crate::random::Stream;
 use belief::{CURVES, Dice, Forecast};
 use curve::{Amount, TRAITS};

@@ -5,7 +5,7 @@ use super::curve::Amount;
 use super::hope::Hope;
 use super::job::Job;
 use super::math::exp;
-use crate::knapsack::Offer;
+use crate::planner::knapsack::Offer;
 
 /// Where to look, as multiples of the present amount on a logarithmic scale: closely near it.
 const RUNGS: [f64; 8] = [0.03, 0.08, 0.16, 0.3, 0.5, 0.8, 1.3, 2.2];

@@ -12,7 +12,7 @@ use super::noise::Noise;
 use super::offers::{Bid, Terms};
 use super::spell::{Odds, Spell};
 use super::tally::{Bin, MAX_BINS, Tally};
-use crate::knapsack::Offer;
+use crate::planner::knapsack::Offer;
 use crate::random::Stream;
 use crate::{Error, Result, ensure};
 

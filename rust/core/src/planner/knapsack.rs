@@ -5,6 +5,8 @@
 
 use std::cmp::Ordering;
 
+use super::polyline::{self, Point};
+
 /// How many splits are tried before the best so far is taken.
 const TRIES: usize = 12;
 /// With more jobs than this, one job is a small part of the whole, and a third of the tries do.
@@ -16,6 +18,16 @@ const SLACK: f64 = 1e-13;
 pub struct Offer {
     pub amount: f64,
     pub worth: f64,
+}
+
+impl Point for Offer {
+    fn amount(&self) -> f64 {
+        self.amount
+    }
+
+    fn blend(&self, next: &Self, amount: f64, mix: impl Fn(f64, f64) -> f64) -> Self {
+        Self { amount, worth: mix(self.worth, next.worth) }
+    }
 }
 
 pub struct Split {
@@ -161,11 +173,8 @@ impl Knapsack {
         if let Some((Stretch { job, from, to, .. }, rest)) = last {
             let own = &self.offers[job];
             let amount = own[from].amount + rest;
-            let cell = from + own[from + 1..to].partition_point(|offer| offer.amount <= amount);
-            let (low, high) = (own[cell], own[cell + 1]);
-            let part = (amount - low.amount) / (high.amount - low.amount);
             (split.amounts[job], split.between) = (amount, Some(job));
-            split.worth += low.worth + part * (high.worth - low.worth) - own[from].worth;
+            split.worth += polyline::at(&own[from..=to], amount).worth - own[from].worth;
         }
         split
     }

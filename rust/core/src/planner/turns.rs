@@ -1,0 +1,134 @@
+//! The best limits for jobs that run one after another, each passing on what it does not use.
+//!
+//! V(k, b) is the best worth of the jobs from k on, with b left. For a job that ends after T,
+//! V(k, b) = max over m of worth(m) + E[V(k + 1, b - min(T, m))]. It is kept on a grid of b.
+
+use super::polyline::{self, Point};
+use crate::objective::Constraints;
+
+/// A larger limit is given unless it is worth less by this share, as a belief may be too sure.
+const TIE: f64 = 1e-9;
+
+/// What comes of giving a job some limit.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Limit {
+    pub amount: f64,
+    pub worth: f64,
+    /// The chance that the job ends within the amount, in success or not.
+    pub ended: f64,
+}
+
+impl Point for Limit {
+    fn amount(&self) -> f64 {
+        self.amount
+    }
+
+    fn blend(&self, next: &Self, amount: f64, mix: impl Fn(f64, f64) -> f64) -> Self {
+        Self { amount, worth: mix(self.worth, next.worth), ended: mix(self.ended, next.ended) }
+    }
+}
+
+/// The dynamic program, solved.
+#[derive(Clone, Debug)]
+pub struct Schedule {
+    jobs: Vec<Vec<Limit>>,
+    /// The sum of the minimums of the jobs after each.
+    kept: Vec<f64>,
+    unit: f64,
+    /// A row for each job and one after the last. The columns are even in the square root of what
+    /// is left, as worth changes fastest where little is.
+    worths: Vec<Vec<f64>>,
+}
+
+impl Schedule {
+    /// Each job's limits rise from 0 to the most that it may have, and are linear in between. Give
+    /// enough of them that V is nearly straight across each gap: a job that ends there counts as
+    /// ending in the middle. The time taken is that of `cells` times all the limits.
+    pub fn new(jobs: Vec<Vec<Limit>>, constraints: &Constraints, cells: usize) -> Self {
+        let count = jobs.len();
+        let mut kept = vec![0.0; count + 1];
+        (0..count).rev().for_each(|job| kept[job] = kept[job + 1] + constraints.minimum(job));
+        let worths = vec![vec![0.0; cells + 1]; count + 1];
+        let mut schedule = Self { jobs, kept, unit: constraints.unit, worths };
+        for job in (0..count).rev() {
+            let left = |cell: usize| (cell * cell) as f64 / (cells * cells) as f64;
+            schedule.worths[job] = (0..=cells).map(|at| schedule.best(job, left(at)).1).collect();
+        }
+        schedule
+    }
+
+    /// The best limit for `job` when `left` remains, and V there.
+    pub fn best(&self, job: usize, left: f64) -> (f64, f64) {
+        let units = Constraints { unit: self.unit, ..Constraints::default() };
+        let own = &self.jobs[job];
+        let most = units.round_down(left - self.kept[job + 1]).min(own[own.len() - 1].amount);
+        let least = (self.kept[job] - self.kept[job + 1]).min(left);
+        let mut best = (0.0, f64::NEG_INFINITY);
+        self.each_limit(job, left, most.max(least).max(0.0), |amount, worth| {
+            if amount >= least * (1.0 - TIE) && worth >= best.1 * (1.0 - TIE) {
+                best = (amount, worth.max(best.1));
+            }
+        });
+        best
+    }
+
+    /// The worth of the jobs from `job` on, if it has `limit` and the later ones their best.
+    pub fn worth_with(&self, job: usize, left: f64, limit: f64) -> f64 {
+        let mut last = 0.0;
+        self.each_limit(job, left, limit, |_, worth| last = worth);
+        last
+    }
+
+    /// Calls `visit` with each limit under `most` and its worth, and then with `most` itself.
+    #[inline]
+    fn each_limit(&self, job: usize, left: f64, most: f64, mut visit: impl FnMut(f64, f64)) {
+        let (own, later) = (&self.jobs[job], &self.worths[job + 1]);
+        let after = |used: f64| {
+            let place = (left - used).clamp(0.0, 1.0).sqrt() * (later.len() - 1) as f64;
+            let cell = (place as usize).min(later.len() - 2);
+            later[cell] + (place - cell as f64) * (later[cell + 1] - later[cell])
+        };
+        let (mut before, mut if_ended) = (Limit { amount: 0.0, worth: 0.0, ended: 0.0 }, 0.0);
+        let under = own.iter().copied().take_while(|limit| limit.amount < most);
+        for limit in under.chain([polyline::at(own, most)]) {
+            if_ended += (limit.ended - before.ended) * after(before.amount.midpoint(limit.amount));
+            let if_stopped = (1.0 - limit.ended).max(0.0) * after(limit.amount);
+            visit(limit.amount, limit.worth + if_ended + if_stopped);
+            before = limit;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A job that needs each amount with the same chance.
+    fn needing(amounts: &[f64]) -> Vec<Limit> {
+        let limit = |amount, met: usize| {
+            let ended = met as f64 / amounts.len() as f64;
+            Limit { amount, worth: ended, ended }
+        };
+        let steps = amounts.iter().enumerate();
+        let steps = steps.flat_map(|(at, &need)| [limit(need - 1e-9, at), limit(need, at + 1)]);
+        [limit(0.0, 0)].into_iter().chain(steps).chain([limit(1.0, amounts.len())]).collect()
+    }
+
+    #[test]
+    fn a_job_is_stopped_where_going_on_would_cost_the_later_ones_more() {
+        let jobs = vec![needing(&[0.1, 0.8]), needing(&[0.3]), needing(&[0.4])];
+        let schedule = Schedule::new(jobs, &Constraints::default(), 500);
+        let (limit, worth) = schedule.best(0, 1.0);
+        assert!((0.1..0.3).contains(&limit) && (worth - 2.5).abs() < 1e-6, "{limit} {worth}");
+        // With no limit, half of the time it takes 0.8 and the others fail.
+        assert!((schedule.worth_with(0, 1.0, 1.0) - 2.0).abs() < 1e-6);
+        assert_eq!(schedule.best(2, 0.6), (0.6, 1.0));
+    }
+
+    #[test]
+    fn the_minimums_of_later_jobs_are_kept_back() {
+        let constraints = Constraints { minimums: &[0.0, 0.5], ..Constraints::default() };
+        let schedule = Schedule::new(vec![needing(&[0.6]), needing(&[0.99])], &constraints, 500);
+        assert!(schedule.best(0, 1.0).0 <= 0.5);
+    }
+}
