@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import regret_cutoffs
-from cucb import CUCB
 from floors import Scoreboard
 from problems import BENCHMARKS
 from regret_cutoffs import SEED, mean_ratio
@@ -46,8 +45,8 @@ def worlds(options):
 def rivals(options):
     """Every policy on every world."""
     policies = {name: name for name in ("robust", "curves", "adaptive", "anytime", "thompson")}
-    policies |= {"optimistic": al.Optimistic(horizon=STEPS), "CUCB": CUCB(), "equal": "equal"}
-    runs = {"robust": 96, "CUCB": 2, "equal": 1}
+    policies |= {"optimistic": al.Optimistic(horizon=STEPS), "CUCB": "cucb", "equal": "equal"}
+    runs = {"robust": 96, "equal": 1}
     means = {
         name: {p: regrets(world, policies[p], runs.get(p, 8), SEED).mean() for p in policies}
         for name, world in WORLDS.items()

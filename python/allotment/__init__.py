@@ -12,6 +12,7 @@ from allotment.live.allocator import Allocator
 from allotment.live.batch import BatchAllocator
 from allotment.live.explanation import Explanation, JobExplanation
 from allotment.policies import (
+    CUCB,
     Adaptive,
     Anytime,
     BatchPolicy,
@@ -34,6 +35,7 @@ from allotment.theory import confidence_radius
 _released.keep_old_paths()
 
 __all__ = [
+    "CUCB",
     "Adaptive",
     "Allocator",
     "Anytime",

@@ -2,6 +2,7 @@
 
 use crate::Result;
 pub use crate::objective::Constraints;
+use crate::planner::polyline::Point;
 
 /// What one job did with one amount.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -139,4 +140,15 @@ pub struct CurvePoint {
     pub rate: f64,
     pub lower: f64,
     pub upper: f64,
+}
+
+impl Point for CurvePoint {
+    fn amount(&self) -> f64 {
+        self.amount
+    }
+
+    fn blend(&self, next: &Self, amount: f64, mix: impl Fn(f64, f64) -> f64) -> Self {
+        let (lower, upper) = (mix(self.lower, next.lower), mix(self.upper, next.upper));
+        Self { amount, rate: mix(self.rate, next.rate).max(lower).min(upper), lower, upper }
+    }
 }
