@@ -28,6 +28,9 @@ HEADROOM = MIB // 2
 BACKLOG_FACTOR = 1.01
 # Redis reports an object header of this size for each key as overhead, though eviction frees it.
 KEY_OVERHEAD = 16
+# From version 7, each kind of command that has run keeps a latency histogram. INFO counts them as
+# data, though eviction frees none. One takes 24,688 bytes with jemalloc, in Redis 7.0 and 8.8.
+HISTOGRAM_BYTES = 25 * 1024
 FIELDS = (
     *("run_id", "role", "maxmemory", "maxmemory_policy", "keyspace_hits", "keyspace_misses"),
     *("used_memory", "used_memory_startup", "used_memory_overhead", "mem_not_counted_for_evict"),
@@ -71,10 +74,14 @@ def backlog(info: Info) -> int:
     return int(info["repl_backlog_size"] * BACKLOG_FACTOR) if info.get("repl_backlog_active") else 0
 
 
+def histograms(info: Info) -> int:
+    return HISTOGRAM_BYTES * sum(field.startswith("latency_percentiles_usec_") for field in info)
+
+
 def unevictable(info: Info) -> int:
     """The memory that would count against maxmemory with every key evicted."""
     parts = "used_memory_startup mem_clients_normal mem_cluster_links used_memory_scripts"
-    return backlog(info) + sum(int(info.get(part, 0)) for part in parts.split())
+    return backlog(info) + histograms(info) + sum(int(info.get(part, 0)) for part in parts.split())
 
 
 def safe_limit(info: Info) -> int:
@@ -84,7 +91,8 @@ def safe_limit(info: Info) -> int:
     server with many small keys comes down over several steps.
     """
     keys = sum(int(info[field]["keys"]) for field in info if re.fullmatch(r"db\d+", field))
-    held = int(info["used_memory_overhead" if keys else "used_memory"]) - KEY_OVERHEAD * keys
+    overhead = int(info["used_memory_overhead"]) + histograms(info) - KEY_OVERHEAD * keys
+    held = overhead if keys else int(info["used_memory"])
     buffers = ("mem_replication_backlog", "mem_clients_slaves", "mem_aof_buffer")
     held += backlog(info) - sum(int(info.get(buffer, 0)) for buffer in buffers)
     return max(held, unevictable(info)) + HEADROOM
@@ -149,7 +157,8 @@ class Controller:
         if self.floor < (needed := unevictable(info) + HEADROOM):
             return (
                 f"it cannot evict {unevictable(info) / MIB:.1f} MiB, of which the replication "
-                f"backlog is {backlog(info) / MIB:.1f}: raise --floor above {needed // MIB + 1}"
+                f"backlog is {backlog(info) / MIB:.1f} and latency histograms are "
+                f"{histograms(info) / MIB:.1f}: raise --floor above {needed // MIB + 1}"
             )
         # Setting the limit that it already has changes nothing, and shows that it can be set.
         if not self.set_limit(name, info, info["maxmemory"]):
@@ -189,7 +198,7 @@ class Controller:
         infos = {}
         for name, server in self.servers.items():
             try:
-                info = infos[name] = server.info()
+                info = infos[name] = server.info("all")
             except Exception as error:  # a bad option in a URL raises errors of any kind
                 log.warning("%s does not answer: %s", name, cause(error))
                 continue

@@ -7,7 +7,17 @@ from urllib.parse import quote
 import numpy as np
 import pytest
 
-from support.redis_servers import CACHE, MIB, PROGRAM, Controller, Server, main, redis, running
+from support.redis_servers import (
+    CACHE,
+    MIB,
+    PROGRAM,
+    Controller,
+    Server,
+    main,
+    redis,
+    running,
+    unevictable,
+)
 
 BUDGET, FLOOR = 9 * MIB, 2 * MIB
 
@@ -126,7 +136,7 @@ def write(server, mebibytes):
 
 def test_a_floor_below_the_backlog_is_refused_before_the_backlog_fills(servers, control):
     with replica_of(servers[1], 4 * MIB):
-        with pytest.raises(ValueError, match=r"small is refused: .* backlog is 4.0: raise --floor"):
+        with pytest.raises(ValueError, match=r"small is refused: .* backlog is 4.0 .* --floor"):
             control()
         # This is the harm that the refusal prevents.
         servers[1].client.config_set("maxmemory", FLOOR)
@@ -145,6 +155,41 @@ def test_a_backlog_that_appears_later_is_given_room(servers, control, caplog):
             assert servers[1].client.dbsize() > 0
             assert FLOOR <= servers[0].limit <= BUDGET - servers[1].limit
     assert "small cannot evict" in caplog.text
+
+
+def use_many_commands(server):
+    """Each kind of command gets a latency histogram when it first runs, even if it fails."""
+    if int(server.client.info()["redis_version"].split(".")[0]) < 7:
+        pytest.skip("Redis keeps latency histograms from version 7")
+    for name, command in server.client.command().items():
+        if "readonly" in command["flags"] and command["first_key_pos"] == 1:
+            with contextlib.suppress(redis.ResponseError):
+                server.client.execute_command(name + " ", *[1] * (abs(command["arity"]) - 1))
+
+
+def test_a_floor_below_the_latency_histograms_is_refused(servers, control):
+    use_many_commands(servers[1])
+    with pytest.raises(ValueError, match=r"small is refused: .* histograms are [12].* --floor"):
+        control()
+    # This is the harm that the refusal prevents.
+    servers[1].client.config_set("maxmemory", FLOOR)
+    with pytest.raises(redis.ResponseError, match="maxmemory"):
+        write(servers[1], 1)
+
+
+def test_latency_histograms_that_appear_later_are_given_room(servers, control, caplog):
+    controller = control()
+    run(controller, servers, 5)
+    use_many_commands(servers[1])
+    for _ in range(4):
+        run(controller, servers[:1], 10)
+        write(servers[1], 1)
+        assert servers[1].client.dbsize() > 10
+    assert "small cannot evict" in caplog.text
+    # With every key gone, what is left is what could not have been evicted.
+    servers[1].client.flushall()
+    info = servers[1].client.info("all")
+    assert unevictable(info) == pytest.approx(info["used_memory"], abs=MIB / 4)
 
 
 def test_the_buffers_of_clients_are_given_room(servers, control):

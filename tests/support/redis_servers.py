@@ -16,9 +16,19 @@ if shutil.which("redis-server") is None:
 
 PROGRAM = Path(__file__).parents[2] / "examples" / "share_redis.py"
 sys.path.insert(0, str(PROGRAM.parent))
-from share_redis import MIB, Controller, main  # noqa: E402
+from share_redis import MIB, Controller, main, unevictable  # noqa: E402
 
-__all__ = ["CACHE", "MIB", "PROGRAM", "Controller", "Server", "main", "redis", "running"]
+__all__ = [
+    "CACHE",
+    "MIB",
+    "PROGRAM",
+    "Controller",
+    "Server",
+    "main",
+    "redis",
+    "running",
+    "unevictable",
+]
 
 # Reads each key, and fills it on a miss. As a script it costs one round trip, not thousands.
 READ_THROUGH = """
