@@ -14,15 +14,23 @@ from numpy.typing import ArrayLike
 from allotment import _core
 from allotment._util.checks import (
     MAX_JOBS,
-    Flags,
     Floats,
     check_amounts,
     floats,
     positive,
     read_only,
+    real,
+    whole,
+)
+from allotment._util.conditions import (
+    check_limits,
+    check_load,
+    check_targets,
+    check_values,
+    require,
 )
 from allotment._util.errors import InputError, InputTypeError
-from allotment._util.labels import ByJob, by_job, for_every_job, index_by_name, labels_of
+from allotment._util.labels import ByJob, for_every_job, index_by_name, index_of, labels_of
 from allotment.io.job_files import read_jobs
 from allotment.plots import problem as plots
 from allotment.responses import Markov, Response
@@ -77,15 +85,35 @@ class Problem:
             chance min(1, M / cut-off), so `math.inf` never does. Unnamed jobs are job1, job2, ...
         budget: What there is to share, in the units of the jobs' amounts.
         values: What a success of each job is worth, by name or in job order. The default is 1.
+        load: How much work each job has: a table with a row a step and a column a job, which starts
+            again when it ends, or one load a job for every step. A job's rate is then its response
+            at amount / load, and it is worth value x load x rate.
+        minimum: The least that a job gets. This and the next two are one number for all jobs, or
+            are given by name or in job order.
+        maximum: The most that a job can take.
+        targets: The rate above which a job gains nothing. What adds no worth is left unspent.
+        objective: "total" for the greatest worth, or "fair" to raise the lowest rate / target as
+            far as it will go, then the next lowest, and so on.
+        turns: Whether the jobs run one after another, each passing on what it does not use. A
+            response is then the distribution of what a job needs.
 
     Examples:
         >>> Problem({"web": 300, "db": 900}, budget=1024).optimal_allocation
         array([300., 724.])
         >>> Problem({"web": 300, "db": 900}, budget=1024, values={"db": 4}).optimal_allocation
         array([124., 900.])
+        >>> Problem({"web": 300, "db": 900}, budget=1024, targets=0.5).optimal_allocation
+        array([150., 450.])
     """
 
+    # The defaults, which the pickles of releases lack too.
     _values: Floats | None = None
+    _load: Floats | None = None
+    _minimum: Floats | None = None
+    _maximum: Floats | None = None
+    _targets: Floats | None = None
+    _objective = "total"
+    _turns = False
     _others: Mapping[int, Response | Markov] = {}
 
     def __init__(
@@ -94,6 +122,12 @@ class Problem:
         budget: float = 1.0,
         *,
         values: ByJob | None = None,
+        load: ByJob | Mapping[str, ArrayLike] | None = None,
+        minimum: ByJob | None = None,
+        maximum: ByJob | None = None,
+        targets: ByJob | None = None,
+        objective: str = "total",
+        turns: bool = False,
     ) -> None:
         self._budget = positive(budget, "budget")
         if isinstance(cutoffs, Sized) and not isinstance(cutoffs, str):
@@ -108,16 +142,27 @@ class Problem:
             raise InputError(
                 f"the cut-offs have shape {self._cutoffs.shape}: give a flat list, one for each job"
             )
-        self._require(self._cutoffs > 0, "cut-off", self._cutoffs, "a positive number, or inf")
+        if not (good := self._cutoffs > 0).all():
+            require(good, "cut-off", self._cutoffs, self.names, "a positive number, or inf")
         for job, other in self._others.items():
             self._cutoffs[job] = (other.mix if isinstance(other, Markov) else other).cutoff
         if values is not None:
-            worth, given = by_job(values, "the values", index_by_name(self.names))
-            if worth.shape != self._cutoffs.shape:
-                raise InputError(f"the values have shape {worth.shape}: give one for each job")
-            worth = np.where(True if given is None else given, worth, 1.0) + 0.0
-            self._require((worth >= 0) & (worth <= 1e100), "value", worth, "one from 0 to 1e100")
-            self._values = None if np.all(worth == 1) else worth
+            self._values = check_values(values, self.names)
+        if load is not None:
+            self._load = check_load(load, self.names)
+            if self._load.ndim > 2:
+                raise InputError(f"the load has shape {self._load.shape}: give a row a step")
+        if minimum is not None or maximum is not None:
+            self._minimum, self._maximum = check_limits(minimum, maximum, self.names)
+        if targets is not None:
+            self._targets = check_targets(targets, self.names)
+        if objective not in ("total", "fair"):
+            raise InputError(f"unknown objective {objective!r:.60}: choose 'total' or 'fair'")
+        if not isinstance(turns, bool | np.bool_):
+            raise InputTypeError(f"turns must be True or False, not {turns!r:.60}")
+        self._objective, self._turns = objective, bool(turns)
+        if self._conditions():
+            self._engine  # noqa: B018 - it refuses conditions that do not go together
 
     def _take_out_responses(self, jobs: Any) -> Any:
         """Keep the jobs that need more than a cut-off, and give cut-offs with a stand-in there."""
@@ -132,23 +177,22 @@ class Problem:
         self._others = others
         return cutoffs
 
-    def _require(self, good: Flags, what: str, numbers: Floats, fix: str) -> None:
-        if not good.all():
-            name, number = self.names[good.argmin()], numbers[good.argmin()]
-            raise InputError(f"job {name!r} has the {what} {number}: give {fix}", name)
-
     @classmethod
-    def read(cls, path: str | os.PathLike[str], budget: float | str = 1.0) -> Problem:
+    def read(
+        cls, path: str | os.PathLike[str], budget: float | str = 1.0, **options: Any
+    ) -> Problem:
         """Read a job file.
 
         Args:
             path: A CSV file with the columns name and cutoff, or else name, amount and rate, with
                 a row for each point of a job's response. A column value is optional.
             budget: What there is to share. Like the file's amounts, it may have a unit: "2 GiB".
+            options: Any others that `Problem` takes. They replace the file's own.
         """
         file = read_jobs(path, budget)
         jobs = (Response(*job) if isinstance(job, tuple) else job for job in file.jobs)
-        return cls(dict(zip(file.names, jobs, strict=True)), file.budget, values=file.values)
+        options = {"values": file.values} | options
+        return cls(dict(zip(file.names, jobs, strict=True)), file.budget, **options)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -178,31 +222,117 @@ class Problem:
         return self._budget
 
     @property
+    def load(self) -> Floats | None:
+        """The loads in the shape that they were given, with the jobs in job order."""
+        return None if self._load is None else read_only(self._load)
+
+    @property
+    def minimum(self) -> Floats:
+        """The least that each job gets."""
+        return read_only(np.zeros(len(self)) if self._minimum is None else self._minimum)
+
+    @property
+    def maximum(self) -> Floats:
+        """The most that each job can take, or infinity."""
+        return read_only(np.full(len(self), np.inf) if self._maximum is None else self._maximum)
+
+    @property
+    def targets(self) -> Floats | None:
+        """Each job's target, masked for a job that has none. It is None if no job has one."""
+        if self._targets is None:
+            return None
+        targets = read_only(self._targets)
+        return targets if targets.all() else np.ma.masked_equal(targets, 0, copy=False)
+
+    @property
+    def objective(self) -> str:
+        """What the best split aims at: "total" or "fair"."""
+        return self._objective
+
+    @property
+    def turns(self) -> bool:
+        """Whether the jobs run one after another, each passing on what it does not use."""
+        return self._turns
+
+    @property
     def optimal_allocation(self) -> Floats:
-        """The amounts of the best fixed split. Among equal cut-offs, earlier jobs come first."""
-        return self._engine.best()[0]
+        """The amounts of the best fixed split, with a row for each row of a table of loads.
+
+        Among equal cut-offs, earlier jobs come first. For turns, see `optimal_limit`.
+        """
+        return self._engine.best()[0].reshape(-1 if self._load is None else self._load.shape)
 
     @cached_property
     def optimal_reward(self) -> float:
-        """The expected worth of the successes in one step of the best split."""
-        return float(np.sum(self.values * self.rates(self.optimal_allocation)))
+        """The expected worth of one step of the best split, or in turns of the best limits.
+
+        If the objective is fair, it is the lowest rate / target. With a table of loads, it is the
+        mean over the rows.
+        """
+        return self._engine.best_reward()
 
     @property
     def optimal_gap(self) -> float:
-        """A proven limit on how much any split can beat `optimal_reward`. It is 0 if none can."""
+        """A proven limit on how much any split can beat the best that was found, or 0."""
         return self._engine.best()[1]
 
-    def rates(self, amounts: ByJob) -> Floats:
+    def optimal_limit(self, job: str | int, left: float) -> float:
+        """The best limit for a job's turn, when so much of the budget is left.
+
+        Examples:
+            >>> slow, quick = Response.from_samples([1, 9]), Response.from_samples([4])
+            >>> Problem([slow, quick, quick], 10, turns=True).optimal_limit("job1", 10)
+            1.0
+        """
+        if not self._turns:
+            raise InputError("these jobs do not take turns: give Problem turns=True")
+        if not 0 <= (left := real(left, "left")) <= self._budget:
+            raise InputError(f"left must be from 0 to the budget of {self._budget:g}, not {left}")
+        if isinstance(job, str):
+            job = index_of(job, index_by_name(self.names))
+        return self._engine.best_limit(whole(job, "job", 0, len(self) - 1), left)
+
+    def least_budget(self) -> float:
+        """The least budget that meets every target, under every row of loads.
+
+        It is infinite if some job's ceiling or maximum keeps it under its target. A job without a
+        target counts with its minimum. Where jobs take turns, so much is enough even if each uses
+        all that it may.
+
+        Examples:
+            >>> Problem({"web": 300, "db": 900}, targets=0.9).least_budget()
+            1080.0
+        """
+        if self._targets is None:
+            raise InputError("no job has a target: give Problem targets=, such as 0.99")
+        return max(self._engine.least_budgets())
+
+    def rates(self, amounts: ByJob, load: ByJob | None = None) -> Floats:
         """Give each job's chance of success, which for a Markov job is that of the long run.
 
         Args:
             amounts: One amount a job, by name or along the last axis of an array.
+            load: The jobs' loads, given likewise. The default is the problem's own, if it has any.
+                A job with no load has its highest rate.
         """
         array = np.atleast_1d(check_amounts(for_every_job(amounts, "the amounts", self.names)))
         if array.shape[-1] not in (1, len(self)):
             raise InputError(f"the amounts have shape {array.shape}: give one for each job")
-        array = np.ascontiguousarray(np.broadcast_to(array, (*array.shape[:-1], len(self))))
-        return self._engine.rates(array.reshape(-1, len(self))).reshape(array.shape)
+        loads = self._load if load is None else check_load(load, self.names)
+        try:
+            shape = np.broadcast_shapes(array.shape, len(self) if loads is None else loads.shape)
+        except ValueError:
+            raise InputError(
+                f"the amounts have shape {array.shape} and the load {np.shape(loads)}: give a row "
+                "of amounts for each row of loads, or choose loads with load="
+            ) from None
+
+        def rows(table: Floats) -> Floats:
+            return np.ascontiguousarray(np.broadcast_to(table, shape)).reshape(-1, len(self))
+
+        return self._engine.rates(rows(array), None if loads is None else rows(loads)).reshape(
+            shape
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the jobs' responses and the best split: of many jobs, the ten that get most."""
@@ -216,11 +346,18 @@ class Problem:
 
     @cached_property
     def _engine(self) -> _core.Problem:
-        others = [
-            (job, own._engine if isinstance(own, Markov) else _core.Markov([own._engine], [[1]]))
-            for job, own in self._others.items()
-        ]
-        return _core.Problem(self._budget, self._cutoffs, self._values, others)
+        others = [(job, own._engine) for job, own in self._others.items()]
+        load = None if self._load is None else self._load.ravel()
+        lists = (load, self._minimum, self._maximum, self._targets)
+        conditions = (lists, self._objective == "fair", self._turns)
+        return _core.Problem(self._budget, self._cutoffs, self._values, others, conditions)
+
+    def _conditions(self) -> dict[str, Any]:
+        """The load, limits and aims that are not the default, as `Problem` takes them."""
+        names = ("load", "minimum", "maximum", "targets")
+        given = {n: getattr(self, n) for n in names if getattr(self, f"_{n}") is not None}
+        aims = {"objective": self._objective, "turns": self._turns}
+        return given | {n: aim for n, aim in aims.items() if aim != getattr(Problem, f"_{n}")}
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_engine"}
@@ -238,6 +375,10 @@ class Problem:
             and (self.budget, self.names, self._others)
             == (other.budget, other.names, other._others)
             and np.array_equal([self._cutoffs, self.values], [other._cutoffs, other.values])
+            and all(
+                np.array_equal(getattr(self, f"_{name}"), getattr(other, f"_{name}"))
+                for name in self._conditions() | other._conditions()
+            )
         )
 
     def __hash__(self) -> int:
@@ -250,7 +391,14 @@ class Problem:
         ]
         more = f", ... {len(self) - 6:,} more" if len(self) > 6 else ""
         values = "" if self._values is None else f", values={self._values[:6].tolist()}"
-        return f"Problem({{{', '.join(shown)}{more}}}, budget={self._budget:g}{values})"
+        rest = "".join(f", {name}={_brief(own)}" for name, own in self._conditions().items())
+        return f"Problem({{{', '.join(shown)}{more}}}, budget={self._budget:g}{values}{rest})"
+
+
+def _brief(condition: Any) -> str:
+    if np.ndim(condition) == 2:
+        return f"<{len(condition):,} rows>"
+    return repr(condition[:6].tolist() if np.ndim(condition) else condition)
 
 
 def check_problem(problem: Problem) -> Problem:

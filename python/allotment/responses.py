@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allotment import _core
-from allotment._util.checks import Floats, check_amounts, floats, read_only, real
+from allotment._util.checks import Flags, Floats, check_amounts, floats, read_only, real
 from allotment._util.errors import InputError, InputTypeError
 
 
@@ -19,6 +19,13 @@ def _flat(values: ArrayLike, name: str) -> Floats:
     if array.ndim != 1:
         raise InputError(f"{name} have shape {array.shape}: give a flat list")
     return array
+
+
+def _flags(finished: ArrayLike) -> Flags:
+    array = _flat(finished, "the flags in finished")
+    for place in np.flatnonzero((array != 0) & (array != 1))[:1]:
+        raise InputError(f"finished holds {array[place]} at index {place}: give True or False")
+    return array.astype(bool)
 
 
 class Response:
@@ -42,23 +49,36 @@ class Response:
     """
 
     def __init__(self, amounts: ArrayLike, rates: ArrayLike) -> None:
-        self._engine = _core.Response(_flat(amounts, "the amounts"), _flat(rates, "the rates"))
-        self.amounts, self.rates = map(read_only, self._engine.points())
-        self.cutoff = self._engine.cutoff()
+        self._hold(_core.Response(_flat(amounts, "the amounts"), _flat(rates, "the rates")))
+
+    def _hold(self, engine: _core.Response) -> Response:
+        self._engine = engine
+        self.amounts, self.rates = map(read_only, engine.points())
+        self.cutoff = engine.cutoff()
+        return self
 
     @classmethod
-    def from_samples(cls, samples: ArrayLike) -> Response:
+    def from_samples(cls, samples: ArrayLike, finished: ArrayLike | None = None) -> Response:
         """Build the response of a job that succeeds when it gets what it needs.
 
         Args:
             samples: Measured needs, such as run times or peak memory. The rate at an amount is
                 the share of them at or below it. `math.inf` stands for one that is never met.
+            finished: Whether each sample ran to its end. One that did not, as after a time-out,
+                needed more than it shows. The rates are then the estimate of Kaplan and Meier, and
+                stay flat after the longest sample that finished.
 
         Examples:
             >>> Response.from_samples([2, 3, 3, math.inf])([1.9, 2, 2.5, 3, 100])
             array([0.  , 0.25, 0.25, 0.75, 0.75])
+            >>> Response.from_samples([2, 3, 4, 5], finished=[1, 0, 1, 0])([2, 3, 4, 100])
+            array([0.25 , 0.25 , 0.625, 0.625])
         """
-        return cls(*_core.Response.from_samples(_flat(samples, "the samples")).points())
+        flags = None if finished is None else _flags(finished)
+        engine = _core.Response.from_samples(_flat(samples, "the samples"), flags)
+        return (
+            Response.__new__(Response)._hold(engine) if cls is Response else cls(*engine.points())
+        )
 
     def __call__(self, amounts: ArrayLike) -> Floats:
         array = check_amounts(amounts)
@@ -110,7 +130,7 @@ class Markov:
         rows = self.transitions.tolist() if self.transitions.ndim == 2 else []
         self._engine = _core.Markov([state._engine for state in self.states], rows)
         self.stationary = read_only(self._engine.stationary())
-        self.mix = Response(*self._engine.mix().points())
+        self.mix = Response.__new__(Response)._hold(self._engine.mix())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Markov, (self.states, self.transitions)

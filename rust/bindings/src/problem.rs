@@ -1,13 +1,34 @@
 //! Responses, Markov jobs and problems.
 
-use allotment_core::problem::{self, Chance};
+use allotment_core::problem::{self, Chance, Conditions, FORGIVEN};
+use allotment_core::{Interrupt, Result};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use crate::error::raise;
+use crate::signals::interruptible;
 
 type Column<'py> = PyReadonlyArray1<'py, f64>;
+type Table<'py> = PyReadonlyArray2<'py, f64>;
 type Floats<'py> = Bound<'py, PyArray1<f64>>;
+
+/// Fewer rates than this are worked out sooner than the GIL could be given up and taken back.
+const FEW_RATES: usize = 1 << 12;
+
+/// `rate` of each number below `count`.
+fn each_rate(
+    py: Python<'_>,
+    count: usize,
+    rate: impl Fn(usize) -> f64 + Sync,
+) -> PyResult<Floats<'_>> {
+    if count < FEW_RATES {
+        return Ok(PyArray1::from_iter(py, (0..count).map(rate)));
+    }
+    let rates = interruptible(py, |interrupt| {
+        (0..count).map(|at| interrupt.advance(1).map(|()| rate(at))).collect()
+    })?;
+    Ok(PyArray1::from_vec(py, rates))
+}
 
 #[pyclass(frozen)]
 struct Response(problem::Response);
@@ -15,14 +36,22 @@ struct Response(problem::Response);
 #[pymethods]
 impl Response {
     #[new]
-    fn new(amounts: Column, rates: Column) -> PyResult<Self> {
-        let response = problem::Response::new(amounts.as_slice()?, rates.as_slice()?);
-        response.map(Self).map_err(|bad| raise(bad.into()))
+    fn new(py: Python, amounts: Column, rates: Column) -> PyResult<Self> {
+        let (amounts, rates) = (amounts.as_slice()?, rates.as_slice()?);
+        interruptible(py, |stop| problem::Response::from_points(amounts, rates, stop)).map(Self)
     }
 
     #[staticmethod]
-    fn from_samples(needs: Column) -> PyResult<Self> {
-        problem::Response::from_samples(needs.as_slice()?).map(Self).map_err(raise)
+    #[pyo3(signature = (needs, finished=None))]
+    fn from_samples(
+        py: Python,
+        needs: Column,
+        finished: Option<PyReadonlyArray1<bool>>,
+    ) -> PyResult<Self> {
+        let (needs, finished) =
+            (needs.as_slice()?, finished.map(|flags| flags.to_vec()).transpose()?);
+        interruptible(py, |stop| problem::Response::from_samples(needs, finished.as_deref(), stop))
+            .map(Self)
     }
 
     fn points<'py>(&self, py: Python<'py>) -> (Floats<'py>, Floats<'py>) {
@@ -33,9 +62,9 @@ impl Response {
         self.0.cutoff()
     }
 
-    fn rates<'py>(&self, amounts: Column<'py>) -> PyResult<Floats<'py>> {
-        let rates = amounts.as_slice()?.iter().map(|&amount| self.0.chance(amount));
-        Ok(PyArray1::from_iter(amounts.py(), rates))
+    fn rates<'py>(&self, py: Python<'py>, amounts: Column) -> PyResult<Floats<'py>> {
+        let amounts = amounts.as_slice()?;
+        each_rate(py, amounts.len(), |at| self.0.chance(amounts[at]))
     }
 }
 
@@ -47,7 +76,7 @@ impl Markov {
     #[new]
     fn new(py: Python, states: Vec<PyRef<Response>>, transitions: Vec<Vec<f64>>) -> PyResult<Self> {
         let states = states.iter().map(|state| state.0.clone()).collect();
-        py.detach(|| problem::Markov::new(states, transitions)).map(Self).map_err(raise)
+        interruptible(py, |stop| problem::Markov::solve(states, transitions, stop)).map(Self)
     }
 
     fn stationary<'py>(&self, py: Python<'py>) -> Floats<'py> {
@@ -55,9 +84,19 @@ impl Markov {
     }
 
     fn mix(&self) -> Response {
-        Response(self.0.mix())
+        Response(self.0.mix.clone())
     }
 }
+
+#[derive(FromPyObject)]
+enum Other<'py> {
+    Response(PyRef<'py, Response>),
+    Markov(PyRef<'py, Markov>),
+}
+
+/// The flattened rows of loads, the minimums, maximums and targets, and whether the objective is
+/// fair and the jobs take turns.
+type Given<'py> = ([Option<Column<'py>>; 4], bool, bool);
 
 #[pyclass(frozen)]
 pub struct Problem(pub problem::Problem);
@@ -69,26 +108,72 @@ impl Problem {
         budget: f64,
         cutoffs: Column,
         values: Option<Column>,
-        others: Vec<(usize, PyRef<Markov>)>,
+        others: Vec<(usize, Other)>,
+        conditions: Given,
     ) -> PyResult<Self> {
-        let values = values.map_or(Ok(Vec::new()), |values| values.to_vec())?;
-        let others = others.iter().map(|(job, markov)| (*job, markov.0.clone())).collect();
-        problem::Problem::new(budget, cutoffs.to_vec()?, values, others).map(Self).map_err(raise)
+        let listed = |column: Option<Column>| column.map_or(Ok(Vec::new()), |own| own.to_vec());
+        let others = others.iter().map(|(job, other)| match other {
+            Other::Response(own) => (*job, problem::Markov::constant(own.0.clone())),
+            Other::Markov(own) => (*job, own.0.clone()),
+        });
+        let ([load, minimums, maximums, targets], fair, turns) = conditions;
+        let conditions = Conditions {
+            load: listed(load)?.into(),
+            minimums: listed(minimums)?,
+            maximums: listed(maximums)?,
+            targets: listed(targets)?,
+            fair,
+            turns,
+        };
+        let plain =
+            problem::Problem::new(budget, cutoffs.to_vec()?, listed(values)?, others.collect());
+        plain.and_then(|plain| plain.under(conditions)).map(Self).map_err(raise)
     }
 
-    fn best<'py>(&self, py: Python<'py>) -> (Floats<'py>, f64) {
-        let best = py.detach(|| self.0.best());
-        (PyArray1::from_slice(py, &best.amounts), best.gap)
+    fn best<'py>(&self, py: Python<'py>) -> PyResult<(Floats<'py>, f64)> {
+        let (problem, mut amounts) = (&self.0, Vec::new());
+        let gap = interruptible(py, |interrupt| {
+            problem.mean_over_rows(|row| {
+                let best = problem.best(row, interrupt)?;
+                amounts.extend(&best.amounts);
+                Ok(best.gap * problem.scale())
+            })
+        })?;
+        Ok((PyArray1::from_vec(py, amounts), gap))
     }
 
-    fn needs<'py>(&self, py: Python<'py>) -> Floats<'py> {
-        PyArray1::from_vec(py, py.detach(|| self.0.needs()))
+    fn best_reward(&self, py: Python) -> PyResult<f64> {
+        interruptible(py, |interrupt| self.0.best_reward(interrupt))
     }
 
-    fn rates<'py>(&self, amounts: PyReadonlyArray2<'py, f64>) -> PyResult<Floats<'py>> {
-        let rows = amounts.as_slice()?.chunks(self.0.jobs());
-        let rates = rows.flat_map(|row| (0..).zip(row).map(|(job, &a)| self.0.rate(job, a)));
-        Ok(PyArray1::from_iter(amounts.py(), rates))
+    fn best_limit(&self, py: Python, job: usize, left: f64) -> PyResult<f64> {
+        let limits = interruptible(py, |interrupt| self.0.best_limits(interrupt))?;
+        let share = limits.limit(job.min(self.0.jobs() - 1), left / self.0.budget);
+        Ok((share * self.0.budget / FORGIVEN).min(left).min(self.0.conditions().maximum(job)))
+    }
+
+    fn least_budgets(&self, py: Python) -> PyResult<Vec<f64>> {
+        let each = |row, interrupt: &mut Interrupt| -> Result<_> {
+            interrupt.advance(self.0.jobs()).map(|()| self.0.least_budget(row))
+        };
+        interruptible(py, |interrupt| (0..self.0.rows()).map(|row| each(row, interrupt)).collect())
+    }
+
+    fn needs<'py>(&self, py: Python<'py>) -> PyResult<Floats<'py>> {
+        Ok(PyArray1::from_vec(py, interruptible(py, |interrupt| self.0.oracle_cutoffs(interrupt))?))
+    }
+
+    /// `loads` has the shape of `amounts`.
+    fn rates<'py>(
+        &self,
+        py: Python<'py>,
+        amounts: Table,
+        loads: Option<Table>,
+    ) -> PyResult<Floats<'py>> {
+        let (amounts, jobs) = (amounts.as_slice()?, self.0.jobs());
+        let loads = loads.as_ref().map_or(Ok(&[][..]), Table::as_slice)?;
+        let load = |at| loads.get(at).copied().unwrap_or(1.0);
+        each_rate(py, amounts.len(), |at| self.0.rate_under(at % jobs, amounts[at], load(at)))
     }
 }
 

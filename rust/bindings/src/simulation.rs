@@ -7,14 +7,14 @@ use allotment_core::simulation::stepper::{self, Position};
 use allotment_core::simulation::{Output, Record, Simulation};
 use allotment_core::{Error, Result};
 use numpy::{
-    Element, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadwriteArray2,
-    PyUntypedArrayMethods,
+    Element, PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArray1, PyReadwriteArray1,
+    PyReadwriteArray2, PyUntypedArrayMethods,
 };
 use pyo3::prelude::*;
 
 use crate::error::raise;
 use crate::problem::Problem;
-use crate::signals::with_progress;
+use crate::signals::{interruptible, with_progress};
 
 type Table<'py> = PyReadwriteArray2<'py, f64>;
 
@@ -26,6 +26,7 @@ struct Simulator {
     seed: u64,
     delay: u64,
     trials: u64,
+    used: bool,
 }
 
 impl Simulator {
@@ -36,7 +37,7 @@ impl Simulator {
         threads: usize,
         work: impl FnOnce(Simulation) -> Result<T>,
     ) -> Result<T> {
-        let Self { ref policy, seed, delay, trials, .. } = *self;
+        let Self { ref policy, seed, delay, trials, used, .. } = *self;
         let problems: Vec<_> = self.problems.iter().map(|problem| &problem.get().0).collect();
         let (problems, level) = (&problems[..], Level::current()?);
         work(Simulation {
@@ -46,6 +47,7 @@ impl Simulator {
             first_run,
             delay,
             trials,
+            used,
             checkpoints,
             threads,
             level,
@@ -56,15 +58,17 @@ impl Simulator {
 #[pymethods]
 impl Simulator {
     #[new]
+    #[pyo3(signature = (problems, policy, seed, delay, trials, used=false))]
     fn new(
         problems: Vec<Py<Problem>>,
         policy: &str,
         seed: u64,
         delay: u64,
         trials: u64,
+        used: bool,
     ) -> PyResult<Self> {
-        let new =
-            Self { problems, policy: Policy::parse(policy).map_err(raise)?, seed, delay, trials };
+        let policy = Policy::parse(policy).map_err(raise)?;
+        let new = Self { problems, policy, seed, delay, trials, used };
         new.with(0, &[], 1, |simulation| simulation.check()).map_err(raise)?;
         Ok(new)
     }
@@ -89,17 +93,22 @@ impl Simulator {
         })
     }
 
+    #[pyo3(signature = (run, tables, regret=None, used=None))]
     fn record(
         &self,
         py: Python,
         run: u64,
         mut tables: (Table, Table, Table, Table),
+        mut regret: Option<PyReadwriteArray1<f64>>,
+        mut used: Option<Table>,
     ) -> PyResult<()> {
         let record = Record {
             amounts: tables.0.as_slice_mut()?,
             successes: tables.1.as_slice_mut()?,
             lower: tables.2.as_slice_mut()?,
             upper: tables.3.as_slice_mut()?,
+            regret: regret.as_mut().map_or(Ok(&mut [][..]), |own| own.as_slice_mut())?,
+            used: used.as_mut().map_or(Ok(&mut [][..]), |own| own.as_slice_mut())?,
         };
         with_progress(py, None, |poll| {
             self.with(run, &[], 1, |simulation| simulation.record(record, poll))
@@ -110,13 +119,16 @@ impl Simulator {
 #[pyclass]
 struct Stepper {
     runs: stepper::Stepper,
+    /// That of a step's amounts. It has no axis of runs if no number of runs was given.
     shape: Vec<usize>,
-    trials: u64,
+    /// Whether outcomes are flags, and not counts.
+    flags: bool,
 }
 
 #[pymethods]
 impl Stepper {
     #[new]
+    #[pyo3(signature = (problem, seed, first_run, runs, trials, used=false))]
     fn new(
         py: Python,
         problem: &Problem,
@@ -124,11 +136,16 @@ impl Stepper {
         first_run: u64,
         runs: Option<usize>,
         trials: u64,
+        used: bool,
     ) -> PyResult<Self> {
-        let shape = runs.into_iter().chain([problem.0.jobs()]).collect();
-        let runs =
-            py.detach(|| stepper::Stepper::new(&problem.0, seed, first_run, runs.unwrap_or(1)));
-        Ok(Self { runs: runs.map_err(raise)?, shape, trials })
+        let (problem, count) = (&problem.0, runs.unwrap_or(1));
+        Ok(Self {
+            shape: runs.into_iter().chain([problem.jobs()]).collect(),
+            flags: trials == 1 && problem.conditions().load.is_empty(),
+            runs: interruptible(py, |interrupt| {
+                stepper::Stepper::new(problem, (seed, first_run, count), (trials, used), interrupt)
+            })?,
+        })
     }
 
     /// Gives None for anything but a plain array of doubles, which the caller then makes.
@@ -148,18 +165,47 @@ impl Stepper {
                 format!("the amounts have shape {given:?}: give {shape:?}, one for each {each}");
             return Err(raise(Error::invalid(reason)));
         }
-        if self.trials == 1 {
-            let mut successes = vec![false; flat.len()];
-            self.runs.play(&flat, budget, &mut successes).map_err(raise)?;
-            return shaped(py, &successes, shape).map(Some);
+        if self.runs.lacks_best() {
+            interruptible(py, |interrupt| self.runs.prepare(interrupt))?;
         }
         let mut counts = vec![0.0; flat.len()];
-        self.runs.play_trials(&flat, budget, self.trials as f64, &mut counts).map_err(raise)?;
-        let counts: Vec<_> = counts.into_iter().map(|count| count as i64).collect();
-        shaped(py, &counts, shape).map(Some)
+        self.runs.play(&flat, budget, &mut counts).map_err(raise)?;
+        match self.flags {
+            true => shaped(py, counts.iter().map(|&count| count > 0.0), shape).map(Some),
+            false => shaped(py, counts.iter().map(|&count| count as i64), shape).map(Some),
+        }
     }
 
-    fn reseed(&mut self, seeds: Vec<u64>) {
+    fn take_turn<'py>(
+        &mut self,
+        limits: PyReadonlyArray1<'py, f64>,
+        budget: f64,
+    ) -> PyResult<(Bound<'py, PyArray1<bool>>, Bound<'py, PyArray1<f64>>)> {
+        let (py, turns) =
+            (limits.py(), self.runs.take_turn(limits.as_slice()?, budget).map_err(raise)?);
+        let finished = PyArray1::from_iter(py, turns.iter().map(|turn| turn.finished));
+        Ok((finished, PyArray1::from_iter(py, turns.iter().map(|turn| turn.used * budget))))
+    }
+
+    fn used<'py>(&self, py: Python<'py>, budget: f64) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let used = Some(self.runs.used()).filter(|used| !used.is_empty());
+        used.map(|used| shaped(py, used.iter().map(|share| share * budget), &self.shape))
+            .transpose()
+    }
+
+    fn trials<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<i64>> {
+        PyArray1::from_iter(py, self.runs.trials().map(|trials| trials as i64))
+    }
+
+    fn steps(&self) -> u64 {
+        self.runs.steps()
+    }
+
+    fn turn(&self) -> (usize, Vec<f64>) {
+        self.runs.turn()
+    }
+
+    fn reseed(&mut self, seeds: Vec<Option<u64>>) {
         self.runs.reseed(&seeds);
     }
 
@@ -174,14 +220,18 @@ impl Stepper {
     fn resume(&mut self, position: Position) -> PyResult<()> {
         self.runs.resume(position).map_err(raise)
     }
+
+    fn resume_turn(&mut self, turn: (usize, Vec<f64>)) -> PyResult<()> {
+        self.runs.resume_turn(turn).map_err(raise)
+    }
 }
 
 fn shaped<'py, T: Element>(
     py: Python<'py>,
-    cells: &[T],
+    cells: impl Iterator<Item = T>,
     shape: &[usize],
 ) -> PyResult<Bound<'py, PyAny>> {
-    let flat = PyArray1::from_slice(py, cells);
+    let flat = PyArray1::from_iter(py, cells);
     Ok(if shape.len() == 1 { flat.into_any() } else { flat.reshape(shape)?.into_any() })
 }
 

@@ -1,7 +1,7 @@
 //! A job that moves among states, each with its own response.
 
 use super::Response;
-use crate::{Result, ensure};
+use crate::{Interrupt, Result, ensure};
 
 pub const MAX_STATES: usize = 1000;
 
@@ -14,12 +14,30 @@ pub struct Markov {
     pub states: Vec<Response>,
     /// The share of steps that it spends in each state in the long run.
     pub stationary: Vec<f64>,
+    /// The mean response in the long run.
+    pub mix: Response,
     /// A row for each state: the chance of being in each state a step later.
-    transitions: Vec<Vec<f64>>,
+    pub transitions: Vec<Vec<f64>>,
 }
 
 impl Markov {
-    pub fn new(states: Vec<Response>, mut transitions: Vec<Vec<f64>>) -> Result<Self> {
+    /// A job whose response never changes.
+    pub fn constant(response: Response) -> Self {
+        let (states, transitions) = (vec![response.clone()], vec![vec![1.0]]);
+        Self { states, stationary: vec![1.0], mix: response, transitions }
+    }
+
+    /// [`Self::solve`] for a job of few states.
+    pub fn new(states: Vec<Response>, transitions: Vec<Vec<f64>>) -> Result<Self> {
+        Interrupt::never(|never| Self::solve(states, transitions, never))
+    }
+
+    /// Checks the transitions, and works out the long run.
+    pub fn solve(
+        states: Vec<Response>,
+        mut transitions: Vec<Vec<f64>>,
+        interrupt: &mut Interrupt,
+    ) -> Result<Self> {
         let count = states.len();
         ensure!(
             (1..=MAX_STATES).contains(&count),
@@ -40,12 +58,9 @@ impl Markov {
             );
             row.iter_mut().for_each(|chance| *chance /= sum);
         }
-        Ok(Self { states, stationary: stationary(transitions.clone())?, transitions })
-    }
-
-    /// The response of the long-run mix of states.
-    pub fn mix(&self) -> Response {
-        Response::mix(&self.states, &self.stationary)
+        let stationary = stationary(transitions.clone(), interrupt)?;
+        let mix = Response::mix(&states, &stationary, interrupt)?;
+        Ok(Self { states, stationary, mix, transitions })
     }
 
     /// The state that follows `state`, or the first one. `draw` is a uniform number.
@@ -64,9 +79,10 @@ impl Markov {
 
 /// Takes states out one at a time (Grassmann, Taksar and Heyman, 1985). It never subtracts, so
 /// rare transitions keep their precision.
-fn stationary(mut chances: Vec<Vec<f64>>) -> Result<Vec<f64>> {
+fn stationary(mut chances: Vec<Vec<f64>>, interrupt: &mut Interrupt) -> Result<Vec<f64>> {
     let (mut kept, mut removed): (Vec<_>, _) = ((0..chances.len()).collect(), Vec::new());
     while kept.len() > 1 {
+        interrupt.advance(kept.len() * kept.len())?;
         let leaving = |&from: &usize| -> f64 {
             kept.iter().filter(|&&to| to != from).map(|&to| chances[from][to]).sum()
         };

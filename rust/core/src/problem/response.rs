@@ -1,13 +1,19 @@
 //! How a job's chance of success rises with its amount.
 
-use crate::Error;
+use std::sync::Arc;
+
+use super::kaplan_meier::{self, Ends, Rise};
 use crate::lanes::Lanes;
+use crate::{Error, Interrupt, ensure};
 
 pub const MAX_POINTS: usize = 10_000_000;
 
 /// A step in a measured response is a ramp this wide, relative to its amount, so that rounding an
 /// amount down by a bit does not lose the step.
 const RAMP: f64 = 1e-12;
+
+/// Up to this many responses are mixed in one pass over their points, and more by halves.
+const MIXED_AT_ONCE: usize = 4;
 
 /// The chance of success at an amount, which is finite and not negative.
 pub trait Chance<V> {
@@ -46,11 +52,11 @@ impl<V: Lanes> Chance<V> for Segment<V> {
     }
 }
 
-/// Straight lines between points that rise from amount 0, and flat after the last.
+/// Straight lines between points that rise from amount 0, and flat after the last. Clones share them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Response {
-    amounts: Vec<f64>,
-    rates: Vec<f64>,
+    amounts: Arc<[f64]>,
+    rates: Arc<[f64]>,
 }
 
 /// Why points do not make a response.
@@ -107,47 +113,100 @@ impl Response {
         Ok(Self::through(origin.into_iter().chain(points)))
     }
 
-    /// The share of `needs` at or below each amount. An infinite need is never met.
-    pub fn from_samples(needs: &[f64]) -> crate::Result<Self> {
+    /// The paper's job. `cutoff` is positive, and may be infinite.
+    pub(super) fn of_cutoff(cutoff: f64) -> Self {
+        Self::through([(0.0, 0.0), (cutoff, 1.0)].into_iter().filter(|point| point.0.is_finite()))
+    }
+
+    /// [`Self::new`] for points that may take long to sort.
+    pub fn from_points(
+        amounts: &[f64],
+        rates: &[f64],
+        interrupt: &mut Interrupt,
+    ) -> crate::Result<Self> {
+        if amounts.len() != rates.len() || amounts.len() > MAX_POINTS || amounts.is_sorted() {
+            return Ok(Self::new(amounts, rates)?);
+        }
+        let mut points: Vec<_> = amounts.iter().copied().zip(rates.iter().copied()).collect();
+        interrupt.sort(&mut points, &|a, b| a.0.total_cmp(&b.0))?;
+        let (amounts, rates): (Vec<_>, Vec<_>) = points.into_iter().unzip();
+        interrupt.advance(amounts.len())?;
+        Ok(Self::new(&amounts, &rates)?)
+    }
+
+    /// The distribution of a job's need, from samples of it.
+    ///
+    /// A sample that has not `finished` needed more than it shows. With no flags all have, and the
+    /// rate is the share of `needs` at or below each amount. An infinite need is never met.
+    pub fn from_samples(
+        needs: &[f64],
+        finished: Option<&[bool]>,
+        interrupt: &mut Interrupt,
+    ) -> crate::Result<Self> {
         let (count, most) = (needs.len(), MAX_POINTS / 2 - 1);
-        crate::ensure!((1..=most).contains(&count), "there are {count} samples: give 1 to {most}");
+        ensure!((1..=most).contains(&count), "there are {count} samples: give 1 to {most}");
+        let flags = finished.map_or(count, <[bool]>::len);
+        ensure!(flags == count, "there are {count} samples and {flags} flags: pair them up");
         if let Some(at) = needs.iter().position(|need| need.is_nan() || *need < 0.0) {
             let (need, fix) = (needs[at], "give a need from 0 up, or inf if it never succeeded");
             return Err(Error::invalid(format!("the sample at index {at} is {need}: {fix}")));
         }
-        let mut sorted: Vec<_> = needs.iter().filter(|n| n.is_finite()).map(|n| n.abs()).collect();
-        sorted.sort_unstable_by(f64::total_cmp);
-        let (mut points, mut met) = (vec![(0.0, 0.0)], 0);
-        for equal in sorted.chunk_by(|a, b| a == b) {
-            let ((last, rate), need) = (points[points.len() - 1], equal[0]);
-            let foot = need * (1.0 - RAMP);
+        let sample = |at: usize| (needs[at].abs(), finished.is_none_or(|flags| flags[at]));
+        let mut sorted: Vec<_> = (0..count).map(sample).filter(|s| s.0.is_finite()).collect();
+        interrupt.sort(&mut sorted, &|a, b| a.0.total_cmp(&b.0))?;
+
+        let ends = sorted.chunk_by(|a, b| a.0 == b.0).map(|equal| {
+            let events = equal.iter().filter(|sample| sample.1).count() as f64;
+            Ends { amount: equal[0].0, events, censored: equal.len() as f64 - events }
+        });
+        let mut points = vec![(0.0, 0.0)];
+        for Rise { amount: need, rate, .. } in kaplan_meier::rises(ends, count as f64) {
+            interrupt.advance(1)?;
+            let ((last, before), foot) = (points[points.len() - 1], need * (1.0 - RAMP));
             if need == 0.0 {
                 points.clear();
             } else if last < foot && foot < need {
-                points.push((foot, rate));
+                points.push((foot, before));
             }
-            met += equal.len();
-            points.push((need, met as f64 / count as f64));
+            points.push((need, rate));
         }
         Ok(Self::through(points))
     }
 
-    /// The mean of some responses, with weights that sum to 1.
-    pub(super) fn mix(parts: &[Self], weights: &[f64]) -> Self {
-        let mut amounts: Vec<_> = parts.iter().flat_map(|part| &part.amounts).copied().collect();
-        amounts.sort_by(f64::total_cmp);
-        amounts.dedup();
-        let mut highest = 0.0;
-        Self::through(amounts.into_iter().map(|amount| {
-            let terms = parts.iter().zip(weights).map(|(part, w)| w * part.chance(amount));
+    /// The sum of some responses, with weights that sum to at most 1.
+    pub(super) fn mix(
+        parts: &[Self],
+        weights: &[f64],
+        interrupt: &mut Interrupt,
+    ) -> crate::Result<Self> {
+        if parts.len() > MIXED_AT_ONCE {
+            let half = parts.len() / 2;
+            let first = Self::mix(&parts[..half], &weights[..half], interrupt)?;
+            let second = Self::mix(&parts[half..], &weights[half..], interrupt)?;
+            return Self::mix(&[first, second], &[1.0; 2], interrupt);
+        }
+        let (mut next, mut points, mut highest) = (vec![0; parts.len()], Vec::new(), 0.0);
+        loop {
+            let coming = parts.iter().zip(&next).filter_map(|(part, &at)| part.amounts.get(at));
+            let Some(amount) = coming.copied().reduce(f64::min) else { break };
+            let terms = parts.iter().zip(weights).zip(&mut next).map(|((part, weight), next)| {
+                *next += usize::from(part.amounts.get(*next) == Some(&amount));
+                weight * part.segment_before(*next).chance(amount)
+            });
             highest = terms.sum::<f64>().clamp(highest, 1.0);
-            (amount, highest)
-        }))
+            points.push((amount, highest));
+            ensure!(
+                points.len() <= MAX_POINTS,
+                "the states have over {MAX_POINTS} distinct amounts in all: give fewer points"
+            );
+            interrupt.advance(1)?;
+        }
+        Ok(Self::through(points))
     }
 
     fn through(points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        let (amounts, rates) = points.into_iter().unzip();
-        Self { amounts, rates }
+        let (amounts, rates): (Vec<_>, Vec<_>) = points.into_iter().unzip();
+        Self { amounts: amounts.into(), rates: rates.into() }
     }
 
     /// They rise from 0. Only after [`Self::scaled`] can two be equal.
@@ -161,8 +220,13 @@ impl Response {
 
     #[inline]
     pub fn segment(&self, amount: f64) -> Segment<f64> {
+        self.segment_before(self.amounts.partition_point(|&point| point <= amount).max(1))
+    }
+
+    /// The segment that ends at point `next`, which may be one after the last.
+    #[inline]
+    fn segment_before(&self, next: usize) -> Segment<f64> {
         let (amounts, rates) = (&self.amounts, &self.rates);
-        let next = amounts.partition_point(|&point| point <= amount).max(1);
         let (from, low) = (amounts[next - 1], rates[next - 1]);
         match amounts.get(next) {
             Some(&to) => Segment { from, to, low, rise: rates[next] - low },
@@ -174,6 +238,18 @@ impl Response {
     pub fn cutoff(&self) -> f64 {
         let highest = self.rates[self.rates.len() - 1];
         self.amounts[self.rates.partition_point(|&rate| rate < highest)]
+    }
+
+    /// The least amount that gives `rate`, but for rounding. It is infinite if none does.
+    pub fn need(&self, rate: f64) -> f64 {
+        match self.rates.partition_point(|&own| own < rate) {
+            0 => 0.0,
+            next if next == self.rates.len() => f64::INFINITY,
+            next => {
+                let Segment { from, to, low, rise } = self.segment_before(next);
+                (to - (to - from) * (1.0 - (rate - low) / rise)).max(from)
+            }
+        }
     }
 
     /// The same response with its amounts multiplied by `factor`.

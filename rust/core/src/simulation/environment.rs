@@ -6,16 +6,13 @@
 //! random odd number for the job: multiplicative hashing, which takes two fused multiply-adds.
 
 use super::binomial;
-use crate::Result;
+use super::comparator::Comparator;
 use crate::lanes::{Lanes, MAX_WIDTH, WHOLE};
 use crate::learner::Constraints;
 use crate::policies::{LEAST_SHARE, Policy, Setup};
-use crate::problem::{Chance, Cutoff, Markov, Problem};
+use crate::problem::{BestLimits, Chance, Cutoff, FORGIVEN, Markov, Problem, Response, per_load};
 use crate::random::{Purpose, Stream};
-
-/// Responses are moved this much toward 0, so that a share that was rounded down still clears a
-/// cliff.
-const FORGIVEN: f64 = 1.0 - 1.0 / (1u64 << 46) as f64;
+use crate::{Interrupt, Result};
 
 /// A problem, in shares of the budget and of the greatest value.
 pub struct Jobs {
@@ -24,7 +21,7 @@ pub struct Jobs {
     pub rates: Vec<f64>,
     /// Each value over the greatest, padded like `rates`; or empty if all are equal.
     pub weights: Vec<f64>,
-    /// The greatest value. Regret is summed in units of it.
+    /// The greatest value, times the greatest load. Regret is summed in units of it.
     pub scale: f64,
     /// The jobs outside the cut-off model, in job order.
     pub others: Vec<Other>,
@@ -32,17 +29,25 @@ pub struct Jobs {
     grain: f64,
     /// What the best split earns from all jobs that have one state.
     pub best_reward: f64,
+    /// Unless the problem is plain, regret is taken against this, and the best rewards here are 0.
+    pub comparator: Option<Comparator>,
 }
 
 pub struct Other {
     pub job: usize,
     pub markov: Markov,
     /// What the best split earns from it in each state, beyond what `best_reward` counts.
-    best_rewards: Vec<f64>,
+    pub best_rewards: Vec<f64>,
 }
 
 impl Jobs {
+    /// [`Self::for_steps`] for any number of steps of a small problem.
     pub fn new(problem: &Problem) -> Result<Self> {
+        Interrupt::never(|never| Self::for_steps(problem, u64::MAX, never))
+    }
+
+    /// Ready for the first `steps` steps to be played.
+    pub fn for_steps(problem: &Problem, steps: u64, interrupt: &mut Interrupt) -> Result<Self> {
         let (count, budget, values) = (problem.jobs(), problem.budget, &problem.values[..]);
         let padded = |mut column: Vec<f64>| {
             column.resize(count.next_multiple_of(MAX_WIDTH), 0.0);
@@ -63,14 +68,23 @@ impl Jobs {
             others: Vec::new(),
             grain: count.next_power_of_two() as f64,
             best_reward: 0.0,
+            comparator: None,
         };
 
-        // The oracle's own amounts, so that its regret is exactly 0.
-        let (needs, mut best) = (problem.needs(), vec![0.0; count]);
-        let setup = Setup { jobs: count, budget, cutoffs: Some(&needs), restoring: false };
-        let constraints = Constraints { values, ..Constraints::default() };
-        Policy::Oracle.learner(&setup, 0, 0)?.allocate(&constraints, &mut best);
+        interrupt.advance(count)?;
+        let mut best = vec![0.0; count];
+        if problem.conditions().is_plain() {
+            // The oracle's own amounts, so that its regret is exactly 0.
+            let needs = problem.oracle_cutoffs(interrupt)?;
+            let setup = Setup { jobs: count, budget, cutoffs: Some(&needs), restoring: false };
+            let constraints = Constraints { values, ..Constraints::default() };
+            Policy::Oracle.learner(&setup, 0, 0)?.allocate(&constraints, &mut best);
+        } else {
+            jobs.scale = problem.scale();
+            jobs.comparator = Some(Comparator::new(problem, interrupt)?);
+        }
         for (&job, markov) in &problem.others {
+            interrupt.advance(markov.states.iter().map(|state| state.amounts().len()).sum())?;
             let mut markov = markov.clone();
             markov.states.iter_mut().for_each(|state| *state = state.scaled(FORGIVEN / budget));
             let gains =
@@ -86,7 +100,71 @@ impl Jobs {
             jobs.best_reward +=
                 jobs.earned(job, Cutoff { inverse: jobs.rates[job] }.chance(amount));
         }
+        jobs.prepare(steps, interrupt)?;
         Ok(jobs)
+    }
+
+    /// Finds the best split for each row of loads that the first `steps` steps play.
+    pub fn prepare(&mut self, steps: u64, interrupt: &mut Interrupt) -> Result<()> {
+        while let Some(comparator) = self.comparator.as_ref().filter(|own| own.lacks(steps)) {
+            let row = comparator.next_row(self, interrupt)?;
+            if let Some(comparator) = &mut self.comparator {
+                comparator.rows.push(row);
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the problem has no load, limits, targets, fairness or turns.
+    #[inline]
+    pub fn is_plain(&self) -> bool {
+        self.comparator.is_none()
+    }
+
+    /// The problem's minimums, maximums and aims.
+    #[inline]
+    pub fn limits(&self) -> Constraints<'_> {
+        let all = self.comparator.as_ref().map(|own| own.problem.constraints(0));
+        Constraints { values: &[], loads: &[], references: &[], ..all.unwrap_or_default() }
+    }
+
+    /// They are there if the jobs take turns.
+    #[inline]
+    pub fn best_limits(&self) -> Option<&BestLimits> {
+        self.comparator.as_ref()?.limits.as_deref()
+    }
+
+    /// The loads of `step` as the user gave them, or none.
+    #[inline]
+    pub fn loads(&self, step: u64) -> &[f64] {
+        self.comparator.as_ref().map_or(&[], |own| own.problem.loads(own.problem.row(step)))
+    }
+
+    /// A job's trials in a step with these loads, where each unit of load makes `trials` of them.
+    /// They are the nearest whole number, but a job that has any work has at least one.
+    #[inline]
+    pub fn trials(loads: &[f64], job: usize, trials: f64) -> f64 {
+        match loads.get(job) {
+            None => trials,
+            Some(0.0) => 0.0,
+            Some(load) => (load * trials).round().max(1.0),
+        }
+    }
+
+    /// A job's chance with `amount` for each unit of load. `states` is as [`Luck::states`], or
+    /// empty for every job's first state.
+    #[inline]
+    pub fn chance(&self, states: &[usize], job: usize, amount: f64) -> f64 {
+        match self.response(states, job) {
+            Some(response) => response.chance(amount),
+            None => Cutoff { inverse: self.rates[job] }.chance(amount),
+        }
+    }
+
+    #[inline]
+    fn response(&self, states: &[usize], job: usize) -> Option<&Response> {
+        let place = self.others.binary_search_by_key(&job, |other| other.job).ok()?;
+        Some(&self.others[place].markov.states[states.get(place).copied().unwrap_or(0)])
     }
 
     /// Whether some job moves among states. A policy can then beat every fixed split.
@@ -120,10 +198,21 @@ pub fn multiplier(seed: u64, run: u64, job: usize) -> f64 {
 /// 1 where the job succeeds, else 0. `draw` is the step's uniform number.
 #[inline(always)]
 pub fn successes<V: Lanes>(draw: V, multiplier: V, chance: V) -> V {
+    draw.splat(1.0).only(luck(draw, multiplier).lt(chance))
+}
+
+#[inline(always)]
+fn luck<V: Lanes>(draw: V, multiplier: V) -> V {
     let whole = draw.splat(WHOLE);
     let minus_nearest = whole - draw.mul_add(multiplier, whole);
-    let luck = draw.mul_add(multiplier, minus_nearest) + 0.5;
-    draw.splat(1.0).only(luck.lt(chance))
+    draw.mul_add(multiplier, minus_nearest) + 0.5
+}
+
+/// What came of one job's turn.
+pub struct Turn {
+    pub finished: bool,
+    pub used: f64,
+    pub regret: f64,
 }
 
 /// The luck of one run.
@@ -153,7 +242,7 @@ impl Luck {
         }
     }
 
-    /// Plays `step`, counted from 1: writes who succeeded, and gives the pseudo-regret in units of
+    /// Plays `step` of a plain problem, counted from 1: writes who succeeded, and gives the pseudo-regret in units of
     /// [`Jobs::scale`].
     pub fn play(&mut self, jobs: &Jobs, step: u64, amounts: &[f64], succeeded: &mut [bool]) -> f64 {
         let draw = self.draws.uniform(step);
@@ -171,7 +260,8 @@ impl Luck {
         )
     }
 
-    /// As [`Self::play`], where each job has `trials` trials. The regret is that of one trial.
+    /// As [`Self::play`] for a split of any problem, where each job has `trials` trials for each
+    /// unit of load. The regret is that of one.
     pub fn play_trials(
         &mut self,
         jobs: &Jobs,
@@ -181,12 +271,73 @@ impl Luck {
         counts: &mut [f64],
     ) -> f64 {
         let (draw, stream) = (self.draws.uniform(step), self.counts.part(step));
-        self.visit(jobs, step, amounts, |job, multiplier, chance| {
-            counts[job] = match trials {
-                1.0 => successes(draw, multiplier, chance),
-                _ => binomial::count(trials, chance, stream.part(job as u64)),
-            };
-        })
+        let count = |job: usize, multiplier, trials, chance| match trials {
+            1.0 => successes(draw, multiplier, chance),
+            _ => binomial::count(trials, chance, stream.part(job as u64)),
+        };
+        let Some(comparator) = &jobs.comparator else {
+            return self.visit(jobs, step, amounts, |job, multiplier, chance| {
+                counts[job] = count(job, multiplier, trials, chance);
+            });
+        };
+        let loads = jobs.loads(step);
+        for (job, &amount) in amounts.iter().enumerate() {
+            let each = loads.get(job).map_or(amount, |&load| per_load(amount, load));
+            let chance = jobs.chance(&self.states, job, each);
+            counts[job] =
+                count(job, self.multipliers[job], Jobs::trials(loads, job, trials), chance);
+        }
+        let regret = comparator.regret(jobs, step, &self.states, amounts);
+        self.move_on(jobs, step);
+        regret
+    }
+
+    /// Writes what a single trial of each job will use in `step`, which is yet to be played.
+    pub fn write_used(&self, jobs: &Jobs, step: u64, amounts: &[f64], used: &mut [f64]) {
+        for (job, used) in used.iter_mut().enumerate() {
+            let load = jobs.loads(step).get(job).copied().unwrap_or(1.0);
+            *used = self.attempt(jobs, step, job, amounts[job], load).1;
+        }
+    }
+
+    /// Plays one job's turn, and takes what it uses out of `left`. The last job ends the step.
+    pub fn take_turn(
+        &mut self,
+        jobs: &Jobs,
+        step: u64,
+        job: usize,
+        left: &mut f64,
+        limit: f64,
+    ) -> Turn {
+        let (finished, used) = self.attempt(jobs, step, job, limit, 1.0);
+        let regret = jobs.best_limits().map_or(0.0, |best| best.regret(job, *left, limit));
+        *left = (*left - used).max(0.0);
+        if job + 1 == jobs.count {
+            self.move_on(jobs, step);
+        }
+        Turn { finished, used, regret }
+    }
+
+    /// Whether a trial succeeds, and what it uses. A response is the distribution of what the job
+    /// needs, so the luck that decides the outcome also gives the need. A failure uses all it has.
+    fn attempt(&self, jobs: &Jobs, step: u64, job: usize, amount: f64, load: f64) -> (bool, f64) {
+        let luck = luck(self.draws.uniform(step), self.multipliers[job]);
+        if luck >= jobs.chance(&self.states, job, per_load(amount, load)) {
+            return (false, if load > 0.0 { amount } else { 0.0 });
+        }
+        let response = jobs.response(&self.states, job);
+        let need = response.map_or(luck / jobs.rates[job], |response| response.need(luck));
+        (true, (need * load).min(amount))
+    }
+
+    #[inline]
+    fn move_on(&mut self, jobs: &Jobs, step: u64) {
+        if self.drift {
+            let (moves, others) = (self.moves.part(step), jobs.others.iter().zip(&mut self.states));
+            for (other, state) in others.filter(|(other, _)| other.markov.states.len() > 1) {
+                *state = other.markov.next(Some(*state), moves.uniform(other.job as u64));
+            }
+        }
     }
 
     /// Calls `settle(job, multiplier, chance)` for each job, and moves on to the next states.
@@ -198,7 +349,7 @@ impl Luck {
         amounts: &[f64],
         mut settle: impl FnMut(usize, f64, f64),
     ) -> f64 {
-        let mut others = jobs.others.iter().zip(&mut self.states).peekable();
+        let mut others = jobs.others.iter().zip(&self.states).peekable();
         let mut reward = 0.0;
         for (job, &amount) in amounts.iter().enumerate() {
             let (mut chance, mut free) = (Cutoff { inverse: jobs.rates[job] }.chance(amount), 0.0);
@@ -207,14 +358,11 @@ impl Luck {
                 (chance, free) = (response.chance(amount), response.rates()[0]);
                 // Both splits meet the same states, so their noise is not in the regret.
                 reward -= other.best_rewards[*state];
-                if other.markov.states.len() > 1 {
-                    let draw = self.moves.part(step).uniform(job as u64);
-                    *state = other.markov.next(Some(*state), draw);
-                }
             }
             settle(job, self.multipliers[job], chance);
             reward += jobs.earned(job, chance - free);
         }
+        self.move_on(jobs, step);
         if self.drift { jobs.best_reward - reward } else { shortfall(jobs.best_reward, reward) }
     }
 }

@@ -1,6 +1,7 @@
 //! Many runs of one policy on some problems.
 
 pub mod binomial;
+pub mod comparator;
 pub mod environment;
 mod learner_runner;
 mod runners;
@@ -9,13 +10,13 @@ mod terms;
 mod work;
 mod workers;
 
-use crate::engine::Rule;
+use crate::engine::{Row, Rule};
 use crate::lanes::{Instructions, Level};
 use crate::learner::Learner;
-use crate::policies::{Policy, Setup, Visitor};
+use crate::policies::{Feature, Policy, Setup, Visitor};
 use crate::problem::Problem;
 use crate::random::Stream;
-use crate::{Result, ensure};
+use crate::{Interrupt, Result, ensure};
 use environment::Jobs;
 use learner_runner::LearnerRunner;
 use runners::Runner;
@@ -23,6 +24,8 @@ use work::Work;
 
 /// Job-steps between two looks at whether to stop.
 const SLICE: usize = 1 << 12;
+/// The most trials of a job in a step. Counts up to here are exact, and quick to draw.
+const MOST_TRIALS: f64 = 1e12;
 
 #[derive(Clone, Copy)]
 pub struct Simulation<'a> {
@@ -33,8 +36,10 @@ pub struct Simulation<'a> {
     pub first_run: u64,
     /// How many steps late the outcomes arrive.
     pub delay: u64,
-    /// The trials of each job in a step, from 1.
+    /// The trials of each job in a step, for each unit of its load, from 1.
     pub trials: u64,
+    /// Whether the policy is told what each job used. In turns it always is.
+    pub used: bool,
     /// The steps after which regret is kept, in rising order. The last is the horizon.
     pub checkpoints: &'a [u64],
     pub threads: usize,
@@ -57,12 +62,27 @@ pub struct Record<'a> {
     pub successes: &'a mut [f64],
     pub lower: &'a mut [f64],
     pub upper: &'a mut [f64],
+    /// One cell a step, for the regret so far. This and the next may be empty.
+    pub regret: &'a mut [f64],
+    pub used: &'a mut [f64],
 }
 
 impl Simulation<'_> {
     /// Refuses settings of the policy that do not suit some problem, before any work is done.
     pub fn check(&self) -> Result<()> {
         self.problems.iter().try_for_each(|problem| {
+            let conditions = problem.conditions();
+            let features = [
+                (Feature::Turns, conditions.turns),
+                (Feature::Used, self.used),
+                (Feature::Load, !conditions.load.is_empty()),
+                (Feature::Fairness, conditions.fair),
+                (Feature::Targets, !conditions.targets.is_empty()),
+            ];
+            for (feature, _) in features.into_iter().filter(|&(_, asked)| asked) {
+                self.policy.check_hears(feature)?;
+            }
+            check_trials(problem, self.trials, self.used)?;
             // Any cut-offs show as much as the needs, which can take a search to find.
             self.policy.visit(&setup(problem, &vec![problem.budget; problem.jobs()]), Check)
         })
@@ -99,19 +119,26 @@ impl Simulation<'_> {
                     .all(|table| table.len() == rows * count),
             "the output tables do not match the runs"
         );
-        let steps = runs as u64 * self.checkpoints[self.checkpoints.len() - 1];
+        let horizon = self.checkpoints[self.checkpoints.len() - 1];
+        let steps = runs as u64 * horizon;
         // Problems share the lanes and the threads, where one rule and one layout suit them all.
         let drifts = |problem: &Problem| problem.others.values().any(|job| job.states.len() > 1);
         let alike = |a: &&Problem, b: &&Problem| {
-            !self.policy.starts_from_problem() && drifts(a) == drifts(b)
+            !self.policy.starts_from_problem()
+                && drifts(a) == drifts(b)
+                && self.suits_lanes(a) == self.suits_lanes(b)
         };
         let mut before = 0;
         for problems in self.problems.chunk_by(alike) {
             let poll = &mut |done| poll(before * steps + done);
-            let (jobs, rows) = (&prepare(problems, poll)?, problems.len() * runs);
+            let ((jobs, needs), rows) = (&prepare(problems, horizon, poll)?, problems.len() * runs);
             let output = output.take(rows * self.checkpoints.len(), rows * count);
             let work = Work { simulation: self, problems, jobs, runs, output, poll };
-            self.policy.visit(&setup(problems[0], &problems[0].needs()), (work, level))??;
+            let setup = &setup(problems[0], needs);
+            match self.suits_lanes(problems[0]) {
+                true => self.policy.visit(setup, (work, level))??,
+                false => self.policy.visit(setup, AsLearner(count, (work, level)))??,
+            }
             before += problems.len() as u64;
         }
         Ok(())
@@ -120,37 +147,64 @@ impl Simulation<'_> {
     /// Plays the first run of the first problem again, and keeps every step of it.
     pub fn record(&self, record: Record, poll: &mut dyn FnMut(u64) -> bool) -> Result<()> {
         let (problem, run) = (self.problems[0], self.first_run);
-        let jobs = Jobs::new(problem)?;
-        let learner = self.policy.learner(&setup(problem, &problem.needs()), self.seed, run)?;
-        let mut runner = LearnerRunner::new(learner, &jobs, &problem.values, self, run);
-        let count = jobs.count;
+        let count = problem.jobs();
+        let (jobs, needs) = prepare(&[problem], (record.amounts.len() / count) as u64, poll)?;
+        let learner = self.policy.learner(&setup(problem, &needs), self.seed, run)?;
+        let mut runner = LearnerRunner::new(learner, &jobs[0], &problem.values, self, run);
         let rows = (record.amounts.chunks_exact_mut(count))
             .zip(record.successes.chunks_exact_mut(count))
             .zip(record.lower.chunks_exact_mut(count).zip(record.upper.chunks_exact_mut(count)));
+        let (mut regret, mut used) =
+            (record.regret.iter_mut(), record.used.chunks_exact_mut(count));
         let work = |(step, ((amounts, successes), (lower, upper))): (u64, _)| {
             runner.play(step..step + 1);
             runner.finish(amounts, lower, upper);
-            runner.write_successes(successes);
+            runner.write_outcomes(successes, used.next().unwrap_or_default());
+            if let Some(regret) = regret.next() {
+                *regret = runner.regret()[0] * jobs[0].scale;
+            }
             let goes_on = step % (SLICE / count).max(1) as u64 != 0 || poll(step);
             if goes_on { Ok(()) } else { Err(crate::Error::Interrupted) }
         };
         (1..).zip(rows).try_for_each(work)
     }
+
+    /// Whether [`Work`] may choose how to play the problem.
+    fn suits_lanes(&self, problem: &Problem) -> bool {
+        problem.conditions().is_plain() && !self.used
+    }
 }
 
-/// Finding the best splits of many problems can take long, so this too can be interrupted.
-fn prepare(problems: &[&Problem], poll: &mut dyn FnMut(u64) -> bool) -> Result<Vec<Jobs>> {
-    let mut polled = std::time::Instant::now();
-    let each = |problem: &&Problem| {
-        if polled.elapsed() > workers::POLL_INTERVAL {
-            polled = std::time::Instant::now();
-            if !poll(0) {
-                return Err(crate::Error::Interrupted);
-            }
-        }
-        Jobs::new(problem)
-    };
-    problems.iter().map(each).collect()
+/// Refuses more trials than can be counted, or than can each say what they used.
+fn check_trials(problem: &Problem, trials: u64, used: bool) -> Result<()> {
+    let most = Jobs::trials(&[problem.greatest_load()], 0, trials as f64);
+    ensure!(
+        most <= MOST_TRIALS,
+        "a load is also a number of trials, and a job would have {most:e} in a step: the limit is \
+         {MOST_TRIALS:e}, so give the load in larger units"
+    );
+    ensure!(
+        most == 1.0 || !problem.conditions().turns,
+        "a job that takes turns runs once in a step: leave out trials"
+    );
+    ensure!(
+        most == 1.0 || !used,
+        "used is what a single trial used, and a job here has up to {most} trials in a step: leave \
+         out used, or else trials and the load"
+    );
+    Ok(())
+}
+
+/// The jobs of each problem for so many steps, and the oracle's cut-offs for the first.
+fn prepare(
+    problems: &[&Problem],
+    steps: u64,
+    poll: &mut dyn FnMut(u64) -> bool,
+) -> Result<(Vec<Jobs>, Vec<f64>)> {
+    let should_stop = &mut || !poll(0);
+    let interrupt = &mut Interrupt::new(should_stop);
+    let jobs = problems.iter().map(|problem| Jobs::for_steps(problem, steps, interrupt));
+    Ok((jobs.collect::<Result<_>>()?, problems[0].oracle_cutoffs(interrupt)?))
 }
 
 fn setup<'a>(problem: &Problem, needs: &'a [f64]) -> Setup<'a> {
@@ -169,6 +223,21 @@ impl<'a> Output<'a> {
             lower: take(&mut self.lower, others),
             upper: take(&mut self.upper, others),
         }
+    }
+}
+
+/// Plays every policy as a [`Learner`] of so many jobs, one run at a time.
+struct AsLearner<W>(usize, W);
+
+impl<W: Visitor> Visitor for AsLearner<W> {
+    type Output = W::Output;
+
+    fn rule<R: Rule>(self, rule: R) -> W::Output {
+        self.1.learner(&|stream| Box::new(Row::new(&rule, self.0, stream)))
+    }
+
+    fn learner(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> W::Output {
+        self.1.learner(new)
     }
 }
 

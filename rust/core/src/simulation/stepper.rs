@@ -1,66 +1,183 @@
 //! Simulated jobs for a policy outside the engine, which gives its amounts a step at a time.
 
-use super::environment::{Jobs, Luck};
+use super::environment::{Jobs, Luck, Turn};
 use crate::problem::Problem;
-use crate::{Result, ensure};
+use crate::{Error, Interrupt, Result, ensure};
 
-/// Amounts may exceed the budget by this share, as a split in single precision does.
+/// Amounts may break a limit by this share of the budget, as a split in single precision does.
 const ROUNDING: f64 = 1e-6;
 
 /// Consecutive runs on one problem. They meet the luck that a [`super::Simulation`] meets.
+///
+/// Amounts come with the budget in their units, and have a row a run. A job takes no more than its
+/// maximum, and in turns no more than the later jobs' minimums leave.
 pub struct Stepper {
     jobs: Jobs,
-    runs: Vec<Luck>,
+    runs: Vec<Progress>,
     first_run: u64,
-    steps: u64,
-    /// Each run's, in units of [`Jobs::scale`].
-    regret: Vec<f64>,
+    trials: f64,
+    /// The job whose turn is next.
+    turn: usize,
     shares: Vec<f64>,
+    /// What each run's jobs used in the last whole step, in shares. Empty unless it is asked for.
+    used: Vec<f64>,
+}
+
+/// How far one run has come.
+struct Progress {
+    luck: Luck,
+    steps: u64,
+    /// In units of [`Jobs::scale`].
+    regret: f64,
+    /// The share of the budget that is left for the next turn.
+    left: f64,
 }
 
 /// All that changes from step to step: the steps played, each run's regret, and its jobs' states.
 pub type Position = (u64, Vec<f64>, Vec<Vec<usize>>);
 
 impl Stepper {
-    pub fn new(problem: &Problem, seed: u64, first_run: u64, runs: usize) -> Result<Self> {
-        let jobs = Jobs::new(problem)?;
-        let (regret, shares) = (vec![0.0; runs], vec![0.0; jobs.count]);
-        let runs = (first_run..).take(runs).map(|run| Luck::new(&jobs, seed, run)).collect();
-        Ok(Self { jobs, runs, first_run, steps: 0, regret, shares })
-    }
-
-    /// Makes each run the first one of its own seed.
-    pub fn reseed(&mut self, seeds: &[u64]) {
-        for (luck, &seed) in self.runs.iter_mut().zip(seeds) {
-            *luck = Luck::new(&self.jobs, seed, 0);
-        }
-    }
-
-    /// Plays one trial of each job. `amounts` has a row a run, and `budget` is in its units.
-    pub fn play(&mut self, amounts: &[f64], budget: f64, successes: &mut [bool]) -> Result<()> {
-        self.each_run(amounts, budget, successes, Luck::play)
-    }
-
-    /// As [`Self::play`], with many trials of each job.
-    pub fn play_trials(
-        &mut self,
-        amounts: &[f64],
-        budget: f64,
-        trials: f64,
-        counts: &mut [f64],
-    ) -> Result<()> {
-        self.each_run(amounts, budget, counts, |luck, jobs, step, shares, counts| {
-            luck.play_trials(jobs, step, shares, trials, counts)
+    pub fn new(
+        problem: &Problem,
+        (seed, first_run, runs): (u64, u64, usize),
+        (trials, used): (u64, bool),
+        interrupt: &mut Interrupt,
+    ) -> Result<Self> {
+        super::check_trials(problem, trials, used)?;
+        let jobs = Jobs::for_steps(problem, 1, interrupt)?;
+        let start = |run| interrupt.advance(jobs.count).map(|()| Progress::new(&jobs, seed, run));
+        let cells = if used || problem.conditions().turns { runs * jobs.count } else { 0 };
+        Ok(Self {
+            runs: (first_run..).take(runs).map(start).collect::<Result<_>>()?,
+            first_run,
+            trials: trials as f64,
+            turn: 0,
+            shares: vec![0.0; jobs.count],
+            used: vec![0.0; cells],
+            jobs,
         })
     }
 
+    /// Begins again each run that has a seed, as the first run of that seed.
+    pub fn reseed(&mut self, seeds: &[Option<u64>]) {
+        for (run, &seed) in self.runs.iter_mut().zip(seeds) {
+            seed.into_iter().for_each(|seed| *run = Progress::new(&self.jobs, seed, 0));
+        }
+    }
+
+    /// Whether [`Self::prepare`] has work to do.
+    pub fn lacks_best(&self) -> bool {
+        self.jobs.comparator.as_ref().is_some_and(|own| own.lacks(self.steps() + 1))
+    }
+
+    /// Finds the best split of the coming step, which can take long.
+    pub fn prepare(&mut self, interrupt: &mut Interrupt) -> Result<()> {
+        self.jobs.prepare(self.steps() + 1, interrupt)
+    }
+
+    /// Plays a step, and writes the successes. In turns, the amounts are limits.
+    pub fn play(&mut self, amounts: &[f64], budget: f64, counts: &mut [f64]) -> Result<()> {
+        let count = self.jobs.count;
+        let cells = count * self.runs.len();
+        ensure!([amounts.len(), counts.len()] == [cells; 2], "give one amount a run and job");
+        ensure!(self.turn == 0, "a step is under way: take its other turns first");
+        for (row, split) in amounts.chunks_exact(count).enumerate() {
+            self.check(row, 0, split, budget)?;
+        }
+        if self.lacks_best() {
+            Interrupt::never(|never| self.prepare(never))?;
+        }
+        let (jobs, limits) = (&self.jobs, self.jobs.limits());
+        let mut used = self.used.chunks_exact_mut(count);
+        let rows = amounts.chunks_exact(count).zip(counts.chunks_exact_mut(count));
+        for (run, (split, counts)) in self.runs.iter_mut().zip(rows) {
+            let used = used.next().unwrap_or_default();
+            if jobs.best_limits().is_some() {
+                for job in 0..count {
+                    let turn = run.take_turn(jobs, job, split[job] / budget);
+                    (counts[job], used[job]) = (turn.finished.into(), turn.used);
+                }
+                continue;
+            }
+            self.shares.iter_mut().zip(split).for_each(|(share, amount)| *share = amount / budget);
+            for (share, &most) in self.shares.iter_mut().zip(limits.maximums) {
+                *share = share.min(most);
+            }
+            run.steps += 1;
+            run.luck.write_used(jobs, run.steps, &self.shares, used);
+            run.regret += run.luck.play_trials(jobs, run.steps, &self.shares, self.trials, counts);
+        }
+        Ok(())
+    }
+
+    /// Plays the next job's turn, with one limit a run.
+    pub fn take_turn(&mut self, limits: &[f64], budget: f64) -> Result<Vec<Turn>> {
+        let (jobs, job) = (&self.jobs, self.turn);
+        ensure!(
+            jobs.best_limits().is_some(),
+            "these jobs do not take turns: give Problem turns=True, or play a whole step"
+        );
+        ensure!(limits.len() == self.runs.len(), "give one limit a run");
+        for (row, &limit) in limits.iter().enumerate() {
+            self.check(row, job, &[limit], budget)?;
+        }
+        self.turn = (job + 1) % jobs.count;
+        let runs = self.runs.iter_mut().zip(limits);
+        Ok(runs.map(|(run, limit)| run.take_turn(jobs, job, limit / budget)).collect())
+    }
+
+    /// Checks the amounts of one run, for the jobs from `first` on.
+    fn check(&self, row: usize, first: usize, split: &[f64], budget: f64) -> Result<()> {
+        let run = self.first_run + row as u64;
+        let whose = || if self.runs.len() > 1 { format!(" of run {run}") } else { String::new() };
+        let limits = self.jobs.limits();
+        for (job, &amount) in (first..).zip(split) {
+            let least = limits.minimum(job) * budget;
+            if amount.is_nan() || amount < (least - ROUNDING * budget).max(0.0) {
+                let amount = amount.to_string().to_lowercase();
+                let reason = format!("the amounts{} hold {amount} at index {job}", whose());
+                let minimum = if least > 0.0 { "that job's minimum of " } else { "" };
+                let least = least as f32;
+                return Err(Error::invalid(format!("{reason}: give {minimum}{least} or more")));
+            }
+        }
+        let sum: f64 = split.iter().sum();
+        ensure!(
+            sum <= budget * (1.0 + ROUNDING) || self.jobs.best_limits().is_some(),
+            "the amounts{} sum to {sum}: keep to the budget of {budget}",
+            whose()
+        );
+        Ok(())
+    }
+
+    /// The steps that the run which is furthest on has played.
+    pub fn steps(&self) -> u64 {
+        self.runs.iter().map(|run| run.steps).max().unwrap_or(0)
+    }
+
+    /// The trials of each job in the coming step.
+    pub fn trials(&self) -> impl Iterator<Item = f64> {
+        let loads = self.jobs.loads(self.steps() + 1);
+        (0..self.jobs.count).map(|job| Jobs::trials(loads, job, self.trials))
+    }
+
+    pub fn used(&self) -> &[f64] {
+        &self.used
+    }
+
+    /// The job whose turn is next, and the share of the budget that each run has left for it.
+    pub fn turn(&self) -> (usize, Vec<f64>) {
+        (self.turn, self.runs.iter().map(|run| run.left).collect())
+    }
+
     pub fn regret(&self) -> impl Iterator<Item = f64> {
-        self.regret.iter().map(|regret| regret * self.jobs.scale)
+        self.runs.iter().map(|run| run.regret * self.jobs.scale)
     }
 
     pub fn position(&self) -> Position {
-        let states = self.runs.iter().map(|luck| luck.states.clone());
-        (self.steps, self.regret.clone(), states.collect())
+        let runs = self.runs.iter().map(|run| (run.regret, run.luck.states.clone()));
+        let (regret, states) = runs.unzip();
+        (self.steps(), regret, states)
     }
 
     pub fn resume(&mut self, (steps, regret, states): Position) -> Result<()> {
@@ -73,44 +190,37 @@ impl Stepper {
             [regret.len(), states.len()] == [self.runs.len(); 2] && states.iter().all(fits),
             "the stored environment does not match its problem"
         );
-        self.runs.iter_mut().zip(states).for_each(|(luck, states)| luck.states = states);
-        (self.steps, self.regret) = (steps, regret);
+        for ((run, regret), states) in self.runs.iter_mut().zip(regret).zip(states) {
+            (run.steps, run.regret, run.luck.states) = (steps, regret, states);
+        }
         Ok(())
     }
 
-    fn each_run<T>(
-        &mut self,
-        amounts: &[f64],
-        budget: f64,
-        outcomes: &mut [T],
-        play: impl Fn(&mut Luck, &Jobs, u64, &[f64], &mut [T]) -> f64,
-    ) -> Result<()> {
-        let count = self.jobs.count;
-        let cells = count * self.runs.len();
-        ensure!([amounts.len(), outcomes.len()] == [cells; 2], "give one amount a run and job");
-        for (run, split) in (self.first_run..).zip(amounts.chunks_exact(count)) {
-            let whose = || if cells > count { format!(" of run {run}") } else { String::new() };
-            let (job, sum) =
-                (split.iter().position(|a| a.is_nan() || *a < 0.0), split.iter().sum::<f64>());
-            if let Some(job) = job {
-                let amount = split[job].to_string().to_lowercase();
-                let reason = format!("the amounts{} hold {amount} at index {job}", whose());
-                return Err(crate::Error::invalid(format!("{reason}: give 0 or more")));
-            }
-            ensure!(
-                sum <= budget * (1.0 + ROUNDING),
-                "the amounts{} sum to {sum}: keep to the budget of {budget}",
-                whose()
-            );
-        }
-        self.steps += 1;
-        let rows = amounts.chunks_exact(count).zip(outcomes.chunks_exact_mut(count));
-        for ((luck, regret), (split, outcomes)) in
-            self.runs.iter_mut().zip(&mut self.regret).zip(rows)
-        {
-            self.shares.iter_mut().zip(split).for_each(|(share, amount)| *share = amount / budget);
-            *regret += play(luck, &self.jobs, self.steps, &self.shares, outcomes);
-        }
+    /// Takes up what [`Self::turn`] gave.
+    pub fn resume_turn(&mut self, (turn, left): (usize, Vec<f64>)) -> Result<()> {
+        let valid = left.iter().all(|left| (0.0..=1.0).contains(left));
+        ensure!(
+            valid && turn < self.jobs.count && left.len() == self.runs.len(),
+            "the stored environment does not match its problem"
+        );
+        self.runs.iter_mut().zip(left).for_each(|(run, left)| run.left = left);
+        self.turn = turn;
         Ok(())
+    }
+}
+
+impl Progress {
+    fn new(jobs: &Jobs, seed: u64, run: u64) -> Self {
+        Self { luck: Luck::new(jobs, seed, run), steps: 0, regret: 0.0, left: 1.0 }
+    }
+
+    fn take_turn(&mut self, jobs: &Jobs, job: usize, wanted: f64) -> Turn {
+        let limit = jobs.limits().within_turn(jobs.count, job, self.left, wanted);
+        let turn = self.luck.take_turn(jobs, self.steps + 1, job, &mut self.left, limit);
+        self.regret += turn.regret;
+        if job + 1 == jobs.count {
+            (self.steps, self.left) = (self.steps + 1, 1.0);
+        }
+        turn
     }
 }

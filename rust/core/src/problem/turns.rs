@@ -1,0 +1,85 @@
+//! The best limits for the jobs of a known problem that take turns.
+
+use super::{Chance, FORGIVEN, Problem, Response};
+use crate::planner::turns::{Limit, Schedule};
+use crate::{Interrupt, Result};
+
+/// The cells of the grid of what is left.
+const CELLS: usize = 1024;
+/// Where a job's rate rises, its limits are at most this share of the budget apart.
+const WIDEST_GAP: f64 = 1.0 / 256.0;
+/// Points of a response are passed over while the rate stays within this, which bounds the time
+/// that a turn takes. A response from up to 1,000 samples loses none.
+const FINEST_RISE: f64 = 1.0 / 1024.0;
+
+/// Amounts are shares of the budget, and worths are in units of [`Problem::scale`].
+pub struct BestLimits {
+    schedule: Schedule,
+    /// The limit above which each job gains nothing, for its target.
+    enough: Vec<f64>,
+}
+
+impl BestLimits {
+    pub(super) fn new(problem: &Problem, interrupt: &mut Interrupt) -> Result<Self> {
+        let constraints = problem.constraints(0);
+        let (mut jobs, mut enough) = (Vec::new(), Vec::new());
+        for job in 0..problem.jobs() {
+            let response = problem.response(job).scaled(FORGIVEN / problem.budget);
+            interrupt.advance(response.amounts().len())?;
+            let (least, most) = (constraints.minimum(job), constraints.maximum(job));
+            let need = constraints.target(job).map(|rate| problem.need(job, rate, 1.0));
+            enough.push(need.map_or(most, |need| (need / problem.budget).max(least).min(most)));
+            let limit = |amount| {
+                let ended = response.chance(amount);
+                Limit { amount, worth: constraints.worth(job, 1.0, ended), ended }
+            };
+            let mut amounts = amounts_to_try(&response, most);
+            amounts.extend([least, enough[job], most]);
+            amounts.sort_by(f64::total_cmp);
+            amounts.dedup();
+            jobs.push(amounts.into_iter().map(limit).collect());
+        }
+        Ok(Self { schedule: Schedule::new(jobs, &constraints, CELLS), enough })
+    }
+
+    /// What a step is expected to earn.
+    pub fn worth(&self) -> f64 {
+        self.schedule.best(0, 1.0).1
+    }
+
+    pub fn limit(&self, job: usize, left: f64) -> f64 {
+        self.schedule.best(job, left).0.min(self.enough[job])
+    }
+
+    /// What `limit` is expected to cost this job and the later ones, if those get their best limits.
+    /// Over the turns of a step, its mean is what the step earns less than [`Self::worth`].
+    pub fn regret(&self, job: usize, left: f64, limit: f64) -> f64 {
+        let (best, worth) = self.schedule.best(job, left);
+        if limit == best.min(self.enough[job]) {
+            return 0.0;
+        }
+        (worth - self.schedule.worth_with(job, left, limit)).max(0.0)
+    }
+}
+
+/// Amounts under `most`, from 0, between which the response is nearly straight and rises little.
+fn amounts_to_try(response: &Response, most: f64) -> Vec<f64> {
+    let (amounts, rates) = (response.amounts(), response.rates());
+    let (mut tried, mut kept) = (vec![0.0], 0);
+    for point in 1..amounts.len() {
+        let next = rates.get(point + 1).unwrap_or(&f64::INFINITY);
+        if next - rates[kept] < FINEST_RISE && amounts[point] - amounts[kept] < WIDEST_GAP {
+            continue;
+        }
+        let (from, to) = (amounts[kept], amounts[point].min(most));
+        let rises = rates[point] > rates[kept];
+        let parts = if rises { ((to - from) / WIDEST_GAP).ceil() } else { 1.0 };
+        tried.extend((1..parts as usize).map(|part| from + (to - from) * part as f64 / parts));
+        if to == most {
+            break;
+        }
+        tried.push(to);
+        kept = point;
+    }
+    tried
+}
