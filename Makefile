@@ -3,23 +3,35 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
-.PHONY: run test lint docs bench regret caches
+.PHONY: run test test-rust test-python lint lint-rust lint-python docs oldest bench regret caches
 
 run: .venv/built
 	$(BIN)/allotment simulate examples/solvers.csv --budget 100 --horizon 20000 --runs 8 --seed 0 \
 		--policy robust --policy equal --policy adaptive
 
-test: .venv/built .venv/extra-test
-	cargo test --release --locked --workspace
-	$(BIN)/pytest
+test: test-rust test-python
 
-lint: .venv/built .venv/extra-test .venv/extra-lint
+# With --workspace the core has the features that it has in the package, so it is compiled once.
+test-rust:
+	cargo test --release --locked --workspace
+
+test-python: .venv/built .venv/extra-test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: lint-rust lint-python
+
+lint-rust:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
+
+lint-python: .venv/built .venv/extra-test .venv/extra-lint
 	$(BIN)/ruff format --check
 	$(BIN)/ruff check
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest allotment._core
+
+oldest: .venv/built
+	.ci/check-oldest
 
 docs: .venv/built .venv/extra-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
@@ -43,6 +55,7 @@ DEVELOP := VIRTUAL_ENV="$(CURDIR)/.venv" PIP_QUIET=1 $(BIN)/maturin develop --re
 	$(DEVELOP)
 	@touch $@
 
+# The package is installed by now, so pip adds only the extra, and does not wait for cargo's lock.
 .venv/extra-%: pyproject.toml | .venv/built
-	$(DEVELOP) --extras $*
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile 'allotment[$*]'
 	@touch $@

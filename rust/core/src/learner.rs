@@ -59,6 +59,11 @@ pub trait Learner: Send + Sync {
     /// Forgets a job; those after it move up. At least one job remains.
     fn remove_job(&mut self, job: usize);
 
+    /// Puts the jobs in another order, in which job `i` is the old job `order[i]`, if it can.
+    fn reorder(&mut self, _order: &[usize]) -> bool {
+        false
+    }
+
     /// Multiplies every remembered amount by `factor`: the old budget over the new one.
     fn rescale(&mut self, factor: f64);
 
