@@ -1,4 +1,5 @@
 import copy
+import decimal
 import json
 import pickle
 from pathlib import Path
@@ -94,7 +95,7 @@ def saved(tmp_path_factory):
         (lambda text: "[1]", "not a file that Allocator.save wrote"),
         (lambda text: text.replace("1000.0", "2000.0"), "edited"),
         (lambda text: text.replace("web", "www"), "edited"),
-        (lambda text: text.replace('"version":2', '"version":3'), "version 3.*upgrade"),
+        (lambda text: text.replace('"version":3', '"version":4'), "version 4.*upgrade"),
     ],
 )
 def test_a_damaged_file_is_refused_and_left_alone(saved, damage, message, tmp_path):
@@ -109,6 +110,37 @@ def test_reformatting_is_not_an_edit(saved, tmp_path):
     text = json.dumps(json.loads(saved.read_bytes()), indent=2, sort_keys=True)
     (tmp_path / "pretty.json").write_text(text, "utf-8-sig")
     assert np.array_equal(al.Allocator.load(tmp_path / "pretty.json").lower, trained().lower)
+
+
+def through_doubles(text):
+    """Rewrite JSON as jq 1.6 and JavaScript do, which hold every number as a double."""
+
+    def rewritten(digits):
+        shortest = decimal.Decimal(repr(float(digits)))
+        return int(shortest) if shortest == int(shortest) and 0 < shortest < 1e20 else float(digits)
+
+    return json.dumps(json.loads(text, parse_int=rewritten, parse_float=rewritten), indent=2)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in sorted(SAMPLES.glob("version*/*.json")) if path.stem != "expected"],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
+)
+def test_a_tool_that_knows_only_doubles_changes_nothing(path, tmp_path):
+    text, copied = through_doubles(path.read_text("utf-8")), tmp_path / "state.json"
+    assert '"budget": 1024,' in text
+    copied.write_text(text)
+    assert pickle.dumps(al.Allocator.load(copied)) == pickle.dumps(al.Allocator.load(path))
+    copied.write_text(text.replace('"budget": 1024,', '"budget": 1025,'))
+    with pytest.raises(ValueError, match="edited"):
+        al.Allocator.load(copied)
+
+
+def test_a_seed_of_64_bits_survives_such_a_tool(tmp_path):
+    al.Allocator(2, "anytime", seed=2**64 - 3).save(path := tmp_path / "state.json")
+    path.write_text(through_doubles(path.read_text()))
+    assert al.Allocator.load(path).seed == 2**64 - 3
 
 
 @given(at=st.floats(0, 1), cut=st.integers(0, 5), patch=st.binary(max_size=4))

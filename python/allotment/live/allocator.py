@@ -4,45 +4,53 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from allotment import _core, reference
+from allotment import _core
 from allotment._util import text
-from allotment._util.checks import Floats, check_backend, read_only, real, seed_or_draw
-from allotment._util.contradictions import warn_of
-from allotment._util.errors import InputError, InputTypeError
-from allotment._util.labels import ByJob, index_of, labels_of
+from allotment._util.checks import Floats, check_backend, real
+from allotment._util.contradictions import warn_of_all
+from allotment._util.errors import InputError
+from allotment._util.labels import ByJob, index_of
+from allotment._util.least_budget import LeastBudget
 from allotment.io.logs import read_log
 from allotment.live import state_files
-from allotment.live.explanation import Explanation, JobExplanation
-from allotment.live.jobs import each_or, set_up
+from allotment.live.explanation import Explanation, explanation_of
+from allotment.live.jobs import NO_MINIMUM, check_aims, idle_flags, set_up
 from allotment.live.locks import new_lock
+from allotment.live.settings import Settings
+from allotment.live.turns import Turn, turns_of
 from allotment.plots.curves import Curve, plot_curves
-from allotment.policies import Policy, from_json, to_json
+from allotment.policies import Policy, from_json
 from allotment.problem import Problem, check_names
 from allotment.reference import engines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LOG_SLICE = 8192  # rows between two chances for Ctrl-C
 
-
-class Allocator:
+class Allocator(Settings):
     """Splits a budget step by step, and learns from the outcomes.
 
-    Calls from several threads are safe, and a refused call changes nothing.
+    Calls from several threads are safe, and a refused call changes nothing. An argument that is
+    given by job is a sequence in job order, or is labelled by name.
 
     Args:
-        jobs: Their names, their number, or a Problem, which also brings its budget and values.
+        jobs: Their names, their number, or a Problem, which also brings its budget, values,
+            limits, targets and objective.
         policy: A policy, or its name.
         budget: What there is to share in each step, in any units. The default is 1.
         unit: Amounts are whole multiples of this.
-        minimum: The least that a job gets: one number for all, or a mapping by name.
-        values: What a success of each job is worth, by name or in job order. The default is 1.
+        minimum: The least that a job gets: one number for all, or by job.
+        maximum: The most that a job gets: one number for all, or by job.
+        values: What a success of each job is worth. The default is 1.
+        targets: The success rate that is enough: one number for all, or by job. Budget that no job
+            needs for its target is left unspent.
+        objective: "total", the default, seeks the greatest total worth. "fair" raises the lowest
+            rate, as a part of its job's target, as far as it will go, and then the next lowest.
         seed: For policies that draw random numbers. Without it, one is drawn.
         backend: "python" runs the NumPy version, which only allocates and observes.
 
@@ -55,6 +63,9 @@ class Allocator:
         array([  0., 512.])
     """
 
+    __slots__ = ("_policy",)
+    _engine: _core.Live | engines.Live
+
     def __init__(
         self,
         jobs: int | Iterable[str] | Problem,
@@ -62,28 +73,19 @@ class Allocator:
         *,
         budget: float | None = None,
         unit: float | None = None,
-        minimum: float | Mapping[str, float] = 0.0,
+        minimum: ByJob = NO_MINIMUM,
+        maximum: ByJob | None = None,
         values: ByJob | None = None,
+        targets: ByJob | None = None,
+        objective: str | None = None,
         seed: int | None = None,
         backend: str = "rust",
     ) -> None:
-        in_rust, seed = check_backend(backend) == "rust", seed_or_draw(seed)
-        names, policy, budget, worth, cutoffs = set_up(jobs, policy, budget, values)
-        if labels_of(minimum) is None:
-            shared = real(minimum, "minimum, unless it is a dict by job name,")
-            least = np.full(len(names), shared)
-        else:
-            shared, least = 0.0, each_or(0.0, minimum, "minimum", names)
-        listed = list(zip(names, least.tolist(), worth.tolist(), strict=True))
-        units = (budget, None if unit is None else real(unit, "unit"))
-        engine = _core.Live(listed, to_json(policy), units, shared, cutoffs, seed)
-        if in_rust:
-            self._adopt(engine, policy)
-        elif unit is not None or least.any():
-            engines.refuse()
-        else:
-            run = reference.start(policy, len(names), budget, cutoffs, seed, range(1), worth)
-            self._adopt(engines.Live(run, engine), policy)
+        in_rust = check_backend(backend) == "rust"
+        by_job = {"minimum": minimum, "maximum": maximum, "values": values, "targets": targets}
+        setup = set_up(jobs, policy, by_job, budget, unit, objective, seed)
+        engine = _core.Live(*setup.for_engine())
+        self._adopt(engine if in_rust else engines.Live(setup.in_numpy(), engine), setup.policy)
 
     @classmethod
     def from_log(
@@ -108,37 +110,45 @@ class Allocator:
         headings = {"job": job, "amount": amount, "success": success, "trials": trials}
         rows = read_log(log, budget=budget, cumulative=cumulative, **headings)
         allocator = cls(rows.names, policy, budget=rows.budget, **options)
-        kept = rows.latest(getattr(allocator.policy, "memory", None))
-        for first in range(0, len(kept), _LOG_SLICE):
-            at = kept[first : first + _LOG_SLICE]
-            columns = rows.jobs[at], rows.successes[at], rows.trials[at], rows.amounts[at]
-            for name in allocator._engine.observe_rows(*columns):
-                warn_of(name, stacklevel=2)
+        at = rows.latest(getattr(allocator.policy, "memory", None))
+        columns = rows.jobs[at], rows.successes[at], rows.trials[at], rows.amounts[at]
+        warn_of_all(allocator._engine.observe_rows(*columns, None, None), stacklevel=2)
         return allocator
 
     def _adopt(self, engine: _core.Live | engines.Live, policy: Policy | None = None) -> None:
         self._engine, self._lock = engine, new_lock()
         self._policy = policy or from_json(engine.settings()[0])
 
-    def allocate(self, *, idle: Iterable[str] | None = None) -> Floats:
+    def allocate(self, *, idle: Iterable[str] | None = None, load: ByJob | None = None) -> Floats:
         """Start a step, and return its amounts in job order, in the budget's units.
 
-        Jobs named in `idle` get nothing in this step, not even their minimum.
+        Args:
+            idle: The names of jobs that get nothing in this step, not even their minimum.
+            load: How much work each job has in this step, or a forecast of it. A job's rate is
+                taken to depend on its amount over its load. A job that is left out keeps its last
+                load, and one with load 0 gets its minimum.
         """
-        if idle is None and (amounts := self._engine.try_allocate()) is not None:
+        if idle is None and load is None and (amounts := self._engine.try_allocate()) is not None:
             return amounts
         with self._lock:
-            return self._engine.allocate(None if idle is None else self._flags(idle))
+            return self._engine.allocate(idle_flags(idle, self._engine.index), load)
 
-    def _flags(self, idle: Iterable[str]) -> list[bool] | None:
-        if hasattr(idle, "keys") or not isinstance(idle, Iterable):
-            raise InputTypeError(f"idle must be a list of job names, not {idle!r:.60}")
-        index = self._engine.index
-        jobs = {index_of(name, index) for name in ([idle] if isinstance(idle, str) else idle)}
-        return [job in jobs for job in range(len(index))] if jobs else None
+    def allocate_by_name(
+        self, *, idle: Iterable[str] | None = None, load: ByJob | None = None
+    ) -> dict[str, float]:
+        """As `allocate`, but return a dict from each job's name to its amount."""
+        with self._lock:
+            amounts = self.allocate(idle=idle, load=load).tolist()
+            return dict(zip(self._engine.index, amounts, strict=True))
 
     def observe(
-        self, successes: ByJob, *, trials: ByJob | None = None, amounts: ByJob | None = None
+        self,
+        successes: ByJob,
+        *,
+        trials: ByJob | None = None,
+        amounts: ByJob | None = None,
+        load: ByJob | None = None,
+        used: ByJob | None = None,
     ) -> None:
         """Learn from outcomes. Each argument is in job order, or labelled by job name.
 
@@ -148,18 +158,62 @@ class Allocator:
             trials: How often each job ran; one number may stand for all. Counts may be fractional.
             amounts: What was really applied, if not the last result of `allocate`. With it,
                 outcomes may come late or out of order, or as tables with a row a step.
+            load: For late outcomes, the load in their step. The default is the job's last.
+            used: What a single trial used, such as its time or its peak memory, where known. A
+                failure that used less than its amount would not have been helped by more.
         """
-        if (contradicted := self._engine.try_observe(successes, trials, amounts)) is None:
+        if (concerns := self._engine.try_observe(successes, trials, amounts, load, used)) is None:
             with self._lock:
-                contradicted = self._engine.observe(successes, trials, amounts)
-        for name in contradicted:
-            warn_of(name, stacklevel=2)
+                concerns = self._engine.observe(successes, trials, amounts, load, used)
+        if concerns:
+            warn_of_all(concerns, stacklevel=2)
 
-    def add_job(self, name: str, *, minimum: float | None = None, value: float = 1.0) -> None:
-        """Append a job. It has the minimum that all jobs share, unless given its own."""
-        least = None if minimum is None else real(minimum, "minimum")
+    def turns(
+        self, *, idle: Iterable[str] | None = None, load: ByJob | None = None, resume: bool = True
+    ) -> Iterator[Turn]:
+        """Start a step in which the jobs run in job order, and each leaves the rest to the next.
+
+        Run `turn.job` within `turn.amount`, and then call `turn.report`. A turn that is not
+        reported teaches nothing, and counts as having used its whole amount. If the loop is left
+        early, what was reported is kept.
+
+        Args:
+            idle: The names of jobs that get no turn in this step.
+            load: As for `allocate`.
+            resume: If the allocator was saved inside such a loop, its first call after loading
+                goes on with the turns that were not yet reported. False starts a new step instead.
+
+        Examples:
+            >>> allocator = Allocator(["lint", "test"], "equal", budget=60)
+            >>> for turn in allocator.turns():
+            ...     print(turn.job, turn.amount)
+            ...     turn.report(True, used=15)
+            lint 30.0
+            test 45.0
+        """
         with self._lock:
-            self._engine.add_job((check_names([name])[0], least, real(value, "value")))
+            if not isinstance(self._engine, _core.Live):
+                engines.refuse()
+            step = self._engine.start_turns(idle_flags(idle, self._engine.index), load, resume)
+            return turns_of(self._engine, self._lock, step)
+
+    def add_job(
+        self,
+        name: str,
+        *,
+        minimum: float | None = None,
+        maximum: float | None = None,
+        value: float = 1.0,
+        target: float | None = None,
+    ) -> None:
+        """Append a job. Unless given its own, it has any limit or target that was set for all."""
+        if target is not None:
+            check_aims(self._policy.name)
+        given = {"minimum": minimum, "maximum": maximum, "value": value, "target": target}
+        with self._lock:
+            pairs = zip(given.items(), self._engine.job_settings()[0], strict=True)
+            row: Any = [shared if own is None else real(own, what) for (what, own), shared in pairs]
+            self._engine.add_job(check_names([name])[0], tuple(row))
 
     def remove_job(self, name: str) -> None:
         """Forget a job. Those after it move up one place."""
@@ -168,27 +222,10 @@ class Allocator:
             self._engine.remove_job(name)
 
     @property
-    def budget(self) -> float:
-        """What is shared in each step. Assign to change it; all that was learnt is kept."""
-        with self._lock:
-            return self._engine.settings()[1]
-
-    @budget.setter
-    def budget(self, budget: float) -> None:
-        with self._lock:
-            self._engine.set_budget(real(budget, "budget"))
-
-    @property
     def names(self) -> tuple[str, ...]:
         """The names of the jobs, in job order."""
         with self._lock:
             return tuple(self._engine.index)
-
-    @property
-    def values(self) -> Floats:
-        """What a success of each job is worth."""
-        with self._lock:
-            return read_only(self._engine.values())
 
     @property
     def policy(self) -> Policy:
@@ -203,33 +240,45 @@ class Allocator:
 
     @property
     def lower(self) -> Floats:
-        """A lower bound on each cut-off; 0 where none is known."""
+        """A lower bound on each cut-off, for each unit of any load; 0 where none is known."""
         with self._lock:
             return self._engine.bounds()[0]
 
     @property
     def upper(self) -> Floats:
-        """An upper bound on each cut-off; inf where none is known."""
+        """An upper bound on each cut-off, for each unit of any load; inf where none is known."""
         with self._lock:
             return self._engine.bounds()[1]
 
     def explain(self) -> Explanation:
         """Say why each job has its amount, in a record a job. The result prints as a table."""
         with self._lock:
-            rows = zip(self._engine.index, self._engine.explain(), strict=True)
-            return Explanation(JobExplanation(name, *row) for name, row in rows)
+            return explanation_of(self._engine)
 
     def curves(self) -> dict[str, Curve]:
-        """What `robust` or `curves` has learnt of each job: `amounts`, `rates` and their band."""
+        """What `robust` or `curves` has learnt of each job: `amounts`, `rates` and their band.
+
+        The amounts of a job that has a load are for each unit of that load.
+        """
         with self._lock:
             if (found := self._engine.curves()) is None:
                 name = self._policy.name
                 raise InputError(f"the policy {name} learns no curves: use 'curves' or 'robust'")
             return {n: Curve(*np.transpose(found[job])) for n, job in self._engine.index.items()}
 
-    def plot_curves(self, ax: Axes | None = None) -> Axes:
-        """Draw the learnt curves of the first ten jobs."""
-        return plot_curves(self.curves(), ax)
+    def least_budget(self) -> LeastBudget:
+        """The least budget that would meet every target under the last loads, with an interval."""
+        with self._lock:
+            return LeastBudget(*self._engine.least_budget())
+
+    def plot_curves(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the learnt curves of the first ten jobs. `style` takes matplotlib's keywords."""
+        with self._lock:
+            curves, per_load = self.curves(), self._has_load()
+        return plot_curves(curves, ax, style, per_load=per_load)
+
+    def _has_load(self) -> bool:
+        return any(load is not None for load in self._engine.loads())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON, atomically. `load` continues from it bit for bit."""
@@ -261,4 +310,5 @@ class Allocator:
         with self._lock:
             rows = zip(self._engine.index, *self._engine.bounds(), strict=True)
             title = f"Allocator: {self._policy.name}, budget {text.number(self.budget)}"
+            title += ", bounds for each unit of load" * self._has_load()
             return f"{title}\n{text.table(['job', 'lower', 'upper'], text.abridged(rows))}"

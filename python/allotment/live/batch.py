@@ -6,31 +6,40 @@ import pickle
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from allotment import _core, reference
-from allotment._util.checks import MAX_RUNS, Floats, check_backend, floats, seed_or_draw, whole
-from allotment._util.contradictions import crossed_jobs, warn_of
+from allotment import _core
+from allotment._util.checks import MAX_RUNS, Flags, Floats, check_backend, floats, whole
+from allotment._util.contradictions import warn_of_all
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob, for_every_job
-from allotment.live.jobs import set_up
+from allotment._util.memory import check_memory
+from allotment.live.jobs import NO_MINIMUM, idle_flags, set_up
 from allotment.live.locks import new_lock
-from allotment.policies import Policy, to_json
+from allotment.live.settings import Settings
+from allotment.policies import Policy
 from allotment.problem import Problem
 from allotment.reference import engines
 
+# What a run holds besides its learner once it is off the vectors, for each job and in all.
+_BYTES_A_JOB, _BYTES_A_RUN = 500, 1500
 
-class BatchAllocator:
-    """`runs` independent allocators on the vector path, for your own environment and loop.
+
+class BatchAllocator(Settings):
+    """`runs` independent allocators, for your own environment and loop.
 
     Every array has the shape (runs, jobs). The other arguments are those of `Allocator`, and row
     i acts as run i of `simulate` does with the same seed and outcomes. It can be pickled.
+
+    The runs step on vectors for as long as they have no setting but values, and each step is
+    `allocate()` and `observe(successes)`. Anything more moves them to `Allocator`'s slower path.
 
     Examples:
         >>> batch = BatchAllocator(2, "adaptive", runs=1000)
         >>> amounts = batch.allocate()
         >>> batch.observe(np.random.default_rng(0).random(amounts.shape) < amounts / [0.4, 0.6])
     """
+
+    _engine: _core.Batch | engines.Batch
 
     def __init__(
         self,
@@ -39,84 +48,123 @@ class BatchAllocator:
         *,
         runs: int,
         budget: float | None = None,
+        unit: float | None = None,
+        minimum: ByJob = NO_MINIMUM,
+        maximum: ByJob | None = None,
         values: ByJob | None = None,
+        targets: ByJob | None = None,
+        objective: str | None = None,
         seed: int | None = None,
         backend: str = "rust",
     ) -> None:
-        self.runs, self.seed = whole(runs, "runs", 1, MAX_RUNS), seed_or_draw(seed)
-        self.names, self.policy, budget, worth, cutoffs = set_up(
-            jobs, policy, budget, values, self.runs
+        self.runs, in_rust = whole(runs, "runs", 1, MAX_RUNS), check_backend(backend) == "rust"
+        given = {"minimum": minimum, "maximum": maximum, "values": values, "targets": targets}
+        setup = set_up(jobs, policy, given, budget, unit, objective, seed, self.runs)
+        self.names, self.policy, self.seed = setup.names, setup.policy, setup.seed
+        self._shape, self._lock = (self.runs, len(self.names)), new_lock()
+        if not setup.is_plain():
+            self._check_room()
+        engine = _core.Batch.start(*setup.for_engine(), self.runs)
+        self._engine = (
+            engine if in_rust else engines.Batch(setup.in_numpy(self.runs), setup.budget, engine)
         )
-        count, listed = len(self.names), list(zip(self.names, worth.tolist(), strict=True))
-        in_rust = self.runs if check_backend(backend) == "rust" else 1
-        settings = listed, to_json(self.policy), budget, cutoffs, in_rust, self.seed
-        self._engine: _core.Batch | engines.Batch = _core.Batch(settings, None)
-        if backend == "python":
-            started = reference.start(
-                self.policy, count, budget, cutoffs, self.seed, range(self.runs), worth
-            )
-            self._engine = engines.Batch(started, budget, self._engine)
-        self._shape, self._steps, self._lock = (self.runs, count), 0, new_lock()
-        self._warned: set[int] = set()
 
-    def allocate(self) -> Floats:
-        """Start a step, and return its amounts in the budget's units."""
+    def allocate(self, *, idle: Iterable[str] | None = None, load: ByJob | None = None) -> Floats:
+        """Start a step, and return its amounts in the budget's units.
+
+        `idle` and `load` are as for `Allocator`. `load` may also have a row for each run.
+        """
         amounts = np.empty(self._shape)
         with self._lock:
-            self._engine.allocate(amounts)
+            flags = [] if idle is None else idle_flags(idle, self._engine.index)
+            if flags or load is not None:
+                self._before_leaving_vectors()
+            self._engine.allocate(flags, load, amounts)
         return amounts
 
-    def observe(self, successes: ArrayLike) -> None:
-        """Learn from one outcome, 0 or 1, for each run and job."""
-        flags = np.asarray(for_every_job(successes, "successes", self.names))
-        if flags.shape != self._shape:
-            raise InputError(f"successes has shape {flags.shape}: give (runs, jobs), {self._shape}")
-        if flags.dtype != bool:
-            values = floats(flags, "successes")
-            flags = values == 1
-            if (bad := flags != values).any():
-                run, job = np.argwhere(bad)[0]
-                raise InputError(
-                    f"job {self.names[job]!r} has the outcome {values[run, job]} in run {run}: "
-                    "give 0 or 1",
-                    self.names[job],
-                )
+    def observe(
+        self,
+        successes: ByJob,
+        *,
+        trials: ByJob | None = None,
+        amounts: ByJob | None = None,
+        load: ByJob | None = None,
+        used: ByJob | None = None,
+    ) -> None:
+        """Learn from the outcomes of one step, with a row a run.
+
+        The arguments are as for `Allocator`, and one row of the optional ones stands for all runs.
+        Outcomes that come late need the `amounts`, and any `load`, of their own step.
+        """
+        plain = trials is None and amounts is None and load is None and used is None
+        flags = self._flags(successes) if plain else None
         with self._lock:
-            implausible = self._engine.observe(np.ascontiguousarray(flags).view(np.uint8))
-            self._steps += 1
-            # Looking for crossed bounds costs more than a step, so it is done now and then.
-            if self._steps % 256 == 0:
-                self._bounds()
-            self._warn(implausible, stacklevel=2)
+            if flags is None:
+                self._before_leaving_vectors()
+                concerns = self._engine.observe(successes, trials, amounts, load, used)
+            else:
+                concerns = self._engine.observe_flags(np.ascontiguousarray(flags).view(np.uint8))
+        if concerns:
+            warn_of_all(concerns, stacklevel=2)
+
+    def _flags(self, successes: ByJob) -> Flags:
+        """One outcome for each run and job, in the form that the vectors take."""
+        table = np.asarray(for_every_job(successes, "successes", self.names))
+        if table.shape != self._shape:
+            raise InputError(f"successes has shape {table.shape}: give (runs, jobs), {self._shape}")
+        if table.dtype == bool:
+            return table
+        numbers = floats(table, "successes")
+        flags: Flags = numbers == 1
+        if (bad := flags != numbers).any():
+            run, job = np.argwhere(bad)[0]
+            raise InputError(
+                f"job {self.names[job]!r} has the outcome {numbers[run, job]} in run {run}: "
+                "give 0 or 1, or counts with trials=",
+                self.names[job],
+            )
+        return flags
+
+    def _before_leaving_vectors(self) -> None:
+        if self._engine.is_on_vectors():
+            self._check_room()
+
+    def _check_room(self) -> None:
+        runs, jobs = self._shape
+        size = runs * (_BYTES_A_RUN + jobs * _BYTES_A_JOB)
+        check_memory(size, f"{jobs:,} jobs in {runs:,} runs off the vectors", "ask for fewer")
 
     @property
     def lower(self) -> Floats:
-        """A lower bound on each cut-off; 0 where none is known."""
+        """A lower bound on each cut-off, for each unit of any load; 0 where none is known."""
         return self._bounds()[0]
 
     @property
     def upper(self) -> Floats:
-        """An upper bound on each cut-off; inf where none is known."""
-        return np.maximum(*self._bounds())
+        """An upper bound on each cut-off, for each unit of any load; inf where none is known."""
+        return self._bounds()[1]
 
     def _bounds(self) -> tuple[Floats, Floats]:
         with self._lock:
-            lower, upper = (bound.reshape(self._shape) for bound in self._engine.bounds())
-            self._warn(crossed_jobs(lower, upper), stacklevel=3)
-        return lower, upper
-
-    def _warn(self, jobs: list[int], stacklevel: int) -> None:
-        for job in jobs:
-            if job not in self._warned:
-                self._warned.add(job)
-                warn_of(self.names[job], stacklevel + 1)
+            lower, upper, concerns = self._engine.bounds()
+        warn_of_all(concerns, stacklevel=3)
+        return lower.reshape(self._shape), upper.reshape(self._shape)
 
     def __getstate__(self) -> bytes:
         with self._lock:
-            return pickle.dumps(vars(self) | {"_lock": None})
+            return pickle.dumps(vars(self) | {"_engine": self._engine})
 
     def __setstate__(self, state: bytes) -> None:
-        vars(self).update(pickle.loads(state), _lock=new_lock())
+        attributes = pickle.loads(state)
+        self._engine, self._lock = attributes.pop("_engine"), new_lock()
+        # Pickles of version 2 hold these three beside the engine.
+        for job in attributes.get("_warned", ()):
+            self._engine.mark_contradicted(job)
+        vars(self).update(
+            (name, own)
+            for name, own in attributes.items()
+            if name not in ("_warned", "_steps", "_lock")
+        )
 
     def __repr__(self) -> str:
         return f"BatchAllocator({len(self.names)}, {self.policy.name!r}, runs={self.runs})"

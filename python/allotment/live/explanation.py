@@ -1,24 +1,16 @@
 """What `Allocator.explain` gives."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from allotment._util import text
 
+_MOST_ROWS = 100
 
-class JobExplanation(NamedTuple):
-    """What the policy believes of one job, at the amount that it gave last.
 
-    Attributes:
-        job: Its name.
-        amount: What the last `allocate` gave it, or 0 before the first.
-        rate: The success rate expected at that amount.
-        lower: The low end of an interval for that rate.
-        upper: The high end.
-        gain: The worth of the successes that 1% more of the budget would add in a step.
-        exploring: Whether the amount was chosen in order to learn.
-        down: Whether the job seems to fail whatever it gets.
-    """
-
+class _Fields(NamedTuple):
     job: str
     amount: float
     rate: float
@@ -29,17 +21,84 @@ class JobExplanation(NamedTuple):
     down: bool
 
 
+class JobExplanation(_Fields):
+    """What the policy believes of one job, at the amount that it gave last.
+
+    It unpacks as its first eight attributes. The last three are read by name.
+
+    Attributes:
+        job: Its name.
+        amount: What it was given in the last step, or 0 before the first.
+        rate: The success rate expected at that amount, under the job's last load.
+        lower: The low end of an interval for that rate.
+        upper: The high end.
+        gain: The worth of the successes that 1% more of the budget would add in a step.
+        exploring: Whether the amount was chosen in order to learn.
+        down: Whether the job seems to fail whatever it gets.
+        load: Its last load, or None if it has had none.
+        target: Its target, or None.
+        standing: How it stands against that target: "met", "lacks budget" if a larger amount would
+            meet it, or "out of reach" if none that it may have would. Otherwise None.
+    """
+
+    load: float | None = None
+    target: float | None = None
+    standing: str | None = None
+
+
 class Explanation(list[JobExplanation]):
-    """A record a job, in job order. It prints as a table, and `pandas.DataFrame` takes it."""
+    """A record a job, in job order. It prints as a table, and `pandas.DataFrame` takes it.
+
+    Attributes:
+        unspent: The part of the budget that the last step gave to no job, in the budget's units.
+    """
+
+    unspent: float = 0.0
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A dict a job, with its load, target and standing too, for `pandas.DataFrame`."""
+        return [
+            job._asdict() | {"load": job.load, "target": job.target, "standing": job.standing}
+            for job in self
+        ]
+
+    def _table(self) -> tuple[list[str], list[Sequence[str | float]], str]:
+        """The header, the rows and a remark. A column that no job has is left out."""
+        columns: dict[str, list[Any]] = {
+            "job": [job.job for job in self],
+            "load": [job.load for job in self],
+            "amount": [job.amount for job in self],
+            "rate": [f"{job.rate:.3f}" for job in self],
+            "lower": [f"{job.lower:.3f}" for job in self],
+            "upper": [f"{job.upper:.3f}" for job in self],
+            "target": [job.target for job in self],
+            "standing": [job.standing for job in self],
+            "gain of 1% more": [job.gain for job in self],
+            "state": ["down" if j.down else "exploring" if j.exploring else "steady" for j in self],
+        }
+        shown = {
+            heading: ["" if cell is None else cell for cell in cells]
+            for heading, cells in columns.items()
+            if not self or any(cell is not None for cell in cells)
+        }
+        rows = text.abridged(zip(*shown.values(), strict=True), _MOST_ROWS)
+        says_unspent = self.unspent > 0 or "target" in shown
+        return list(shown), rows, f"unspent: {text.number(self.unspent)}" * says_unspent
 
     def __repr__(self) -> str:
-        rows: list[list[str | float]] = [
-            [job, amount, *(f"{rate:.3f}" for rate in rates), gain, _state(exploring, down)]
-            for job, amount, *rates, gain, exploring, down in self
-        ]
-        header = ["job", "amount", "rate", "lower", "upper", "gain of 1% more", "state"]
-        return text.table(header, text.abridged(rows, 100))
+        header, rows, remark = self._table()
+        return f"{text.table(header, rows)}\n{remark}".rstrip()
+
+    def _repr_html_(self) -> str:
+        return text.html_table(*self._table())
 
 
-def _state(exploring: bool, down: bool) -> str:
-    return "down" if down else "exploring" if exploring else "steady"
+def explanation_of(engine: Any) -> Explanation:
+    """Ask an allocator's engine, whose lock is held."""
+    explanation = Explanation()
+    columns = engine.index, engine.explain(), engine.loads(), engine.job_settings()[1]
+    for name, (*fields, standing), load, (*_, target) in zip(*columns, strict=True):
+        explanation.append(job := JobExplanation(name, *fields))
+        job.load, job.target, job.standing = load, target, standing
+    explanation.unspent = engine.unspent()
+    return explanation

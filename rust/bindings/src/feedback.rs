@@ -1,7 +1,7 @@
-//! Reads an argument of `observe`. Plain arrays, lists and dicts are read here, as a call into
+//! Reads the arguments of `observe`, and loads. Plain arrays, lists and dicts are read here, as a call into
 //! Python would cost more than the step; all else goes through `labels.by_job`.
 
-use allotment_core::live::Table;
+use allotment_core::live::{Argument, Outcomes};
 use numpy::{
     Element, PyArray1, PyArrayDescr, PyArrayDescrMethods, PyArrayMethods, PyReadonlyArrayDyn,
     PyUntypedArray, PyUntypedArrayMethods, dtype,
@@ -9,11 +9,47 @@ use numpy::{
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 
+/// An argument that may be left out.
+pub type Given<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 type Cells = Vec<Option<f64>>;
 
-pub fn table(given: &Bound<PyAny>, what: &str, index: &Bound<PyDict>) -> PyResult<Table> {
-    if let Some(table) = plain_table(given, index) {
-        return Ok(table);
+/// `others` are the trials, the amounts, the load and what was used.
+pub fn outcomes(
+    successes: &Bound<PyAny>,
+    others: [Given; 4],
+    index: &Bound<PyDict>,
+) -> PyResult<Outcomes> {
+    read(successes, others, |given, what| argument(given, what, index))
+}
+
+/// As [`outcomes`], if all are plain.
+pub fn plain_outcomes(
+    successes: &Bound<PyAny>,
+    others: [Given; 4],
+    index: &Bound<PyDict>,
+) -> Option<Outcomes> {
+    read(successes, others, |given, _| plain_argument(given, index).ok_or(())).ok()
+}
+
+#[inline]
+fn read<E>(
+    successes: &Bound<PyAny>,
+    [trials, amounts, load, used]: [Given; 4],
+    one: impl Fn(&Bound<PyAny>, &str) -> Result<Argument, E>,
+) -> Result<Outcomes, E> {
+    let optional = |given: Given, what| given.map(|given| one(given, what)).transpose();
+    Ok(Outcomes {
+        successes: one(successes, "successes")?,
+        trials: optional(trials, "trials")?,
+        amounts: optional(amounts, "amounts")?,
+        load: optional(load, "load")?,
+        used: optional(used, "used")?,
+    })
+}
+
+pub fn argument(given: &Bound<PyAny>, what: &str, index: &Bound<PyDict>) -> PyResult<Argument> {
+    if let Some(argument) = plain_argument(given, index) {
+        return Ok(argument);
     }
     let labels = given.py().import("allotment._util.labels")?;
     let (numbers, present): (PyReadonlyArrayDyn<f64>, Option<PyReadonlyArrayDyn<bool>>) =
@@ -23,14 +59,14 @@ pub fn table(given: &Bound<PyAny>, what: &str, index: &Bound<PyDict>) -> PyResul
         let missing = cells.iter_mut().zip(present.as_array()).filter(|(_, present)| !**present);
         missing.for_each(|(cell, _)| *cell = None);
     }
-    Ok(Table { shape: numbers.shape().to_vec(), cells })
+    Ok(Argument { shape: numbers.shape().to_vec(), cells })
 }
 
 /// Runs no Python code. `None` for whatever is not plain, or is wrong: `by_job` has the messages.
-pub fn plain_table(given: &Bound<PyAny>, index: &Bound<PyDict>) -> Option<Table> {
+fn plain_argument(given: &Bound<PyAny>, index: &Bound<PyDict>) -> Option<Argument> {
     match plain_row(given, index) {
-        Some(cells) => Some(Table { shape: vec![cells.len()], cells }),
-        None => plain_cell(given).map(|cell| Table { shape: Vec::new(), cells: vec![cell] }),
+        Some(cells) => Some(Argument { shape: vec![cells.len()], cells }),
+        None => plain_cell(given).map(|cell| Argument { shape: Vec::new(), cells: vec![cell] }),
     }
 }
 

@@ -13,17 +13,17 @@ use crate::policies::{Policy, Setup, Visitor};
 use crate::random::{Purpose, Stream};
 use crate::{Error, Result, ensure};
 
-/// The format of a saved run, whose learner is as in version 2 of an allocator's file.
-const VERSION: u64 = 2;
+/// The version of an allocator's file that a saved run's learner is in.
+pub(crate) const VERSION: u64 = 3;
 
 /// One line of a saved batch.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct SavedRun {
+pub struct SavedRun {
     version: u64,
     /// The shares of the budget that await their outcomes, if a step is under way.
-    pending: Option<Vec<f64>>,
-    learner: Value,
+    pub pending: Option<Vec<f64>>,
+    pub learner: Value,
 }
 
 /// Some runs of a batch. Its tables have a row a run and a column a job.
@@ -36,7 +36,7 @@ trait Group: Send + Sync {
     /// The last amounts, in shares of the budget.
     fn shares(&self, shares: &mut [f64]);
     fn save(&self, run: usize, pending: bool) -> Value;
-    fn restore(&mut self, run: usize, learner: Value, shares: &[f64]) -> Result<()>;
+    fn restore(&mut self, run: usize, learner: Value, shares: &[f64], version: u64) -> Result<()>;
 }
 
 pub struct Batch {
@@ -78,20 +78,27 @@ impl Batch {
         Ok(Self { groups, stride, jobs, cells, budget: setup.budget, pending: false })
     }
 
-    /// All that was learnt, as a line of JSON for each run. It is the same on every machine.
+    pub fn runs(&self) -> usize {
+        self.cells / self.jobs
+    }
+
+    /// All that each run has learnt. It is the same on every machine.
+    pub fn saved_runs(&self) -> impl Iterator<Item = SavedRun> {
+        self.groups.iter().zip((0..self.cells).step_by(self.stride)).flat_map(|(group, first)| {
+            let mut shares = vec![0.0; self.stride.min(self.cells - first)];
+            group.shares(&mut shares);
+            let save = |(run, shares): (usize, &[f64])| SavedRun {
+                version: VERSION,
+                pending: self.pending.then(|| shares.into()),
+                learner: group.save(run, self.pending),
+            };
+            shares.chunks(self.jobs).enumerate().map(save).collect::<Vec<_>>()
+        })
+    }
+
+    /// A line of JSON for each run.
     pub fn save(&self) -> String {
-        let (mut text, mut shares) = (String::new(), vec![0.0; self.cells]);
-        for (group, shares) in self.groups.iter().zip(shares.chunks_mut(self.stride)) {
-            group.shares(shares);
-            for (run, shares) in shares.chunks(self.jobs).enumerate() {
-                let pending = self.pending.then(|| shares.into());
-                let learner = group.save(run, self.pending);
-                text +=
-                    &serde_json::json!(SavedRun { version: VERSION, pending, learner }).to_string();
-                text.push('\n');
-            }
-        }
-        text
+        self.saved_runs().map(|run| serde_json::json!(run).to_string() + "\n").collect()
     }
 
     /// Takes up what `save` gave, in a new batch that was made with the same arguments.
@@ -101,14 +108,14 @@ impl Batch {
         for (run, line) in text.lines().enumerate() {
             let SavedRun { version, pending, learner } =
                 serde_json::from_str(line).map_err(|error| Error::invalid(error.to_string()))?;
-            ensure!(version == VERSION, "it has format version {version}; upgrade allotment");
+            ensure!(version <= VERSION, "it has format version {version}; upgrade allotment");
             self.pending = pending.is_some();
             let shares = pending.unwrap_or_else(|| vec![0.0; jobs]);
             ensure!(
                 shares.len() == jobs && shares.iter().all(|share| (0.0..2.0).contains(share)),
                 "a pending amount is impossible"
             );
-            self.groups[run / width].restore(run % width, learner, &shares)?;
+            self.groups[run / width].restore(run % width, learner, &shares, version)?;
         }
         Ok(self)
     }
@@ -229,7 +236,7 @@ impl<R: Rule, V: Lanes> Group for Block<R, V> {
         Block::save(self, run, pending)
     }
 
-    fn restore(&mut self, run: usize, learner: Value, shares: &[f64]) -> Result<()> {
+    fn restore(&mut self, run: usize, learner: Value, shares: &[f64], _version: u64) -> Result<()> {
         Block::restore(self, run, learner, shares)
     }
 }
@@ -264,8 +271,8 @@ impl Group for Single {
         self.learner.save()
     }
 
-    fn restore(&mut self, _run: usize, learner: Value, shares: &[f64]) -> Result<()> {
+    fn restore(&mut self, _run: usize, learner: Value, shares: &[f64], version: u64) -> Result<()> {
         self.amounts.copy_from_slice(shares);
-        self.learner.restore(learner, VERSION)
+        self.learner.restore(learner, version)
     }
 }

@@ -1,10 +1,11 @@
 //! Saved state with a right checksum and wrong contents: it is refused, or it works.
 
-use allotment_core::live::{Live, NewJob, Report, Units, seal};
-use allotment_core::policies::Policy;
+use allotment_core::live::{JobSettings, Live, Report, Settings, Units, seal};
+use allotment_core::policies::{Feature, Policy};
 use serde_json::{Value, json};
 
-const POLICIES: [&str; 8] = [
+const POLICIES: [&str; 9] = [
+    r#"{"name": "cucb", "parts": 4}"#,
     r#"{"name": "curves"}"#,
     r#"{"name": "optimistic", "horizon": 100, "weighted": true}"#,
     r#"{"name": "anytime", "c": 2.5}"#,
@@ -15,22 +16,43 @@ const POLICIES: [&str; 8] = [
     r#"{"name": "oracle"}"#,
 ];
 
-fn job(name: &str, value: f64) -> NewJob {
-    NewJob { name: name.into(), minimum: None, value }
+/// An allocator with no settings, or with all that its policy takes, part-way through a step.
+fn under_way(policy: &str, plain: bool) -> Live {
+    let policy = Policy::parse(policy).unwrap();
+    let hears = |feature| !plain && policy.check_hears(feature).is_ok();
+    let (loaded, in_turns) = (hears(Feature::Load), hears(Feature::Turns));
+    let (target, defaults) = (hears(Feature::Targets).then_some(0.9), JobSettings::default());
+    let limited = JobSettings { minimum: 2.0, maximum: 40.0, value: 3.0, target };
+    let settings = Settings {
+        policy,
+        seed: 0,
+        units: Units { budget: 64.0, unit: (!plain).then_some(1.0) },
+        fair: false,
+        defaults,
+        names: vec!["a".into(), "b".into()],
+        jobs: vec![if plain { defaults } else { limited }, defaults],
+    };
+    let mut live = Live::new(settings, Some(&[20.0, f64::INFINITY])).unwrap();
+    play(&mut live, 40, "before the edit");
+    live.allocate(&[], if loaded { &[Some(3.0), Some(5.0)] } else { &[] }).unwrap();
+    if in_turns {
+        live.start_turns(&[], &[], false).unwrap();
+    }
+    live
 }
 
 fn play(live: &mut Live, steps: usize, context: &str) {
-    let budget = live.units().budget;
+    let budget = live.settings().units.budget;
+    if let Ok(step) = live.start_turns(&[], &[], true) {
+        while let Some(turn) = live.next_turn(step).unwrap() {
+            assert!((0.0..=budget).contains(&turn.amount), "{context}: {}", turn.amount);
+        }
+    }
     for step in 0..steps {
-        let amounts = live.allocate(&[]).unwrap();
+        let amounts = live.allocate(&[], &[]).unwrap();
         assert!(amounts.iter().all(|&amount| amount >= 0.0), "{context}: {amounts:?}");
         assert!(amounts.iter().sum::<f64>() <= budget * (1.0 + 1e-9), "{context}: {amounts:?}");
-        let reports = (0..live.jobs()).map(|job| Report {
-            job,
-            successes: f64::from((step + job) % 3 > 0),
-            trials: None,
-            amount: None,
-        });
+        let reports = (0..live.jobs()).map(|job| Report::new(job, f64::from((step + job) % 3 > 0)));
         live.observe(reports).unwrap();
         let (lower, upper) = live.bounds();
         assert!(lower.iter().chain(&upper).all(|&bound| bound >= 0.0), "{context}");
@@ -77,15 +99,8 @@ fn no_edit_of_one_value_causes_a_panic_or_an_invalid_amount() {
     ]);
     let (mut refused, mut accepted) = (0, 0);
     for policy in POLICIES {
-        for (unit, minimum) in [(None, 0.0), (Some(1.0), 2.0)] {
-            let (jobs, units) =
-                (vec![job("a", 1.0), job("b", 1.0 + minimum)], Units { budget: 64.0, unit });
-            let cutoffs = Some(&[20.0, f64::INFINITY][..]);
-            let mut live =
-                Live::new(jobs, Policy::parse(policy).unwrap(), units, minimum, cutoffs, 0)
-                    .unwrap();
-            play(&mut live, 40, policy);
-            live.allocate(&[]).unwrap();
+        for plain in [true, false] {
+            let live = under_way(policy, plain);
             let state = serde_json::from_str::<Value>(&live.save()).unwrap()["state"].take();
             let mut places = Vec::new();
             pointers(&state, String::new(), &mut places);

@@ -1,14 +1,21 @@
-//! What the policy believes of each job at the amount that it gave last.
+//! What the policy believes of each job, in the user's units. Where a job has a load, its bounds
+//! and its curve are for each unit of that load.
 
 use super::Live;
-use crate::learner::{CurvePoint, Status};
+use crate::learner::{Constraints, CurvePoint, Status};
+use crate::planner::polyline;
+use crate::policies::Feature;
+use crate::{Error, Result, ensure};
 
 /// The gain is that of this share of the budget.
 const MORE: f64 = 0.01;
 /// A smaller rise in a rate is rounding, or the far tail of a belief, and counts as none.
 const LEAST_RISE: f64 = 1e-6;
 
-/// In the user's units.
+/// The part of the budget that a sum of amounts may miss it by.
+const ROUNDING: f64 = 1e-9;
+
+/// A job at the amount that it was given last.
 #[derive(Clone, Copy, Debug)]
 pub struct Explained {
     pub point: CurvePoint,
@@ -18,43 +25,93 @@ pub struct Explained {
 }
 
 impl Live {
+    /// The lower and upper bounds on the cut-offs. Where they cross, the lower one stands for both.
+    pub fn bounds(&self) -> (Vec<f64>, Vec<f64>) {
+        self.raw_bounds().map(|(lower, upper)| (lower, upper.max(lower))).unzip()
+    }
+
+    pub(super) fn raw_bounds(&self) -> impl Iterator<Item = (f64, f64)> {
+        (0..self.jobs()).map(|job| {
+            let scale = self.state.shares.scale / self.state.reference_load(job);
+            let (lower, upper) = self.learner.bounds(job);
+            (lower * scale, upper * scale)
+        })
+    }
+
+    /// Each job's last load, if it has had one.
+    pub fn loads(&self) -> Vec<Option<f64>> {
+        self.state.jobs.iter().map(|job| job.load).collect()
+    }
+
+    /// Each job's learnt response curve, if the policy keeps them.
+    pub fn curves(&self) -> Option<Vec<Vec<CurvePoint>>> {
+        let curve = |job| {
+            let load = self.relative_load(job);
+            let scale = self.state.shares.scale / (self.state.reference_load(job) * load);
+            let in_units = |point: CurvePoint| CurvePoint { amount: point.amount * scale, ..point };
+            Some(self.learner.curve(job, load)?.into_iter().map(in_units).collect())
+        };
+        (0..self.jobs()).map(curve).collect()
+    }
+
+    /// The least budget that would meet every target under the last loads, and an interval for it.
+    pub fn least_budget(&self) -> Result<[f64; 3]> {
+        self.settings().policy.check_hears(Feature::Targets)?;
+        let constraints = Constraints { idle: &[], ..self.state.constraints() };
+        ensure!(!constraints.targets.is_empty(), "no job has a target: give targets=");
+        let shares = self.learner.least_budget(&constraints).ok_or_else(|| {
+            let name = self.settings().policy.name();
+            Error::invalid(format!("the policy {name} learns no curves: use 'robust'"))
+        })?;
+        Ok(shares.map(|share| share * self.state.shares.scale))
+    }
+
+    /// What the last step has left of the budget, short of rounding; or 0 before the first.
+    pub fn unspent(&self) -> f64 {
+        let budget = self.settings().units.budget;
+        if self.state.steps == 0 && self.state.jobs.iter().all(|job| job.amount == 0.0) {
+            return 0.0;
+        }
+        let left =
+            budget - self.state.jobs.iter().map(|job| job.amount - job.passed_on).sum::<f64>();
+        if left > ROUNDING * budget { left } else { 0.0 }
+    }
+
     pub fn explain(&self) -> Vec<Explained> {
         (0..self.jobs()).map(|job| self.explain_job(job)).collect()
     }
 
+    /// A job that has no load just now is described at its reference load.
+    fn relative_load(&self, job: usize) -> f64 {
+        Some(self.state.constraints().load(job)).filter(|&load| load > 0.0).unwrap_or(1.0)
+    }
+
     fn explain_job(&self, index: usize) -> Explained {
-        let job = &self.ledger.jobs[index];
-        let shares = [job.amount, job.amount + MORE * self.units().budget].map(|a| a / self.scale);
-        let ([here, further], status) = if let Some(curve) = self.learner.curve(index, 1.0) {
-            (
-                shares.map(|share| on_curve(&curve, share)),
-                self.learner.status(&Default::default(), index),
-            )
+        let (job, own) = (&self.state.jobs[index], &self.settings().jobs[index]);
+        let (scale, load) = (self.state.shares.scale, self.relative_load(index));
+        let more = (job.amount + MORE * self.settings().units.budget).min(own.maximum);
+        let shares = [job.amount, more].map(|amount| amount / scale);
+        let ([here, further], status) = if let Some(curve) = self.learner.curve(index, load) {
+            let status = self.learner.status(&self.state.constraints(), index);
+            let origin = CurvePoint { amount: 0.0, rate: 0.0, lower: 0.0, upper: 0.0 };
+            let curve = [vec![origin], curve].concat();
+            (shares.map(|share| polyline::at(&curve, share)), status)
         } else {
             let bounds = self.learner.bounds(index);
-            let slope = job.watch.recent_slope().map(|slope| slope * self.scale);
+            let slope = job.watch.recent_slope().map(|slope| slope * scale);
             // Until a failure, a policy that learns cut-offs is still searching for one.
-            let searches = self.ledger.policy.learns_cutoffs() && bounds.0 == 0.0;
+            let searches = self.settings().policy.learns_cutoffs() && bounds.0 == 0.0;
             let exploring = searches && job.amount > 0.0;
             let status = Status { exploring, down: job.watch.is_down(self.jobs()), target: None };
-            (shares.map(|share| between_bounds(bounds, slope, share)), status)
+            (shares.map(|share| between_bounds(bounds, slope, share / load)), status)
         };
-        let rise = further.rate - here.rate;
-        let rise = if rise >= LEAST_RISE { rise } else { 0.0 };
-        let gain = job.value * self.learner.expected_trials(index) * rise;
+        let unvalued = Constraints { idle: &[], values: &[], ..self.state.constraints() };
+        let trials = self.learner.expected_trials(index);
+        let worth = |rate| own.value * unvalued.worth(index, trials, rate);
+        let rises = further.rate - here.rate >= LEAST_RISE;
+        let gain = if rises { worth(further.rate) - worth(here.rate) } else { 0.0 };
         Explained { point: CurvePoint { amount: job.amount, ..here }, gain, status }
     }
-}
-
-fn on_curve(curve: &[CurvePoint], amount: f64) -> CurvePoint {
-    let next = curve.partition_point(|point| point.amount <= amount);
-    let origin = CurvePoint { amount: 0.0, rate: 0.0, lower: 0.0, upper: 0.0 };
-    let left = curve[..next].last().unwrap_or(&origin);
-    let Some(right) = curve.get(next) else { return *left };
-    let along = (amount - left.amount) / (right.amount - left.amount);
-    let mix = |left: f64, right: f64| left + along * (right - left);
-    let (lower, upper) = (mix(left.lower, right.lower), mix(left.upper, right.upper));
-    CurvePoint { amount, rate: mix(left.rate, right.rate).max(lower).min(upper), lower, upper }
 }
 
 /// The rates that bounds on a cut-off allow. Without a slope, the rate is the middle of them.

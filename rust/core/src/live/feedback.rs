@@ -1,128 +1,169 @@
-//! Checks outcomes, and passes them to the learner.
+//! Checks reports, and passes them to the learner.
 
-use super::{Assumption, Live};
+use super::saved::VERSION;
+use super::watch::Assumption;
+use super::{Concern, Live, Notice, Report, State};
 use crate::learner::Sample;
-use crate::policies::{LEAST_SHARE, Policy};
-use crate::{Error, Result, ensure};
+use crate::policies::{Feature, LEAST_SHARE, Policy};
+use crate::{Error, Interrupt, Result};
 
 const MOST_TRIALS: f64 = 1e15;
 /// A fractional count this close to 0, or to the trials, differs from it only by rounding.
 const COUNT_ROUNDING: f64 = 1e-6;
-/// The largest applied amount, as a multiple of the budget.
+/// The largest amount that is applied or used, as a multiple of the budget.
 const MOST_SHARE: f64 = 1e12;
-
-/// What the user says of one job in one step.
-#[derive(Clone, Copy, Debug)]
-pub struct Report {
-    pub job: usize,
-    pub successes: f64,
-    /// `None` for a single outcome, 0 or 1.
-    pub trials: Option<f64>,
-    /// What was really applied, or `None` for the last amount proposed.
-    pub amount: Option<f64>,
-}
-
-/// An argument of `observe`: one number, one for each job, or a row of those for each step.
-pub struct Table {
-    pub shape: Vec<usize>,
-    /// Row after row, with `None` for what is missing.
-    pub cells: Vec<Option<f64>>,
-}
-
-impl Table {
-    /// One number, or one row, stands for all.
-    fn cell(&self, index: usize) -> Option<f64> {
-        self.cells.get(index).copied().unwrap_or_else(|| self.cells[index % self.cells.len()])
-    }
-
-    fn shape_text(&self) -> String {
-        let sizes: Vec<_> = self.shape.iter().map(usize::to_string).collect();
-        format!("({}{})", sizes.join(", "), if sizes.len() == 1 { "," } else { "" })
-    }
-}
+/// No time-out is exact, but a job that uses this many times its amount was not held to it.
+const OVERRUN: f64 = 1.5;
+/// Nor is less than this share of the budget worth a warning, as it may be a job's time to start.
+const LEAST_OVERRUN: f64 = 0.1;
+/// A first outcome after so many steps is late. After two, the user may only have had a look.
+const LATE_STEPS: u64 = 3;
+/// What one report costs in the rows that an [`Interrupt`] counts, for a quick policy and another.
+const REPORT_COSTS: [usize; 2] = [1, 4096];
+/// Work on more rows than this could keep Ctrl-C waiting.
+const LONG_WORK: usize = 1 << 20;
 
 impl Live {
-    /// As [`Self::observe`], for the outcomes that are present in `successes`.
-    pub fn observe_tables(
-        &mut self,
-        successes: &Table,
-        trials: Option<&Table>,
-        amounts: Option<&Table>,
-    ) -> Result<Vec<String>> {
-        let (jobs, shape) = (self.jobs(), || successes.shape_text());
-        ensure!(
-            successes.shape.len() <= 2 && successes.shape.last() == Some(&jobs),
-            "successes has shape {}: give {jobs} values, one for each job",
-            shape()
-        );
-        ensure!(
-            successes.shape.len() == 1 || amounts.is_some(),
-            "successes has shape {}: a batch of steps needs amounts=",
-            shape()
-        );
-        let cells = successes.cells.iter().zip((0..jobs).cycle()).enumerate();
-        let present = cells.filter_map(|(index, (&cell, job))| Some((index, job, cell?)));
-        for (what, table) in [("trials", trials), ("amounts", amounts)] {
-            let Some(table) = table else { continue };
-            ensure!(
-                table.shape == successes.shape
-                    || table.shape == [jobs]
-                    || (table.shape.is_empty() && what == "trials"),
-                "{what} has shape {}: give it that of successes, {}",
-                table.shape_text(),
-                shape()
-            );
-            if let Some((_, job, _)) = present.clone().find(|row| table.cell(row.0).is_none()) {
-                let fault = format!("has an outcome, but is missing from {what}: add it");
-                return Err(self.ledger.jobs[job].fault(&fault));
-            }
-        }
-        self.observe(present.map(|(index, job, successes)| Report {
-            job,
-            successes,
-            trials: trials.and_then(|table| table.cell(index)),
-            amount: amounts.and_then(|table| table.cell(index)),
-        }))
-    }
-
-    /// Learns from all of the reports, or from none. Gives the names of the jobs that have just
-    /// contradicted the cut-off model for the first time.
+    /// Learns from all of the reports, or from none.
+    #[inline]
     pub fn observe(
         &mut self,
         reports: impl Iterator<Item = Report> + Clone,
-    ) -> Result<Vec<String>> {
-        reports.clone().try_for_each(|report| self.check(report))?;
-        let assumed = Assumption::of(&self.ledger.policy, self.jobs());
-        // Only its bounds can reveal a wrong lower bound in the settings.
-        let bounds_cross = matches!(self.ledger.policy, Policy::Optimistic(_));
-        let mut contradicted = Vec::new();
-        for Report { job: index, successes, trials, amount } in reports {
-            let job = &mut self.ledger.jobs[index];
-            let (amount, share) = match (amount, job.pending) {
-                (None, _) => (job.amount, job.pending.take().unwrap_or_default()),
-                // Dividing again could miss the proposed share by a rounding.
-                (Some(amount), Some(share)) if amount == job.amount => (amount, share),
-                (Some(amount), _) => (amount, amount / self.scale),
-            };
-            let (amount, share) = if share < LEAST_SHARE { (0.0, 0.0) } else { (amount, share) };
-            let (successes, trials) = trials.map_or((successes, 1.0), |n| counts(successes, n));
-            self.learner.observe(index, Sample::new(share, successes, trials));
-            let Some(assumed) = assumed else { continue };
-            let crossed = |(lower, upper): (f64, f64)| lower > upper * (1.0 + 1e-9);
-            let implausible = job.watch.observe(Sample::new(amount, successes, trials), assumed)
-                || (bounds_cross && crossed(self.learner.bounds(index)));
-            if implausible && !job.warned {
-                job.warned = true;
-                contradicted.push(job.name.clone());
-            }
-        }
-        Ok(contradicted)
+    ) -> Result<Vec<Notice>> {
+        reports.clone().try_for_each(|report| self.state.check(report))?;
+        self.learn(reports, || Ok(()))
     }
 
+    /// Whether so many reports should go to [`Self::observed`]. A step or two never do, as they
+    /// cost less than its copy.
+    pub fn takes_long(&self, reports: usize) -> bool {
+        reports > 2 * self.jobs() && reports.saturating_mul(self.report_cost()) > LONG_WORK
+    }
+
+    /// A copy that has learnt from the reports, so that an interrupt leaves nothing half-changed.
+    pub fn observed(
+        &self,
+        reports: impl Iterator<Item = Report> + Clone,
+        interrupt: &mut Interrupt,
+    ) -> Result<(Self, Vec<Notice>)> {
+        for report in reports.clone() {
+            interrupt.advance(1)?;
+            self.state.check(report)?;
+        }
+        let mut copy = Self::resume(self.state.clone(), self.learner.save(), VERSION)?;
+        let cost = self.report_cost();
+        let notices = copy.learn(reports, || interrupt.advance(cost))?;
+        Ok((copy, notices))
+    }
+
+    fn report_cost(&self) -> usize {
+        REPORT_COSTS[usize::from(!self.learns_quickly())]
+    }
+
+    /// Takes reports that have been checked. `proceed` is asked before each.
     #[inline]
-    fn check(&self, Report { job, successes, trials, amount }: Report) -> Result<()> {
-        let job = self.ledger.jobs.get(job);
-        let job = job.ok_or_else(|| Error::invalid("there are more outcomes than jobs"))?;
+    pub(super) fn learn(
+        &mut self,
+        reports: impl Iterator<Item = Report> + Clone,
+        mut proceed: impl FnMut() -> Result<()>,
+    ) -> Result<Vec<Notice>> {
+        let Self { state, learner, .. } = self;
+        state.take_first_loads(reports.clone());
+        let assumed = Assumption::of(&state.settings.policy, state.jobs.len());
+        // Only its bounds can reveal a wrong lower bound in the settings.
+        let bounds_cross = matches!(state.settings.policy, Policy::Optimistic(_));
+        let mut notices = Vec::new();
+        for report @ Report { job, .. } in reports {
+            proceed()?;
+            let mut notify = |concern| notices.push(Notice { concern, job });
+            let Some((sample, amount)) = state.sample(report, &mut notify) else { continue };
+            learner.observe(job, sample);
+            let Some(assumed) = assumed else { continue };
+            let own = &mut state.jobs[job];
+            let at_reference_load = Sample { amount: amount / sample.load, ..sample };
+            let implausible = own.watch.observe(at_reference_load, assumed)
+                || (bounds_cross && have_crossed(learner.bounds(job)));
+            if implausible && !std::mem::replace(&mut own.contradicted, true) {
+                notify(Concern::Contradiction);
+            }
+        }
+        Ok(notices)
+    }
+}
+
+pub(super) fn have_crossed((lower, upper): (f64, f64)) -> bool {
+    lower > upper * (1.0 + 1e-9)
+}
+
+impl State {
+    /// A job that has had no load yet takes the last positive one that is reported.
+    #[inline]
+    fn take_first_loads(&mut self, reports: impl Iterator<Item = Report>) {
+        let mut first = Vec::new();
+        for Report { job, load, .. } in reports {
+            if load.is_some_and(|load| load > 0.0) && self.constraints().reference(job).is_none() {
+                first.resize(self.jobs.len(), None);
+                first[job] = load;
+            }
+        }
+        self.set_loads(&first);
+    }
+
+    /// What the learner is to hear of a report, with the amount in the user's units. A job that
+    /// had no load has shown nothing.
+    #[inline(always)]
+    fn sample(&mut self, report: Report, mut notify: impl FnMut(Concern)) -> Option<(Sample, f64)> {
+        let Report { job, successes, trials, amount: applied, load, used } = report;
+        let (own, scale) = (&mut self.jobs[job], self.shares.scale);
+        let (mut amount, mut share) = match (applied, own.pending) {
+            (None, _) => (own.amount, own.pending.take().unwrap_or_default()),
+            // Dividing again could miss the proposed share by a rounding.
+            (Some(amount), Some(share)) if amount == own.amount => (amount, share),
+            (Some(amount), _) => (amount, amount / scale),
+        };
+        let load = match load {
+            Some(load) => self.loads.relative_to(job, load),
+            None => self.loads.relative.get(job).copied().unwrap_or(1.0),
+        };
+        if load == 0.0 {
+            return None;
+        }
+        let (successes, trials) = trials.map_or((successes, 1.0), |n| counts(successes, n));
+        if self.first_outcome.is_none() && trials > 0.0 {
+            self.first_outcome = Some(self.steps);
+            if applied.is_none() && self.steps >= LATE_STEPS && self.turns.is_none() {
+                notify(Concern::Lateness);
+            }
+        }
+        // A turn may be cut short by the clock, which is no limit of the job's.
+        if applied.is_some() && amount > 0.0 && self.turns.is_none() && !self.told_of_shortfall {
+            let delay = self.first_outcome.unwrap_or_default();
+            if own.shortfall.observe(self.steps, delay, own.amount, amount) {
+                self.told_of_shortfall = true;
+                notify(Concern::Shortfall);
+            }
+        }
+        let used = used.filter(|_| trials > 0.0);
+        if let Some(used) = used.filter(|&used| used > OVERRUN * amount) {
+            let matters = used - amount > LEAST_OVERRUN * scale;
+            if matters && !std::mem::replace(&mut self.told_of_overrun, true) {
+                notify(Concern::Overrun);
+            }
+            (amount, share) = (used, used / scale);
+        }
+        let (amount, share) = if share < LEAST_SHARE { (0.0, 0.0) } else { (amount, share) };
+        // A job that used its whole amount must not seem to have stopped short by a rounding.
+        let used = used.map(|used| if used == amount { share } else { used / scale });
+        Some((Sample { amount: share, successes, trials, load, used }, amount))
+    }
+
+    #[inline(always)]
+    pub(super) fn check(&self, report: Report) -> Result<()> {
+        let Report { job, successes, trials, amount, load, used } = report;
+        let own = self.jobs.get(job);
+        let own = own.ok_or_else(|| Error::invalid("there are more outcomes than jobs"))?;
+        load.map_or(Ok(()), |load| self.check_load(job, load))?;
+        used.map_or(Ok(()), |used| self.check_used(report, used))?;
         let fault = match (trials, amount) {
             (Some(trials), _) if !(0.0..=MOST_TRIALS).contains(&trials) => {
                 format!("has {trials} trials: give a number from 0 to {MOST_TRIALS:e}")
@@ -134,20 +175,40 @@ impl Live {
                 "has the outcome {successes}: give 0 or 1, or counts with trials=; leave out a \
                  missing one, or give None in a list"
             ),
-            (_, Some(amount)) if !(0.0..=MOST_SHARE * self.units().budget).contains(&amount) => {
-                format!(
-                    "has the amount {amount}: give it in the budget's units, from 0 to \
-                     {MOST_SHARE:e} times the budget"
-                )
-            }
-            (_, None) if job.pending.is_none() => {
+            (_, Some(amount)) if !self.is_amount(amount) => not_an_amount("has the amount", amount),
+            (_, None) if own.pending.is_none() => {
                 "has no amount that awaits an outcome: call allocate() first, or give amounts="
                     .into()
             }
             _ => return Ok(()),
         };
-        Err(job.fault(&fault))
+        Err(self.settings.fault(job, &fault))
     }
+
+    fn check_used(&self, Report { job, successes, trials, .. }: Report, used: f64) -> Result<()> {
+        self.settings.policy.check_hears(Feature::Used)?;
+        let is_single = |count| count == 0.0 || count == 1.0;
+        let fault = match trials {
+            _ if !self.is_amount(used) => not_an_amount("has used", used),
+            Some(trials) if !(is_single(trials) && is_single(successes)) => format!(
+                "has used= with {successes} successes in {trials} trials, but that is what a \
+                 single trial used: give a row for each trial, or leave used= out"
+            ),
+            _ => return Ok(()),
+        };
+        Err(self.settings.fault(job, &fault))
+    }
+
+    #[inline]
+    fn is_amount(&self, amount: f64) -> bool {
+        (0.0..=MOST_SHARE * self.settings.units.budget).contains(&amount)
+    }
+}
+
+fn not_an_amount(what: &str, amount: f64) -> String {
+    format!(
+        "{what} {amount}: give it in the budget's units, from 0 to {MOST_SHARE:e} times the budget"
+    )
 }
 
 /// The successes and trials without their rounding, as the cut-off policies take the least

@@ -46,8 +46,7 @@ impl Units {
     }
 
     fn count(&self, unit: f64) -> f64 {
-        let budget = self.budget * (1.0 + inexactness(unit));
-        ((budget - budget % unit) / unit).round()
+        units_in(self.budget, unit)
     }
 
     /// What a share of 1 stands for: the budget, less any part of a unit.
@@ -63,22 +62,49 @@ impl Units {
         self.unit.map_or(minimum / self.budget, |unit| units_for(minimum, unit) / self.count(unit))
     }
 
-    /// Turns shares into amounts of at least `minimum(job)`. With a unit, the shares are rounded
-    /// too: down, and then up for the largest remainders, as far as their total allows.
+    pub fn maximum_share(&self, maximum: f64) -> f64 {
+        self.unit.map_or(maximum / self.budget, |unit| units_in(maximum, unit) / self.count(unit))
+    }
+
+    /// One share, which is in whole units, as an amount. Rounding does not take it past a limit.
+    pub fn amount_within(&self, share: f64, (minimum, maximum): (f64, f64)) -> f64 {
+        let Some(unit) = self.unit else {
+            let kept_back = share >= self.minimum_share(minimum);
+            return (share * self.budget).min(maximum).max(if kept_back { minimum } else { 0.0 });
+        };
+        ((share * self.count(unit)).round() * unit).min(self.budget.min(maximum))
+    }
+
+    /// [`Self::apply_within`] for jobs that have no maximum.
     pub fn apply(&self, shares: &mut [f64], minimum: impl Fn(usize) -> f64, amounts: &mut [f64]) {
+        self.apply_within(shares, |job| (minimum(job), f64::INFINITY), amounts);
+    }
+
+    /// Turns shares into amounts within `limits(job)`. With a unit, the shares are rounded too:
+    /// down, and then up for the largest remainders, as far as their total allows. What the shares
+    /// leave of the budget stays unspent.
+    #[inline]
+    pub fn apply_within(
+        &self,
+        shares: &mut [f64],
+        limits: impl Fn(usize) -> (f64, f64),
+        amounts: &mut [f64],
+    ) {
         let Some(unit) = self.unit else {
             for (job, (share, amount)) in shares.iter().zip(amounts).enumerate() {
-                *amount = (share * self.budget).max(minimum(job));
+                let (minimum, maximum) = limits(job);
+                *amount = (share * self.budget).max(minimum).min(maximum);
             }
             return;
         };
         let count = self.count(unit);
-        let least = |job| units_for(minimum(job), unit);
+        let least = |job| units_for(limits(job).0, unit);
         let total = (shares.iter().sum::<f64>() * count).round().min(count);
         let mut order = Vec::with_capacity(shares.len());
         for (job, (share, units)) in shares.iter().zip(amounts.iter_mut()).enumerate() {
-            *units = (share * count).floor().max(least(job));
-            order.push((share * count - *units, job));
+            let wanted = (share * count).min(units_in(limits(job).1, unit));
+            *units = wanted.floor().max(least(job));
+            order.push((wanted - *units, job));
         }
         order.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut spare = total - amounts.iter().sum::<f64>();
@@ -90,8 +116,9 @@ impl Units {
         let mut excess = amounts.iter().sum::<f64>() - count;
         for (job, (share, units)) in shares.iter_mut().zip(amounts).enumerate() {
             let cut = excess.min(*units - least(job)).max(0.0);
+            let most = self.budget.min(limits(job).1);
             excess -= cut;
-            (*share, *units) = ((*units - cut) / count, ((*units - cut) * unit).min(self.budget));
+            (*share, *units) = ((*units - cut) / count, ((*units - cut) * unit).min(most));
         }
     }
 }
@@ -105,4 +132,10 @@ fn inexactness(unit: f64) -> f64 {
 /// The fewest units that make up `amount`.
 fn units_for(amount: f64, unit: f64) -> f64 {
     (amount / unit * (1.0 - inexactness(unit))).ceil().max(f64::from(amount > 0.0))
+}
+
+/// The most units that fit in `amount`, which may be infinite.
+fn units_in(amount: f64, unit: f64) -> f64 {
+    let amount = amount * (1.0 + inexactness(unit));
+    if amount.is_finite() { ((amount - amount % unit) / unit).round() } else { amount }
 }

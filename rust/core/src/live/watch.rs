@@ -1,6 +1,6 @@
 //! Notices when a job's outcomes are implausible under the cut-off model, whatever the policy.
 //!
-//! There are two tests. Stretches of outcomes bound the cut-off from both sides, and the bounds
+//! There are two tests. Runs and windows of outcomes bound the cut-off from both sides, and the bounds
 //! must not cross. And the largest amount that failed must not be too much of a coincidence,
 //! once hardly larger amounts have succeeded every time.
 
@@ -44,12 +44,12 @@ impl Assumption {
 
 /// Some trials, and the total of their amounts.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Stretch {
+pub struct Totals {
     pub trials: f64,
     pub amounts: f64,
 }
 
-impl Stretch {
+impl Totals {
     fn add(&mut self, amount: f64, trials: f64) {
         self.trials += trials;
         self.amounts += amount * trials;
@@ -60,29 +60,29 @@ impl Stretch {
     }
 }
 
-/// What one job's outcomes say of its cut-off ν, in the user's units.
+/// What one job's outcomes say of its cut-off ν, in the user's units and at its reference load.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Watch {
     pub reports: u64,
     pub lower: f64,
     /// 1 / upper bound.
-    pub upper_rate: f64,
+    pub inverse_upper: f64,
     /// The largest amount that failed.
     pub failed: f64,
     /// How many chances there had been for that failure, as its test counts them.
     pub chances: f64,
     /// The trials since then at that amount or more, which all succeeded, and the latest of them.
     pub passed: f64,
-    pub tail: Stretch,
-    pub window: Stretch,
+    pub latest_passed: Totals,
+    pub window: Totals,
     pub window_successes: f64,
     /// The total of the window's amounts, with each cut off at `failed`.
     pub window_safe_amounts: f64,
     /// The successes for each unit of amount in the last full window.
     pub slope: f64,
     /// The latest failures in a row, and the successes since then.
-    pub burst: Stretch,
-    pub streak: Stretch,
+    pub failure_run: Totals,
+    pub success_run: Totals,
     /// How often the cut-off has moved, fading over the memory.
     pub moves: f64,
     /// Whether its last move was upward.
@@ -99,13 +99,13 @@ impl Watch {
         let lower = self.lower;
         let coincidence = self.count(sample, assumed);
         let Some(memory) = assumed.memory else {
-            return coincidence || self.lower * self.upper_rate > 1.0 + 1e-9;
+            return coincidence || self.lower * self.inverse_upper > 1.0 + 1e-9;
         };
-        if self.lower * self.upper_rate <= MOVE {
+        if self.lower * self.inverse_upper <= MOVE {
             return false;
         }
         let (rose, elapsed) =
-            (lower * self.upper_rate <= MOVE, self.reports as f64 / memory as f64);
+            (lower * self.inverse_upper <= MOVE, self.reports as f64 / memory as f64);
         let returned = self.rose && !rose && elapsed < QUICK_RETURN;
         let moves = 1.0 + self.moves * libm::exp(-elapsed);
         *self = Self { moves, rose, ..Self::default() };
@@ -123,7 +123,8 @@ impl Watch {
 
     /// Whether the job is in a run of failures that its earlier successes cannot explain.
     pub fn is_down(&self, jobs: usize) -> bool {
-        self.streak.trials == 0.0 && self.burst_bound(self.level(jobs)) * self.upper_rate > 1.0
+        self.success_run.trials == 0.0
+            && self.bound_from_failures(self.level(jobs)) * self.inverse_upper > 1.0
     }
 
     /// Adds a sample, and returns whether a coincidence was found.
@@ -135,26 +136,26 @@ impl Watch {
     ) -> bool {
         self.reports += 1;
         if successes == trials {
-            if self.streak.trials == 0.0 && self.burst.trials >= FEWEST_TRIALS {
+            if self.success_run.trials == 0.0 && self.failure_run.trials >= FEWEST_TRIALS {
                 self.bound_by_runs(self.level(assumed.jobs));
             }
-            self.streak.add(amount, trials);
+            self.success_run.add(amount, trials);
             if amount >= self.failed {
                 self.passed += trials;
-                self.tail.add(amount, trials);
+                self.latest_passed.add(amount, trials);
             }
         } else {
-            if self.streak.trials > LEVEL {
+            if self.success_run.trials > LEVEL {
                 self.bound_by_runs(self.level(assumed.jobs));
             }
-            if self.streak.trials > 0.0 || successes > 0.0 {
-                (self.burst, self.streak) = Default::default();
+            if self.success_run.trials > 0.0 || successes > 0.0 {
+                (self.failure_run, self.success_run) = Default::default();
             }
-            self.burst.add(amount, if successes > 0.0 { 0.0 } else { trials });
+            self.failure_run.add(amount, if successes > 0.0 { 0.0 } else { trials });
             if amount >= self.failed {
                 // The square keeps the sum over all reports finite.
                 self.chances = self.reports as f64 * self.reports as f64 * trials.max(1.0);
-                (self.failed, self.passed, self.tail) = (amount, 0.0, Stretch::default());
+                (self.failed, self.passed, self.latest_passed) = (amount, 0.0, Totals::default());
             }
             self.lower = self.lower.max(amount);
         }
@@ -177,54 +178,54 @@ impl Watch {
     fn test(&mut self, jobs: usize) -> bool {
         let level = self.level(jobs);
         self.bound_by_runs(level);
-        let (Stretch { trials, amounts }, successes) = (self.window, self.window_successes);
+        let (Totals { trials, amounts }, successes) = (self.window, self.window_successes);
         if trials >= FEWEST_TRIALS {
             // The expected successes lie between the safe amounts over ν and the amounts over ν.
             let least = trials - most_expected(trials - successes, trials, level);
             let most = most_expected(successes, trials, level);
             self.lower = self.lower.max(self.window_safe_amounts / most);
-            self.upper_rate = self.upper_rate.max(least / amounts);
+            self.inverse_upper = self.inverse_upper.max(least / amounts);
         }
         if self.is_full() {
             (self.window, self.window_successes, self.window_safe_amounts) = Default::default();
             self.slope = successes / amounts;
         }
         let found = self.is_coincidence(jobs);
-        if self.tail.trials >= self.passed / 4.0 {
-            self.tail = Stretch::default();
+        if self.latest_passed.trials >= self.passed / 4.0 {
+            self.latest_passed = Totals::default();
         }
         found
     }
 
     /// n successes in a row have probability at most (mean amount / ν)^n.
     fn bound_by_runs(&mut self, level: f64) {
-        if self.streak.trials > level {
-            let rate = (self.streak.trials - level) / self.streak.amounts;
-            self.upper_rate = self.upper_rate.max(rate);
-        } else if self.streak.trials == 0.0 {
-            self.lower = self.lower.max(self.burst_bound(level));
+        if self.success_run.trials > level {
+            let rate = (self.success_run.trials - level) / self.success_run.amounts;
+            self.inverse_upper = self.inverse_upper.max(rate);
+        } else if self.success_run.trials == 0.0 {
+            self.lower = self.lower.max(self.bound_from_failures(level));
         }
     }
 
     /// k failures in a row have probability at most (1 - mean amount / ν)^k.
-    fn burst_bound(&self, level: f64) -> f64 {
-        if self.burst.trials < FEWEST_TRIALS {
+    fn bound_from_failures(&self, level: f64) -> f64 {
+        if self.failure_run.trials < FEWEST_TRIALS {
             return 0.0;
         }
-        self.burst.mean() / -libm::expm1(-level / self.burst.trials)
+        self.failure_run.mean() / -libm::expm1(-level / self.failure_run.trials)
     }
 
-    /// Whether the largest failure and the tail are too unlikely together, even at the ν that suits
+    /// Whether the largest failure and the successes since are too unlikely together, even at the ν that suits
     /// them best. Policies close in on a failed amount, so the latest successes say most.
     fn is_coincidence(&self, jobs: usize) -> bool {
-        let (failed, successes) = (self.failed, self.tail.trials);
+        let (failed, successes) = (self.failed, self.latest_passed.trials);
         if self.chances == 0.0 || successes < FEWEST_TRIALS {
             return false;
         }
-        let cutoff = self.tail.mean().max(failed + failed / successes);
+        let cutoff = self.latest_passed.mean().max(failed + failed / successes);
         // 1 / successes stands in where the difference is lost to rounding.
         let failure = (1.0 - failed / cutoff).max(1.0 / (successes + 1.0));
-        let chance = failure * libm::pow(self.tail.mean() / cutoff, successes);
+        let chance = failure * libm::pow(self.latest_passed.mean() / cutoff, successes);
         chance * self.chances * (jobs as f64) < COINCIDENCE
     }
 }

@@ -1,90 +1,86 @@
 //! Saved state: versioned JSON with a checksum. `docs/formats.md` describes it.
 //!
-//! Each older version has a module here, which reads it and migrates it to the next. A learner
-//! does the same for its own part, in `Learner::restore`.
+//! Each older version has a module here, which migrates it to the next. A learner does the same
+//! for its own part, in `Learner::restore`.
 
-pub(super) mod schema;
+mod batch;
+mod numbers;
+mod schema;
 mod version1;
+mod version2;
 
 use serde_json::{Value, json};
 
-use super::Live;
+use super::{Live, State};
+pub(super) use crate::batch::VERSION;
 use crate::learner::parse_state;
 use crate::{Error, Result, ensure};
 
 const FORMAT: &str = "allotment.Allocator";
-pub(super) const VERSION: u64 = 2;
-
-/// The CRC-32 of the values, not of the text, so that indenting or reordering keys is no edit and
-/// the way a library prints numbers does not matter.
-fn checksum(state: &Value) -> u32 {
-    fn add(hasher: &mut crc32fast::Hasher, value: &Value) {
-        match value {
-            Value::Null => hasher.update(b"n"),
-            Value::Bool(flag) => hasher.update(if *flag { b"t" } else { b"f" }),
-            Value::Number(number) => match number.as_u64() {
-                Some(whole) => hasher.update(&whole.to_le_bytes()),
-                None => hasher.update(&number.as_f64().unwrap_or_default().to_le_bytes()),
-            },
-            Value::String(text) => hasher.update(text.as_bytes()),
-            Value::Array(items) => items.iter().for_each(|item| add(hasher, item)),
-            Value::Object(entries) => entries.iter().for_each(|(key, item)| {
-                hasher.update(key.as_bytes());
-                add(hasher, item);
-            }),
-        }
-        hasher.update(b";");
-    }
-    let mut hasher = crc32fast::Hasher::new();
-    add(&mut hasher, state);
-    hasher.finalize()
-}
 
 /// Wraps a state in the file's envelope.
-pub fn seal(state: Value) -> String {
-    format!(
-        r#"{{"format":"{FORMAT}","version":{VERSION},"checksum":{},"state":{state}}}"#,
-        checksum(&state)
-    )
+pub fn seal(mut state: Value) -> String {
+    numbers::protect(&mut state);
+    let checksum = numbers::checksum(&state);
+    format!(r#"{{"format":"{FORMAT}","version":{VERSION},"checksum":{checksum},"state":{state}}}"#)
+}
+
+/// The state in a file's envelope, and its version.
+fn unseal(text: &[u8]) -> Result<(Value, u64)> {
+    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
+    let mut file: Value = serde_json::from_slice(text).map_err(|error| {
+        let fault = if error.is_eof() { "is truncated" } else { "is not valid JSON" };
+        Error::invalid(format!("it {fault} ({error}); restore it from a backup"))
+    })?;
+    ensure!(file["format"] == FORMAT, "it is not a file that Allocator.save wrote");
+    let version = numbers::whole(&file["version"]).unwrap_or(0);
+    check_version(version)?;
+    let mut state = file["state"].take();
+    let intact = numbers::whole(&file["checksum"]).is_some_and(|checksum| match version {
+        _ if version == 0 || !state.is_object() => false,
+        1 | 2 => version2::verify(&mut state, version, checksum),
+        _ => u64::from(numbers::checksum(&state)) == checksum,
+    });
+    ensure!(
+        intact,
+        "it was edited or damaged, as its checksum does not match; restore it from a backup"
+    );
+    numbers::unprotect(&mut state);
+    Ok((state, version))
+}
+
+fn check_version(version: u64) -> Result<()> {
+    ensure!(
+        version <= VERSION,
+        "it has format version {version}, newer than this release's {VERSION}; upgrade allotment"
+    );
+    Ok(())
 }
 
 impl Live {
     pub fn save(&self) -> String {
-        seal(
-            json!({ "allocator": schema::Allocator::of(&self.ledger), "learner": self.learner.save() }),
-        )
+        let allocator = schema::Allocator::of(&self.state);
+        seal(json!({ "allocator": allocator, "learner": self.learner.save() }))
     }
 
     /// An error completes the sentence "The file cannot be loaded: ...".
     pub fn load(text: &[u8]) -> Result<Self> {
-        let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
-        let mut file: Value = serde_json::from_slice(text).map_err(|error| {
-            let fault = if error.is_eof() { "is truncated" } else { "is not valid JSON" };
-            Error::invalid(format!("it {fault} ({error}); restore it from a backup"))
-        })?;
-        ensure!(file["format"] == FORMAT, "it is not a file that Allocator.save wrote");
-        let version = file["version"].as_u64().unwrap_or(0);
-        ensure!(
-            version <= VERSION,
-            "it has format version {version}, newer than this release's {VERSION}; upgrade allotment"
-        );
-        let mut state = file["state"].take();
-        ensure!(
-            version > 0 && state.is_object() && file["checksum"] == checksum(&state),
-            "it was edited or damaged, as its checksum does not match; restore it from a backup"
-        );
-        Self::restore(state["allocator"].take(), state["learner"].take(), version)
+        let (mut state, version) = unseal(text)?;
+        let (allocator, learner) = (state["allocator"].take(), state["learner"].take());
+        let saved = match version {
+            1 => parse_state(allocator).map(|old| version1::Allocator::migrate(old).migrate()),
+            2 => parse_state(allocator).map(version2::Allocator::migrate),
+            _ => parse_state(allocator),
+        };
+        saved
+            .and_then(|saved| Self::resume(saved.open()?, learner, version))
             .map_err(|error| Error::invalid(format!("its state is not valid: {error}")))
     }
 
-    fn restore(ledger: Value, learner_state: Value, version: u64) -> Result<Self> {
-        let saved: schema::Allocator = match version {
-            1 => parse_state::<version1::Allocator>(ledger)?.migrate(),
-            _ => parse_state(ledger)?,
-        };
-        let ledger = saved.open()?;
-        let mut learner = ledger.policy.learner(&ledger.setup(None, true), ledger.seed, 0)?;
-        learner.restore(learner_state, version)?;
-        Ok(Self::assemble(ledger, learner))
+    pub(super) fn resume(state: State, saved_learner: Value, version: u64) -> Result<Self> {
+        let settings = &state.settings;
+        let mut learner = settings.policy.learner(&settings.setup(None, true), settings.seed, 0)?;
+        learner.restore(saved_learner, version)?;
+        Ok(Self::assemble(state, learner))
     }
 }

@@ -2,10 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::live::watch::{self, Stretch};
-use crate::live::{self, Ledger, Units};
-use crate::policies::Policy;
+use crate::live::turns::Position;
+use crate::live::{JobSettings, Settings, State, Units, notices, state, watch};
+use crate::load::Loads;
+use crate::policies::{Feature, Policy};
 use crate::{Result, ensure};
+
+/// No count gets this far, and one that did could overflow.
+const MOST_COUNT: u64 = 1 << 62;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -14,25 +18,68 @@ pub struct Allocator {
     pub seed: u64,
     pub budget: f64,
     pub unit: Option<f64>,
+    pub objective: Objective,
     pub first_budget: f64,
     pub default_minimum: f64,
+    pub default_maximum: Option<f64>,
+    pub default_target: Option<f64>,
     pub jobs: Vec<Job>,
+    pub steps: u64,
+    pub first_outcome_step: Option<u64>,
+    pub turns: Option<Turns>,
+    pub warned_of_shortfall: bool,
+    pub warned_of_overrun: bool,
+}
+
+#[derive(Serialize, Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+pub enum Objective {
+    Total,
+    Fair,
 }
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+pub struct Turns {
+    next_job: usize,
+    left_share: f64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Job {
     pub name: String,
     pub minimum: f64,
+    pub maximum: Option<f64>,
     pub value: f64,
+    pub target: Option<f64>,
     pub amount: f64,
     pub pending_share: Option<f64>,
+    pub passed_on: f64,
+    pub idle: bool,
+    pub load: Option<f64>,
+    pub reference_load: Option<f64>,
     pub warned: bool,
-    /// Absent until there is something to hold.
+    /// These two are absent until there is something to hold.
     pub watch: Option<Watch>,
+    pub shortfall: Option<Shortfall>,
 }
 
-/// Each pair is some trials and the total of their amounts.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Shortfall {
+    steps: u64,
+    most_applied: f64,
+    last_step: u64,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Totals {
+    pub trials: f64,
+    pub amounts: f64,
+}
+
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Watch {
@@ -40,104 +87,182 @@ pub struct Watch {
     pub lower: f64,
     pub inverse_upper: f64,
     pub failed: f64,
-    pub window: (f64, f64),
-    pub successes: f64,
-    pub safe_amounts: f64,
+    pub window: Totals,
+    pub window_successes: f64,
+    pub window_safe_amounts: f64,
     pub slope: f64,
-    pub burst: (f64, f64),
+    pub failure_run: Totals,
+    pub success_run: Totals,
     pub chances: f64,
     pub passed: f64,
-    pub streak: (f64, f64),
-    pub tail: (f64, f64),
+    pub latest_passed: Totals,
     pub moves: f64,
-    #[serde(default)]
     pub rose: bool,
 }
 
 impl Allocator {
-    pub(in crate::live) fn of(ledger: &Ledger) -> Self {
-        let job = |job: &live::Job| Job {
-            name: job.name.clone(),
-            minimum: job.minimum,
-            value: job.value,
-            amount: job.amount,
-            pending_share: job.pending,
-            warned: job.warned,
-            watch: (job.watch.reports > 0).then(|| Watch::of(&job.watch)),
-        };
+    pub(in crate::live) fn of(state: &State) -> Self {
+        let Settings { policy, seed, units, fair, defaults, .. } = &*state.settings;
         Self {
-            policy: ledger.policy.clone(),
-            seed: ledger.seed,
-            budget: ledger.units.budget,
-            unit: ledger.units.unit,
-            first_budget: ledger.first_budget,
-            default_minimum: ledger.default_minimum,
-            jobs: ledger.jobs.iter().map(job).collect(),
+            policy: policy.clone(),
+            seed: *seed,
+            budget: units.budget,
+            unit: units.unit,
+            objective: if *fair { Objective::Fair } else { Objective::Total },
+            first_budget: state.first_budget,
+            default_minimum: defaults.minimum,
+            default_maximum: finite(defaults.maximum),
+            default_target: defaults.target,
+            jobs: (0..state.jobs.len()).map(|job| Job::of(state, job)).collect(),
+            steps: state.steps,
+            first_outcome_step: state.first_outcome,
+            turns: state.turns.map(|own| Turns { next_job: own.job, left_share: own.left }),
+            warned_of_shortfall: state.told_of_shortfall,
+            warned_of_overrun: state.told_of_overrun,
         }
     }
 
-    pub(in crate::live) fn open(self) -> Result<Ledger> {
-        let job = |job: Job| {
-            let Job { name, minimum, value, amount, pending_share: pending, warned, watch } = job;
-            ensure!(
-                amount >= 0.0 && pending.is_none_or(|share| (0.0..1e30).contains(&share)),
-                "a pending amount is impossible"
-            );
-            let watch = watch.unwrap_or_default().open()?;
-            Ok(live::Job { name, minimum, value, amount, pending, watch, warned })
+    pub(in crate::live) fn open(self) -> Result<State> {
+        let own = |minimum, maximum: Option<f64>, value, target| JobSettings {
+            minimum,
+            maximum: maximum.unwrap_or(f64::INFINITY),
+            value,
+            target,
         };
-        let ledger = Ledger {
+        let jobs = self.jobs.iter();
+        let mut state = State::new(Settings {
             policy: self.policy,
             seed: self.seed,
             units: Units { budget: self.budget, unit: self.unit },
+            fair: self.objective == Objective::Fair,
+            defaults: own(self.default_minimum, self.default_maximum, 1.0, self.default_target),
+            names: jobs.clone().map(|job| job.name.clone()).collect(),
+            jobs: jobs.clone().map(|j| own(j.minimum, j.maximum, j.value, j.target)).collect(),
+        })?;
+        let (idle, loads): (Vec<_>, Vec<_>) = jobs.clone().map(|job| (job.idle, job.load)).unzip();
+        state.check_step(&idle, &loads)?;
+        state.loads.references = jobs.map(|job| job.reference_load.unwrap_or(0.0)).collect();
+        ensure!(
+            state.loads.references.iter().zip(&loads).all(|(&reference, load)| match load {
+                Some(load) =>
+                    (0.0..=1e31).contains(&reference) && (reference > 0.0 || *load == 0.0),
+                None => reference == 0.0,
+            }),
+            "a reference load is impossible"
+        );
+        let relative = |job: usize| loads[job].map_or(1.0, |own| state.loads.relative_to(job, own));
+        state.loads.relative = (0..loads.len()).map(relative).collect();
+        if loads.iter().all(Option::is_none) {
+            state.loads = Loads::default();
+        }
+        state.set_step(&idle, &[]);
+        ensure!(
+            self.steps < MOST_COUNT && self.first_outcome_step <= Some(self.steps),
+            "its count of steps is impossible"
+        );
+        Ok(State {
             first_budget: self.first_budget,
-            default_minimum: self.default_minimum,
-            jobs: self.jobs.into_iter().map(job).collect::<Result<_>>()?,
-        };
-        ledger.check()?;
-        Ok(ledger)
+            jobs: self.jobs.into_iter().map(Job::open).collect::<Result<_>>()?,
+            steps: self.steps,
+            first_outcome: self.first_outcome_step,
+            turns: self.turns.map(|turns| turns.open(&state)).transpose()?,
+            told_of_shortfall: self.warned_of_shortfall,
+            told_of_overrun: self.warned_of_overrun,
+            ..state
+        })
+    }
+}
+
+fn finite(maximum: f64) -> Option<f64> {
+    maximum.is_finite().then_some(maximum)
+}
+
+impl Turns {
+    /// A turn that was under way is offered again.
+    fn open(self, state: &State) -> Result<Position> {
+        let Self { next_job: job, left_share: left } = self;
+        state.settings.policy.check_hears(Feature::Turns)?;
+        ensure!(job < state.jobs.len() && (0.0..=1.0).contains(&left), "its turn is impossible");
+        Ok(Position { job, left, offered: false, resumable: true })
+    }
+}
+
+impl Job {
+    fn of(state: &State, index: usize) -> Self {
+        let (job, own) = (&state.jobs[index], &state.settings.jobs[index]);
+        let notices::Shortfall { steps, most_applied, last_step } = job.shortfall;
+        Self {
+            name: state.settings.names[index].clone(),
+            minimum: own.minimum,
+            maximum: finite(own.maximum),
+            value: own.value,
+            target: own.target,
+            amount: job.amount,
+            pending_share: job.pending,
+            passed_on: job.passed_on,
+            idle: state.constraints().is_idle(index),
+            load: job.load,
+            reference_load: state.constraints().reference(index),
+            warned: job.contradicted,
+            watch: (job.watch.reports > 0).then(|| Watch::of(&job.watch)),
+            shortfall: (last_step > 0).then_some(Shortfall { steps, most_applied, last_step }),
+        }
+    }
+
+    fn open(self) -> Result<state::Job> {
+        let Self { amount, pending_share: pending, passed_on, load, warned: contradicted, .. } =
+            self;
+        ensure!(
+            amount >= 0.0 && pending.is_none_or(|share| (0.0..1e30).contains(&share)),
+            "a pending amount is impossible"
+        );
+        let Shortfall { steps, most_applied, last_step } = self.shortfall.unwrap_or_default();
+        ensure!(steps < MOST_COUNT, "a count of steps is impossible");
+        let shortfall = notices::Shortfall { steps, most_applied, last_step };
+        let watch = self.watch.unwrap_or_default().open()?;
+        Ok(state::Job { amount, pending, passed_on, load, watch, contradicted, shortfall })
     }
 }
 
 impl Watch {
-    pub fn of(watch: &watch::Watch) -> Self {
-        let pair = |stretch: Stretch| (stretch.trials, stretch.amounts);
+    fn of(watch: &watch::Watch) -> Self {
+        let totals = |watch::Totals { trials, amounts }| Totals { trials, amounts };
         Self {
             reports: watch.reports,
             lower: watch.lower,
-            inverse_upper: watch.upper_rate,
+            inverse_upper: watch.inverse_upper,
             failed: watch.failed,
-            window: pair(watch.window),
-            successes: watch.window_successes,
-            safe_amounts: watch.window_safe_amounts,
+            window: totals(watch.window),
+            window_successes: watch.window_successes,
+            window_safe_amounts: watch.window_safe_amounts,
             slope: watch.slope,
-            burst: pair(watch.burst),
+            failure_run: totals(watch.failure_run),
+            success_run: totals(watch.success_run),
             chances: watch.chances,
             passed: watch.passed,
-            streak: pair(watch.streak),
-            tail: pair(watch.tail),
+            latest_passed: totals(watch.latest_passed),
             moves: watch.moves,
             rose: watch.rose,
         }
     }
 
     pub fn open(self) -> Result<watch::Watch> {
-        ensure!(self.reports < 1 << 62, "a count of reports is impossible");
-        let stretch = |(trials, amounts)| Stretch { trials, amounts };
+        ensure!(self.reports < MOST_COUNT, "a count of reports is impossible");
+        let totals = |Totals { trials, amounts }| watch::Totals { trials, amounts };
         Ok(watch::Watch {
             reports: self.reports,
             lower: self.lower,
-            upper_rate: self.inverse_upper,
+            inverse_upper: self.inverse_upper,
             failed: self.failed,
-            window: stretch(self.window),
-            window_successes: self.successes,
-            window_safe_amounts: self.safe_amounts,
+            window: totals(self.window),
+            window_successes: self.window_successes,
+            window_safe_amounts: self.window_safe_amounts,
             slope: self.slope,
-            burst: stretch(self.burst),
+            failure_run: totals(self.failure_run),
+            success_run: totals(self.success_run),
             chances: self.chances,
             passed: self.passed,
-            streak: stretch(self.streak),
-            tail: stretch(self.tail),
+            latest_passed: totals(self.latest_passed),
             moves: self.moves,
             rose: self.rose,
         })

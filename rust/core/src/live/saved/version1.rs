@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use super::schema;
+use super::version2;
 use crate::policies::Policy;
 
 #[derive(Deserialize)]
@@ -46,18 +46,18 @@ struct Watch {
 }
 
 impl Allocator {
-    pub fn migrate(self) -> schema::Allocator {
+    pub fn migrate(self) -> version2::Allocator {
         let Self { policy, seed, units, first_budget, default_minimum, jobs } = self;
         let (Units { budget, unit }, jobs) = (units, jobs.into_iter().map(Job::migrate).collect());
-        schema::Allocator { policy, seed, budget, unit, first_budget, default_minimum, jobs }
+        version2::Allocator { policy, seed, budget, unit, first_budget, default_minimum, jobs }
     }
 }
 
 impl Job {
-    fn migrate(self) -> schema::Job {
+    fn migrate(self) -> version2::Job {
         let Watch { lower, upper_rate, streak, window, failed } = self.evidence;
         let (successes, failures, amounts, safe_amounts) = window;
-        let watch = schema::Watch {
+        let watch = version2::Watch {
             // They were not counted. Many make the tests cautious, as they would be by then.
             reports: 1 << 16,
             lower,
@@ -69,7 +69,7 @@ impl Job {
             streak,
             ..Default::default()
         };
-        schema::Job {
+        version2::Job {
             name: self.name,
             minimum: self.minimum,
             value: 1.0,

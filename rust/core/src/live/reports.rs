@@ -1,0 +1,133 @@
+//! The arguments of `observe`, and the reports that they hold.
+
+use super::Settings;
+use crate::{Result, ensure};
+
+/// What the user says of one job in one step.
+#[derive(Clone, Copy, Debug)]
+pub struct Report {
+    pub job: usize,
+    pub successes: f64,
+    /// `None` for a single outcome, 0 or 1.
+    pub trials: Option<f64>,
+    /// What was really applied, or `None` for the last amount proposed.
+    pub amount: Option<f64>,
+    /// The load in that step, or `None` for the job's last.
+    pub load: Option<f64>,
+    pub used: Option<f64>,
+}
+
+impl Report {
+    pub fn new(job: usize, successes: f64) -> Self {
+        Self { job, successes, trials: None, amount: None, load: None, used: None }
+    }
+}
+
+/// One argument: a number, one for each job, or a row of those for each step or run.
+pub struct Argument {
+    pub shape: Vec<usize>,
+    /// Row after row, with `None` for what is missing.
+    pub cells: Vec<Option<f64>>,
+}
+
+impl Argument {
+    /// One number, or one row, stands for all.
+    #[inline]
+    pub(super) fn cell(&self, index: usize) -> Option<f64> {
+        self.cells.get(index).copied().unwrap_or_else(|| self.cells[index % self.cells.len()])
+    }
+
+    pub(super) fn shape_text(&self) -> String {
+        let sizes: Vec<_> = self.shape.iter().map(usize::to_string).collect();
+        format!("({}{})", sizes.join(", "), if sizes.len() == 1 { "," } else { "" })
+    }
+
+    /// A cell for each of `jobs`, from one number or one row.
+    pub fn row(self, what: &str, jobs: usize) -> Result<Vec<Option<f64>>> {
+        ensure!(
+            self.shape.is_empty() || self.shape == [jobs],
+            "{what} has shape {}: give {jobs} values, one for each job",
+            self.shape_text()
+        );
+        Ok(if self.shape.is_empty() { vec![self.cells[0]; jobs] } else { self.cells })
+    }
+}
+
+pub struct Outcomes {
+    pub successes: Argument,
+    pub trials: Option<Argument>,
+    pub amounts: Option<Argument>,
+    pub load: Option<Argument>,
+    pub used: Option<Argument>,
+}
+
+impl Outcomes {
+    /// Checks the shapes for one allocator, whose rows are steps.
+    pub fn check(&self, settings: &Settings) -> Result<()> {
+        let (successes, jobs) = (&self.successes, settings.jobs.len());
+        ensure!(
+            successes.shape.len() <= 2 && successes.shape.last() == Some(&jobs),
+            "successes has shape {}: give {jobs} values, one for each job",
+            successes.shape_text()
+        );
+        ensure!(
+            successes.shape.len() == 1 || self.amounts.is_some(),
+            "successes has shape {}: a batch of steps needs amounts=",
+            successes.shape_text()
+        );
+        self.check_against_successes(settings)
+    }
+
+    pub(super) fn check_against_successes(&self, settings: &Settings) -> Result<()> {
+        let (successes, jobs) = (&self.successes, settings.jobs.len());
+        // Each with whether one number may stand for all, and whether a job may be left out.
+        for (what, argument, one_for_all, optional) in [
+            ("trials", &self.trials, true, false),
+            ("amounts", &self.amounts, false, false),
+            ("load", &self.load, true, true),
+            ("used", &self.used, false, true),
+        ] {
+            let Some(argument) = argument else { continue };
+            ensure!(
+                argument.shape == successes.shape
+                    || argument.shape == [jobs]
+                    || (argument.shape.is_empty() && one_for_all),
+                "{what} has shape {}: give it that of successes, {}",
+                argument.shape_text(),
+                successes.shape_text()
+            );
+            let lacks = |&at: &usize| successes.cells[at].is_some() && argument.cell(at).is_none();
+            if let Some(at) = (0..successes.cells.len()).find(lacks).filter(|_| !optional) {
+                let fault = format!("has an outcome, but is missing from {what}: add it");
+                return Err(settings.fault(at % jobs, &fault));
+            }
+        }
+        Ok(())
+    }
+
+    /// The outcomes that are present, once the shapes are checked.
+    #[inline]
+    pub fn reports(&self, jobs: usize) -> impl Iterator<Item = Report> + Clone {
+        self.reports_in(0..self.successes.cells.len(), jobs)
+    }
+
+    /// Those in some whole rows, given as a range of cells.
+    #[inline]
+    pub(super) fn reports_in(
+        &self,
+        cells: std::ops::Range<usize>,
+        jobs: usize,
+    ) -> impl Iterator<Item = Report> + Clone {
+        cells.zip((0..jobs).cycle()).filter_map(|(at, job)| {
+            let cell = |argument: &Option<Argument>| argument.as_ref()?.cell(at);
+            Some(Report {
+                job,
+                successes: self.successes.cells[at]?,
+                trials: cell(&self.trials),
+                amount: cell(&self.amounts),
+                load: cell(&self.load),
+                used: cell(&self.used),
+            })
+        })
+    }
+}
