@@ -11,7 +11,7 @@ import allotment as al
 from support.fitted_curves import KINDS, fit_log, random_problem, scores
 from support.log_designs import DESIGNS, simulate_log
 
-RELEASED = Path(__file__).parents[1] / "released" / "pickles" / "fit.pickle"
+RELEASED = Path(__file__).parents[1] / "released" / "f63c061" / "pickles" / "fit.pickle"
 
 
 def fit_rows(*rows, budget=None):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from allotment._util.arrays import as_array, in_seconds, seconds
 from allotment._util.errors import InputError, InputTypeError
 
 Floats = NDArray[np.float64]
@@ -21,13 +22,19 @@ MAX_TRIALS = 10**12
 
 def whole(value: Any, name: str, low: int, high: int) -> int:
     """Return `value` as an int from `low` to `high`. Floats such as 1e6 are accepted."""
+    if seconds(value) is not None:
+        raise InputTypeError(f"{name} must be a whole number, not the duration {value!r:.60}")
     if not low <= real(value, name) <= float(high) or not value == int(value) <= high:
         raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {value}")
     return int(value)
 
 
 def real(value: Any, name: str) -> float:
-    """Return any real number as a float."""
+    """Return any real number as a float, and a duration as its seconds."""
+    if type(value) is float:
+        return value
+    if (duration := seconds(value)) is not None:
+        return duration
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputTypeError(f"{name} must be a number, not {value!r:.60}")
     try:
@@ -38,22 +45,37 @@ def real(value: Any, name: str) -> float:
 
 def positive(value: Any, name: str) -> float:
     """Return `value` as a float from 1e-100 to 1e100."""
-    if not 1e-100 <= real(value, name) <= 1e100:
+    if not 1e-100 <= (number := real(value, name)) <= 1e100:
         raise InputError(f"{name} must be positive and finite (1e-100 to 1e100), not {value}")
-    return float(value)
+    return number
 
 
 def floats(values: ArrayLike, name: str) -> Floats:
-    """Return real numbers of any type and stride as a contiguous float64 array."""
+    """Return real numbers of any type and stride as a contiguous float64 array.
+
+    Durations become seconds.
+    """
     try:
-        array = np.asarray(values)
-        if array.dtype.kind in "biuf" or (
-            array.dtype.kind == "O" and not any(isinstance(v, str | bytes) for v in array.flat)
-        ):
+        array = as_array(values)
+        if array.dtype.kind == "m":
+            array = np.asarray(in_seconds(array))
+        elif array.dtype.kind == "O":
+            array = np.fromiter(map(_number, array.flat), float, array.size).reshape(array.shape)
+        if array.dtype.kind in "biuf":
             return array.astype(np.float64, order="C", copy=not array.flags.aligned)
+    except InputError:
+        raise
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputTypeError(f"{name} must be real numbers in a list or an array, not {values!r:.60}")
+
+
+def _number(cell: Any) -> Any:
+    if type(cell) in (float, int, bool):
+        return cell
+    if isinstance(cell, str | bytes | np.datetime64):
+        raise TypeError
+    return cell if (duration := seconds(cell)) is None else duration
 
 
 def seed_or_draw(seed: int | None) -> int:

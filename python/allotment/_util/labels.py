@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from allotment._util.arrays import as_array, in_seconds
 from allotment._util.checks import Flags, Floats, floats
 from allotment._util.errors import InputError
 
@@ -55,12 +56,14 @@ def by_job(values: Any, what: str, index: Mapping[str, int]) -> tuple[Floats, Fl
             row if given is None else np.ma.array(row, mask=~given).tolist() for row, given in rows
         ]
     try:
-        array = np.asarray(values)
+        array = as_array(values)
     except ValueError:
         raise InputError(f"{what} has rows of different lengths: give one value a job") from None
+    if array.dtype.kind == "m" and np.isnat(array).any():
+        return np.nan_to_num(floats(array, what)), ~np.isnat(array)
     if array.dtype != object:
         return floats(array, what), None
-    given = [type(value).__name__ not in ("NoneType", "NAType") for value in array.flat]
+    given = [not _is_null(value) for value in array.flat]
     present = np.array(given, bool).reshape(array.shape)
     return floats(np.where(present, array, 0), what), present
 
@@ -77,6 +80,12 @@ def for_every_job(values: ByJob, what: str, names: Sequence[str]) -> Any:
     return table
 
 
+def _is_null(value: Any) -> bool:
+    if isinstance(value, np.timedelta64):
+        return bool(np.isnat(value))
+    return type(value).__name__ in ("NoneType", "NAType", "NaTType")
+
+
 def _has_labelled_rows(rows: Sequence[Any]) -> bool:
     one_of_each_type = dict(zip(map(type, rows), rows, strict=True)).values()
     return any(labels_of(row) is not None or hasattr(row, "dims") for row in one_of_each_type)
@@ -84,6 +93,9 @@ def _has_labelled_rows(rows: Sequence[Any]) -> bool:
 
 def _listed(column: Any) -> Any:
     """A library's column as a list, in which nulls are not yet turned into NaN as NumPy would."""
+    if isinstance(column, np.ndarray | np.generic) and column.dtype.kind == "m":
+        # As objects, nanoseconds would be bare integers.
+        return np.ma.masked_invalid(in_seconds(column)).tolist()
     for way in ("to_pylist", "to_list", "tolist", "as_py"):
         if hasattr(type(column), way) and not isinstance(column, np.ndarray):
             return getattr(column, way)()
@@ -123,7 +135,7 @@ def _in_job_order(values: Any, labels: list[Any], jobs: list[int], count: int) -
     columns = (values[label] for label in labels) if by_label else _listed(values)
     table = np.full((*steps, count), None)
     for label, job, column in zip(labels, jobs, columns, strict=True):
-        cells = np.array(column.tolist() if np.ma.isMA(column) else _listed(column), object)
+        cells = np.array(own.tolist() if np.ma.isMA(own := _listed(column)) else own, object)
         if cells.shape != steps:
             raise InputError(f"job {label!r} has {column!r:.40}: give it one number")
         table[..., job] = cells

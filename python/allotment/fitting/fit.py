@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -113,11 +113,7 @@ class Fit:
         """
         if (budget := self.budget if budget is None else budget) is None:
             raise InputError("a problem needs a budget: give one to fit, or to problem")
-        if isinstance(budget, str):
-            # A log of one row lets the reader turn it into the unit of the amounts, as in `fit`.
-            largest = self._log.amounts.max(initial=0)
-            row = {"job": ["a"], f"amount ({self.unit})": [largest], "success": [0]}
-            budget = cast(float, read_log(row, budget=budget).budget)
+        budget = self._log.read_budget(budget)
         curves = self.curves()
         problem = _problem(curves, budget, values)
         if doubts := _doubts(curves, problem):

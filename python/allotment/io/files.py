@@ -1,7 +1,6 @@
 """Hands a file's bytes to the engine's readers, unpacked, and passes on what they have to say."""
 
 import contextlib
-import io
 import itertools
 import lzma
 import os
@@ -35,12 +34,17 @@ _UNPACKERS: dict[bytes, Callable[[], Any]] = {
 }
 
 
+def _is_open(source: object) -> bool:
+    """Many file objects, such as those of `tempfile`, are no subclass of `io.IOBase`."""
+    return not isinstance(source, os.PathLike) and callable(getattr(source, "read", None))
+
+
 def is_file(source: object) -> bool:
-    return isinstance(source, str | os.PathLike | io.IOBase)
+    return isinstance(source, str | os.PathLike) or _is_open(source)
 
 
 def name_of(source: Any) -> str:
-    name = getattr(source, "name", None) if isinstance(source, io.IOBase) else source
+    name = getattr(source, "name", None) if _is_open(source) else source
     return os.fsdecode(name) if isinstance(name, str | bytes | os.PathLike) else "the file"
 
 
@@ -49,12 +53,14 @@ def opened(source: Any) -> Iterator[tuple[Iterator[bytes], str]]:
     """Give a path or an open file in pieces, and its name once unpacked. Any refusal names it."""
     if not is_file(source):
         raise InputTypeError(f"give the path of a file, not {source!r:.60}")
-    is_open, name = isinstance(source, io.IOBase), name_of(source)
+    is_open, name = _is_open(source), name_of(source)
     try:
         with contextlib.nullcontext(source) if is_open else open(name, "rb") as file:
             parts = _pieces(file)
             # A pipe may give as little as a byte a read.
             first = b"".join(itertools.islice(parts, _SIGNATURE_BYTES))
+            if is_open and not first and _position(file):
+                raise InputError("it is open at its end: call seek(0) first")
             parts = itertools.chain([first], parts)
             new = next((new for sign, new in _UNPACKERS.items() if re.match(sign, first)), None)
             if new:
@@ -68,7 +74,14 @@ def opened(source: Any) -> Iterator[tuple[Iterator[bytes], str]]:
 
 def _pieces(file: Any) -> Iterator[bytes]:
     while piece := file.read(PIECE_BYTES):
-        yield piece.encode(errors="surrogateescape") if isinstance(piece, str) else piece
+        yield piece.encode(errors="surrogateescape") if isinstance(piece, str) else bytes(piece)
+
+
+def _position(file: Any) -> int:
+    try:
+        return int(file.tell())
+    except (AttributeError, OSError):
+        return 0
 
 
 def warn(source: object, messages: Iterable[str]) -> None:

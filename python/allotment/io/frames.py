@@ -1,20 +1,22 @@
 """The columns of a data frame of any library, or of a mapping, in forms that the engine takes."""
 
-import contextlib
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from allotment._util.arrays import as_array, each, in_seconds, seconds
 from allotment._util.checks import Floats
 from allotment._util.errors import InputTypeError
 
-# Columns are walked in slices, so that Ctrl-C is seen and few Python objects exist at once.
-_SLICE = 2**18
+
+class Durations(NamedTuple):
+    seconds: Floats
 
 
 def headings(frame: Any) -> list[Any] | None:
@@ -38,22 +40,12 @@ def column(frame: Any, heading: Any) -> Any:
     return cells
 
 
-def each(cells: Any) -> Iterator[Any]:
-    """A column's cells as plain Python values."""
-    way = next((way for way in ("to_pylist", "to_list", "tolist") if hasattr(cells, way)), None)
-    if way is None or getattr(cells, "ndim", 1) == 0:
-        return itertools.chain(cells)
-    by_position = getattr(cells, "iloc", cells)
-    slices = (by_position[start : start + _SLICE] for start in range(0, len(cells), _SLICE))
-    return itertools.chain.from_iterable(getattr(part, way)() for part in slices)
-
-
 def text(cell: Any) -> str:
     """A cell as text, which is empty for any kind of missing value."""
     if isinstance(cell, str | bytes):
         raw = cell if isinstance(cell, bytes) else cell.encode(errors="backslashreplace")
         return raw.decode(errors="backslashreplace")
-    return "" if str(cell) in ("None", "nan", "<NA>", "NaT") else str(cell)
+    return "" if (written := str(cell)) in ("None", "nan", "<NA>", "NaT", "--") else written
 
 
 def factorize(cells: Any) -> tuple[list[str], NDArray[np.uint32]]:
@@ -66,9 +58,22 @@ def factorize(cells: Any) -> tuple[list[str], NDArray[np.uint32]]:
     return list(map(text, places)), rows
 
 
-def numbers_or_texts(cells: Any) -> Floats | list[str]:
-    with contextlib.suppress(ValueError):
-        array = np.asarray(cells)
-        if array.ndim == 1 and array.dtype.kind in "biuf" and not np.ma.is_masked(cells):
+def numbers_or_texts(cells: Any) -> Floats | Durations | list[str]:
+    try:
+        array = None if np.ma.is_masked(cells) else as_array(cells)
+    except ValueError:
+        array = None
+    if array is not None and array.ndim == 1:
+        if array.dtype.kind in "biuf":
             return array.astype(np.float64, copy=not array.flags.aligned)
-    return [text(float(cell) if isinstance(cell, Fraction) else cell) for cell in each(cells)]
+        if array.dtype.kind == "m":
+            return Durations(in_seconds(array))
+    return list(map(_number_text, each(cells)))
+
+
+def _number_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return text(cell)
+    if (duration := seconds(cell)) is not None:
+        return "" if math.isnan(duration) else f"{duration!r}s"
+    return text(float(cell) if isinstance(cell, Fraction) else cell)

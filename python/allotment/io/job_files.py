@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from allotment import _core
+from allotment._util.arrays import seconds
 from allotment._util.checks import positive
-from allotment.io import files
+from allotment.io import files, frames
 
 
 class JobFile(NamedTuple):
@@ -16,10 +17,13 @@ class JobFile(NamedTuple):
     jobs: list[float | tuple[list[float], list[float]]]
     values: list[float] | None
     budget: float
+    targets: list[float | None] | None = None
 
 
 def budget_text(budget: float | str) -> str:
-    return budget if isinstance(budget, str) else repr(positive(budget, "budget"))
+    if isinstance(budget, str):
+        return frames.text(budget)
+    return repr(positive(budget, "budget")) + ("" if seconds(budget) is None else "s")
 
 
 def read_jobs(path: str | os.PathLike[str], budget: float | str = 1.0) -> JobFile:
@@ -36,3 +40,8 @@ def read_typed(cutoffs: Sequence[str], budget: str) -> tuple[list[float], float]
     numbers, total, doubts = _core.read_typed(cutoffs, budget)
     files.warn("--cutoffs", doubts)
     return numbers, total
+
+
+def read_duration(text: str, what: str = "limit") -> float:
+    """Read a length of time such as 8h, 90m or 1-06:00:00, in seconds. So is a plain number."""
+    return _core.read_duration(what, frames.text(text))

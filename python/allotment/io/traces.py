@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from allotment import _core
+from allotment._util.arrays import each
 from allotment._util.checks import whole
 from allotment._util.errors import InputError, InputTypeError
 from allotment.io import files, frames
@@ -60,7 +61,7 @@ def _add(keys: _core.Keys, cells: Any, counts: Any) -> None:
         for start in range(0, len(cells), files.PIECE_BYTES):
             keys.add_packed(cells[start : start + files.PIECE_BYTES].tobytes(), cells.itemsize)
         return
-    packed, texts = map(_key_bytes, frames.each(cells)), map(frames.text, frames.each(counts))
+    packed, texts = map(_key_bytes, each(cells)), map(frames.text, each(counts))
     while piece := list(islice(packed, _PIECE_KEYS)):
         keys.add(piece, list(islice(texts, _PIECE_KEYS)))
 

@@ -1,12 +1,12 @@
-//! Job files and logs.
+//! Job files, logs, tables of loads and typed amounts.
 
 use allotment_core::tables::job_file::{self, Jobs};
 use allotment_core::tables::log::{Log, Options};
 use allotment_core::tables::table::Cells;
 use allotment_core::tables::text::Pieces;
-use allotment_core::tables::units;
+use allotment_core::tables::{loads, typed};
 use allotment_core::{Error, Interrupt, Result};
-use numpy::{IntoPyArray, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyIterator};
 
@@ -52,6 +52,7 @@ fn read_jobs<'py>(
     }
     fields.set_item("names", file.names)?;
     fields.set_item("values", file.values)?;
+    fields.set_item("targets", file.targets)?;
     fields.set_item("budget", file.budget)?;
     fields.set_item("warnings", file.warnings)?;
     Ok(fields)
@@ -59,13 +60,50 @@ fn read_jobs<'py>(
 
 #[pyfunction]
 fn read_typed(cutoffs: Vec<String>, budget: &str) -> PyResult<(Vec<f64>, f64, Vec<String>)> {
-    units::typed_problem(&cutoffs, budget).map_err(raise)
+    typed::problem(&cutoffs, budget).map_err(raise)
+}
+
+#[pyfunction]
+fn read_budget(
+    text: &str,
+    scale: (String, bool),
+    amounts: Vec<f64>,
+    jobs: usize,
+) -> PyResult<(f64, Vec<String>)> {
+    typed::budget(text, (&scale.0, scale.1), &amounts, jobs).map_err(raise)
+}
+
+#[pyfunction]
+fn read_duration(label: &str, text: &str) -> PyResult<f64> {
+    typed::duration(label, text).map_err(raise)
+}
+
+#[pyfunction]
+fn read_loads(
+    py: Python<'_>,
+    pieces: Py<PyIterator>,
+    names: Option<Vec<String>>,
+) -> PyResult<Vec<Bound<'_, PyArray1<f64>>>> {
+    let columns =
+        with_pieces(py, pieces, |pieces, stop| loads::read(pieces, names.as_deref(), stop))?;
+    Ok(columns.into_iter().map(|column| column.into_pyarray(py)).collect())
 }
 
 #[derive(FromPyObject)]
 enum Column<'py> {
     Numbers(PyReadonlyArray1<'py, f64>),
+    Durations { seconds: PyReadonlyArray1<'py, f64> },
     Texts(Vec<String>),
+}
+
+impl From<Column<'_>> for Cells {
+    fn from(column: Column) -> Self {
+        match column {
+            Column::Numbers(numbers) => Self::Numbers(numbers.as_array().to_vec()),
+            Column::Durations { seconds } => Self::Seconds(seconds.as_array().to_vec()),
+            Column::Texts(texts) => Self::Texts(texts),
+        }
+    }
 }
 
 #[pyclass(frozen, module = "allotment._core")]
@@ -74,15 +112,20 @@ struct LogReader(Options);
 #[pymethods]
 impl LogReader {
     #[new]
-    fn new(headings: [Option<String>; 4], cumulative: bool, budget: Option<String>) -> Self {
-        Self(Options { headings, cumulative, budget })
+    fn new(
+        headings: [Option<String>; 6],
+        success_values: Option<Vec<String>>,
+        cumulative: bool,
+        budget: Option<String>,
+    ) -> Self {
+        Self(Options { headings, success_values, cumulative, budget })
     }
 
     fn read<'py>(&self, py: Python<'py>, pieces: Py<PyIterator>) -> PyResult<Bound<'py, PyDict>> {
         fields(py, with_pieces(py, pieces, |pieces, interrupt| self.0.read(pieces, interrupt))?)
     }
 
-    fn locate(&self, headings: Vec<String>) -> PyResult<Vec<usize>> {
+    fn locate(&self, headings: Vec<String>) -> PyResult<Vec<Option<usize>>> {
         self.0.locate(headings).map_err(raise)
     }
 
@@ -91,12 +134,10 @@ impl LogReader {
         py: Python<'py>,
         names: Vec<String>,
         jobs: PyReadonlyArray1<'py, u32>,
-        columns: Vec<(String, Column<'py>)>,
+        columns: Vec<Option<(String, Column<'py>)>>,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let cells = columns.into_iter().map(|(heading, column)| match column {
-            Column::Numbers(numbers) => (heading, Cells::Numbers(numbers.as_array().to_vec())),
-            Column::Texts(texts) => (heading, Cells::Texts(texts)),
-        });
+        let cells =
+            columns.into_iter().map(|own| own.map(|(heading, cells)| (heading, cells.into())));
         let (jobs, cells) = (jobs.as_array().to_vec(), cells.collect());
         fields(py, interruptible(py, |interrupt| self.0.take(&names, jobs, cells, interrupt))?)
     }
@@ -109,6 +150,9 @@ fn fields(py: Python<'_>, log: Log) -> PyResult<Bound<'_, PyDict>> {
     fields.set_item("amounts", log.amounts.into_pyarray(py))?;
     fields.set_item("successes", log.successes.into_pyarray(py))?;
     fields.set_item("trials", log.trials.into_pyarray(py))?;
+    fields.set_item("loads", log.loads.map(|loads| loads.into_pyarray(py)))?;
+    fields.set_item("used", log.used.map(|used| used.into_pyarray(py)))?;
+    fields.set_item("is_binary", log.is_binary)?;
     fields.set_item("lines", log.lines.into_pyarray(py))?;
     fields.set_item("in_file", log.in_file)?;
     fields.set_item("unit", log.unit)?;
@@ -120,5 +164,8 @@ fn fields(py: Python<'_>, log: Log) -> PyResult<Bound<'_, PyDict>> {
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<LogReader>()?;
     module.add_function(wrap_pyfunction!(read_jobs, module)?)?;
+    module.add_function(wrap_pyfunction!(read_budget, module)?)?;
+    module.add_function(wrap_pyfunction!(read_duration, module)?)?;
+    module.add_function(wrap_pyfunction!(read_loads, module)?)?;
     module.add_function(wrap_pyfunction!(read_typed, module)?)
 }

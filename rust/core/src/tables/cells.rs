@@ -1,4 +1,6 @@
-//! Numbers and outcomes as people and spreadsheets write them.
+//! Numbers and words as people and spreadsheets write them.
+
+use unicode_normalization::UnicodeNormalization;
 
 /// A character that is the decimal mark in some countries and groups thousands in others.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,6 +48,21 @@ pub fn is_missing(cell: &str) -> bool {
     WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
 
+/// Text without its case and its choice among look-alike characters.
+pub fn folded(text: &str) -> String {
+    match text.is_ascii() {
+        true => text.to_ascii_lowercase(),
+        false => text.nfkc().flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect(),
+    }
+}
+
+/// Text without its case, spaces and punctuation, unless that leaves nothing.
+pub fn letters(text: &str) -> String {
+    let mut letters = folded(text);
+    letters.retain(char::is_alphanumeric);
+    if letters.is_empty() { text.into() } else { letters }
+}
+
 /// Whether a cell is a number in digits.
 pub fn is_number(cell: &str) -> bool {
     cell.contains(|c: char| c.is_ascii_digit()) && number(cell).is_some()
@@ -62,14 +79,6 @@ pub fn certain_number(cell: &str) -> Option<f64> {
 /// Moves the decimal point, since dividing 5.6 by 100 misses the float that is written 0.056.
 pub fn from_percent(percent: f64) -> f64 {
     format!("{percent}e-2").parse().unwrap_or(percent)
-}
-
-/// Reads a word for success or failure.
-pub fn outcome(cell: &str) -> Option<f64> {
-    const SUCCESS: [&str; 8] = ["true", "yes", "t", "y", "success", "wahr", "vrai", "verdadero"];
-    const FAILURE: [&str; 8] = ["false", "no", "f", "n", "failure", "falsch", "faux", "falso"];
-    let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(cell));
-    is_among(&SUCCESS).then_some(1.0).or_else(|| is_among(&FAILURE).then_some(0.0))
 }
 
 /// Reads a trimmed cell. NaN is not a number.

@@ -1,6 +1,5 @@
 //! Logs of running totals, as the counters of a server give them.
 
-use super::log::{AMOUNT, MAX_TRIALS, SUCCESS, TRIALS};
 use super::table::Table;
 use crate::{Interrupt, Result};
 
@@ -8,12 +7,17 @@ use crate::{Interrupt, Result};
 /// this many times the job's greatest difference was built up earlier, at amounts that are unknown.
 const HISTORY: f64 = 3.0;
 
-/// Such as "3 rows, the first in line 7,".
-pub fn some_rows(count: usize, first: &str) -> String {
-    if count == 1 {
-        format!("1 row, in {first},")
-    } else {
-        format!("{count} rows, the first in {first},")
+/// Where a table has its amounts, successes and trials.
+#[derive(Clone, Copy)]
+pub struct Counters {
+    pub amounts: usize,
+    pub successes: usize,
+    pub trials: usize,
+}
+
+impl Counters {
+    fn counts(self, table: &Table) -> [&[f64]; 2] {
+        [self.successes, self.trials].map(|column| &table.columns[column].values[..])
     }
 }
 
@@ -28,10 +32,9 @@ enum Change {
     Skew,
 }
 
-fn change(table: &Table, before: usize, row: usize) -> (Change, [f64; 2]) {
+fn change([successes, trials]: [&[f64]; 2], before: usize, row: usize) -> (Change, [f64; 2]) {
     /// Fractional totals, and so their differences, are rounded.
     const ROUNDING: f64 = 1e-12;
-    let [successes, trials] = [SUCCESS, TRIALS].map(|column| &table.columns[column].values);
     let (gained, tried) = (successes[row] - successes[before], trials[row] - trials[before]);
     let change = if gained < 0.0 || tried < 0.0 {
         Change::Reset
@@ -48,19 +51,25 @@ fn change(table: &Table, before: usize, row: usize) -> (Change, [f64; 2]) {
 /// Warns where the counts look like running totals, or the successes like rates.
 pub fn warn_of_totals_and_rates(
     table: &mut Table,
+    counters: Counters,
     is_kept: &[bool],
     interrupt: &mut Interrupt,
 ) -> Result<()> {
+    let [successes, trials] = counters.counts(table);
     let kept = || (0..is_kept.len()).filter(|&row| is_kept[row]);
     // For each job: its last row, how often its counts rose as totals do, and how often they moved.
     let mut seen = vec![(None, 0, 0); table.names.len()];
     for row in kept() {
         interrupt.advance(1)?;
         let (last, rises, moves) = &mut seen[table.jobs[row] as usize];
-        let change = last.replace(row).map_or(Change::None, |before| change(table, before, row).0);
+        let change = last
+            .replace(row)
+            .map_or(Change::None, |before| change([successes, trials], before, row).0);
         *rises += usize::from(change == Change::Rise);
         *moves += usize::from(change != Change::None);
     }
+    let are_rates = kept().all(|row| successes[row] <= 1.0)
+        && kept().any(|row| successes[row].fract() > 0.0 && trials[row] >= 10.0);
     // Counts rise in half of their moves at most. Among many jobs, one needs more to stand out.
     let (rises, moves) = seen.iter().fold((0, 0), |sum, job| (sum.0 + job.1, sum.1 + job.2));
     if (rises >= 3 && 4 * rises >= 3 * moves)
@@ -72,10 +81,7 @@ pub fn warn_of_totals_and_rates(
                 .into(),
         );
     }
-    let [successes, trials] = [SUCCESS, TRIALS].map(|column| &table.columns[column].values);
-    if kept().all(|row| successes[row] <= 1.0)
-        && kept().any(|row| successes[row].fract() > 0.0 && trials[row] >= 10.0)
-    {
+    if are_rates {
         table.warnings.push(
             "the successes are fractions of 1, as rates are, but are taken as counts: for rates, \
              multiply them by the trials"
@@ -88,11 +94,20 @@ pub fn warn_of_totals_and_rates(
 /// Turns each job's totals into the counts since its row before, and unmarks the rows with none.
 pub fn take_differences(
     table: &mut Table,
+    counters: Counters,
     is_kept: &mut [bool],
     interrupt: &mut Interrupt,
 ) -> Result<()> {
     let (rows, jobs) = (is_kept.len(), table.names.len());
-    let [amounts, successes, trials] = [AMOUNT, SUCCESS, TRIALS].map(|c| &table.columns[c].values);
+    let misread = misread_rows(table, counters, is_kept, interrupt)?;
+    misread.iter().for_each(|&row| is_kept[row] = false);
+    if let Some(rows) = table.some_rows(misread.into_iter()) {
+        table.warnings.push(format!(
+            "skipped {rows} whose totals fall far below those before and after, as in a missed scrape"
+        ));
+    }
+    let (amounts, [successes, trials]) =
+        (&table.columns[counters.amounts].values, counters.counts(table));
     let mut counts = [Vec::with_capacity(rows), Vec::with_capacity(rows)];
     // For each job: its last row, the amounts of its missed scrapes since, and its most trials.
     let (mut last, mut missed, mut greatest) =
@@ -108,7 +123,7 @@ pub fn take_differences(
             continue;
         }
         let spans_amounts = missed[job].drain(..).any(|amount| amount != amounts[row]);
-        match last[job].replace(row).map(|before| change(table, before, row)) {
+        match last[job].replace(row).map(|before| change([successes, trials], before, row)) {
             None => starts.push(row),
             Some((Change::Reset, _)) => {
                 resets += 1;
@@ -129,10 +144,9 @@ pub fn take_differences(
         is_kept[row] = usual.is_none_or(|usual| trials[row] <= HISTORY * usual);
     }
     unclear.iter().for_each(|&row| is_kept[row] = false);
-    if let Some(&first) = unclear.first() {
+    if let Some(rows) = table.some_rows(unclear.into_iter()) {
         table.warnings.push(format!(
-            "skipped {} whose counts span two amounts, or gain more successes than trials",
-            some_rows(unclear.len(), &table.place(first))
+            "skipped {rows} whose counts span two amounts, or gain more successes than trials"
         ));
     }
     if resets >= 3 && 2 * resets > rises {
@@ -141,7 +155,70 @@ pub fn take_differences(
              totals, with the oldest row first"
         ));
     }
-    [table.columns[SUCCESS].values, table.columns[TRIALS].values] = counts;
-    let fix = "a total may rise by at most 1e12 in a row";
-    table.require(TRIALS, |row, tried| !is_kept[row] || tried <= MAX_TRIALS, fix)
+    [table.columns[counters.successes].values, table.columns[counters.trials].values] = counts;
+    Ok(())
+}
+
+/// The rows, in order, at which a job's counters were misread and did not restart.
+fn misread_rows(
+    table: &Table,
+    counters: Counters,
+    is_kept: &[bool],
+    interrupt: &mut Interrupt,
+) -> Result<Vec<usize>> {
+    let mut rows_of = vec![Vec::new(); table.names.len()];
+    for row in (0..is_kept.len()).filter(|&row| is_kept[row]) {
+        interrupt.advance(1)?;
+        rows_of[table.jobs[row] as usize].push(row);
+    }
+    let mut misread = Vec::new();
+    for rows in rows_of {
+        find_dips(counters.counts(table), &rows, &mut misread, interrupt)?;
+    }
+    misread.sort_unstable();
+    Ok(misread)
+}
+
+/// Adds those of one job's `rows` after which its totals leap back to their old level. A counter
+/// that has restarted climbs there by its usual steps.
+fn find_dips(
+    totals: [&[f64]; 2],
+    rows: &[usize],
+    misread: &mut Vec<usize>,
+    interrupt: &mut Interrupt,
+) -> Result<()> {
+    /// A first reading of 0 was missed if the next is this many usual steps above it.
+    const FIRST_LEAP: f64 = 30.0;
+    let trials = totals[1];
+    let steps = rows.windows(2).filter(|pair| trials[pair[0]] > 0.0);
+    let mut rises: Vec<_> = steps.map(|pair| trials[pair[1]] - trials[pair[0]]).collect();
+    rises.retain(|&rise| rise > 0.0);
+    let usual = match rises.len() {
+        0 => f64::INFINITY,
+        count => *rises.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1,
+    };
+    let is_below = |row: usize, level: usize| change(totals, level, row).0 == Change::Reset;
+    // The rows that are believed so far, and the places among them of levels not yet regained.
+    let (mut believed, mut levels) = (Vec::<usize>::new(), Vec::<usize>::new());
+    for &row in rows {
+        interrupt.advance(1)?;
+        while let Some(place) = levels.pop_if(|&mut place| !is_below(row, believed[place])) {
+            let (level, last) = (believed[place], believed[believed.len() - 1]);
+            let is_leap = totals.iter().any(|total| total[level] - total[last] > HISTORY * usual);
+            if is_leap || believed[place + 1..].iter().all(|&dip| trials[dip] == 0.0) {
+                misread.extend(believed.drain(place + 1..));
+            }
+        }
+        match believed.last() {
+            Some(&last) if is_below(row, last) => levels.push(believed.len() - 1),
+            Some(&last)
+                if trials[last] == 0.0 && trials[row] > FIRST_LEAP * usual && levels.is_empty() =>
+            {
+                misread.extend(believed.drain(..).filter(|&first| trials[first] == 0.0));
+            }
+            _ => {}
+        }
+        believed.push(row);
+    }
+    Ok(())
 }

@@ -1,7 +1,7 @@
 //! Finds the header row, its separator, and the wanted columns among its headings.
 
-use unicode_normalization::UnicodeNormalization;
-
+use super::cells::letters;
+use super::outcomes::SuccessValues;
 use super::rows::{Row, Rows};
 use super::{is_number, quoted};
 use crate::{Error, Result, ensure};
@@ -21,6 +21,10 @@ pub enum Content {
     Rate,
     /// A number, or a word such as yes or no.
     Outcome,
+    /// A rate that may be left out.
+    Target,
+    /// Slurm's number for a job or for a step of one.
+    JobId,
 }
 
 /// A column to look for.
@@ -30,6 +34,9 @@ pub struct Column {
     pub label: &'static str,
     pub content: Content,
     pub required: bool,
+    /// Whether it may be a column that is also read as something else.
+    may_share: bool,
+    pub(super) success_values: Option<SuccessValues>,
     /// Earlier ones win over later ones.
     spellings: Vec<String>,
 }
@@ -37,11 +44,15 @@ pub struct Column {
 impl Column {
     pub fn new(label: &'static str, content: Content, spellings: &[&str]) -> Self {
         let spellings = spellings.iter().map(|&spelling| spelling.into()).collect();
-        Self { label, content, required: true, spellings }
+        Self { label, content, required: true, may_share: false, success_values: None, spellings }
     }
 
     pub fn optional(self) -> Self {
         Self { required: false, ..self }
+    }
+
+    pub fn shared(self) -> Self {
+        Self { may_share: true, ..self }
     }
 
     /// The same column under the heading that the user gave, if any.
@@ -54,6 +65,15 @@ impl Column {
 
     /// The headings that match best: by their letters alone, or else without a unit.
     fn matches(&self, headings: &Headings) -> Vec<usize> {
+        if self.content == Content::JobId {
+            // Only Slurm's own spelling says that the log is Slurm's.
+            return headings
+                .texts
+                .iter()
+                .position(|text| self.spellings.contains(text))
+                .into_iter()
+                .collect();
+        }
         for spelling in &self.spellings {
             let wanted = letters(spelling);
             for keys in [&headings.letters, &headings.without_unit] {
@@ -66,21 +86,6 @@ impl Column {
         }
         Vec::new()
     }
-}
-
-/// Text without its case and its choice among look-alike characters.
-pub fn folded(text: &str) -> String {
-    match text.is_ascii() {
-        true => text.to_ascii_lowercase(),
-        false => text.nfkc().flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect(),
-    }
-}
-
-/// A heading without its case, spaces and punctuation, unless that leaves nothing.
-pub fn letters(heading: &str) -> String {
-    let mut letters = folded(heading);
-    letters.retain(char::is_alphanumeric);
-    if letters.is_empty() { heading.into() } else { letters }
 }
 
 /// The cells of a row that may be a header.
@@ -109,6 +114,12 @@ impl Headings {
         columns.iter().filter(|column| column.required && !self.has(column)).collect()
     }
 
+    /// The fewest columns that any of the `layouts` lacks here, and the first that lacks so few.
+    fn closest(&self, layouts: &[&[Column]]) -> (usize, usize) {
+        let missing = layouts.iter().map(|columns| self.missing(columns).len());
+        missing.zip(0..).min().unwrap_or_default()
+    }
+
     /// Each column's index, or `None` if it is optional and absent. `hint` ends a refusal.
     pub fn locate(&self, columns: &[Column], hint: &str) -> Result<Vec<Option<usize>>> {
         let missing: Vec<_> =
@@ -131,8 +142,8 @@ impl Headings {
                 found[1] + 1
             );
             let index = found.first().copied();
-            if let Some(other) = indices.iter().position(|&taken| index.is_some() && taken == index)
-            {
+            let is_own = index.is_some() && !column.may_share;
+            if let Some(other) = indices.iter().position(|&taken| is_own && taken == index) {
                 let (heading, other) = (quoted(&self.texts[found[0]]), columns[other].label);
                 return Err(Error::invalid(format!(
                     "the column {heading} cannot be both the {other} and the {label}: name another"
@@ -152,6 +163,15 @@ pub struct Header {
     /// Which of the layouts it has, and where each column of that one is.
     pub layout: usize,
     pub indices: Vec<Option<usize>>,
+}
+
+impl Header {
+    /// For a format that declares its columns, and has commas between cells.
+    pub fn of(headings: Headings, layouts: &[&[Column]], hint: &str) -> Result<Self> {
+        let (_, layout) = headings.closest(layouts);
+        let indices = headings.locate(layouts[layout], hint)?;
+        Ok(Self { line: 1, separator: b',', headings, layout, indices })
+    }
 }
 
 pub fn is_comment(line: &[u8]) -> bool {
@@ -177,7 +197,7 @@ pub fn find(head: &[Vec<u8>], layouts: &[&[Column]], hint: &str) -> Result<Heade
             continue;
         }
         let rows = separators.iter().filter_map(|&s| Some((s, Rows::first(&head[at..], s)?)));
-        let best = rows.filter_map(|(s, row)| Candidate::new(at, s, &row, layouts));
+        let best = rows.map(|(s, row)| Candidate::new(at, s, &row, layouts));
         let best = best.min_by_key(Candidate::distance);
         // A title or a comment may name the columns too, so the next row gets its turn.
         match (best, &found) {
@@ -187,6 +207,9 @@ pub fn find(head: &[Vec<u8>], layouts: &[&[Column]], hint: &str) -> Result<Heade
             (best, _) => closest = closest.into_iter().chain(best).min_by_key(Candidate::distance),
         }
     }
+    if found.is_none() {
+        refuse_aligned(head, layouts)?;
+    }
     let Some(Candidate { at, separator, headings, layout, .. }) = found.or(closest) else {
         let wanted = layouts[0].iter().filter(|column| column.required);
         let wanted = wanted.map(|column| &*column.spellings[0]).collect::<Vec<_>>().join(",");
@@ -195,6 +218,21 @@ pub fn find(head: &[Vec<u8>], layouts: &[&[Column]], hint: &str) -> Result<Heade
     };
     let indices = headings.locate(layouts[layout], hint).map_err(|error| error.at_line(at + 1))?;
     Ok(Header { line: at + 1, separator, headings, layout, indices })
+}
+
+/// Spaces cannot separate the cells of a table that has empty ones, or spaces within them.
+fn refuse_aligned(head: &[Vec<u8>], layouts: &[&[Column]]) -> Result<()> {
+    let is_header = |&at: &usize| {
+        let row = Rows::first(&head[at..], b' ').filter(|row| row.width() > 1);
+        row.is_some_and(|row| Candidate::new(at, b' ', &row, layouts).missing == 0)
+    };
+    let has_several = layouts[0].iter().filter(|column| column.required).count() > 1;
+    let why =
+        "its columns are set apart by spaces: save it with commas, tabs or |, as sacct -P does";
+    match (0..head.len()).find(is_header).filter(|_| has_several) {
+        Some(at) => Err(Error::invalid(why).at_line(at + 1)),
+        None => Ok(()),
+    }
 }
 
 /// A line, read as a header with one separator, and the layout that it comes closest to.
@@ -207,11 +245,10 @@ struct Candidate {
 }
 
 impl Candidate {
-    fn new(at: usize, separator: u8, row: &Row, layouts: &[&[Column]]) -> Option<Self> {
+    fn new(at: usize, separator: u8, row: &Row, layouts: &[&[Column]]) -> Self {
         let headings = Headings::new(row.texts());
-        let missing = layouts.iter().map(|columns| headings.missing(columns).len());
-        let (missing, layout) = missing.zip(0..).min()?;
-        Some(Self { at, separator, headings, layout, missing })
+        let (missing, layout) = headings.closest(layouts);
+        Self { at, separator, headings, layout, missing }
     }
 
     /// The separator that gives the most cells is the likeliest.

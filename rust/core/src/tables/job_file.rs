@@ -20,6 +20,8 @@ pub struct JobFile {
     pub jobs: Jobs,
     /// What a success of each job is worth, if the file says.
     pub values: Option<Vec<f64>>,
+    /// The rate that each job is to reach, if the file has a column for that.
+    pub targets: Option<Vec<Option<f64>>>,
     /// In the unit of the amounts.
     pub budget: f64,
     pub warnings: Vec<String>,
@@ -35,17 +37,22 @@ pub fn read(pieces: Pieces, budget: &str, interrupt: &mut Interrupt) -> Result<J
     let amount = Column::new("amount", Content::Amount, &AMOUNT_HEADINGS);
     let rate = Column::new("rate", Content::Rate, &rates);
     let value = Column::new("value", Content::Value, &["value", "values"]).optional();
-    let layouts = [&[name.clone(), cutoff, value.clone()][..], &[name, amount, rate, value]];
+    let targets = ["target", "targets", "target rate", "target percent", "target pct"];
+    let target = Column::new("target", Content::Target, &targets).optional();
+    let layouts = [
+        &[name.clone(), cutoff, value.clone(), target.clone()][..],
+        &[name, amount, rate, value, target],
+    ];
     let hint = " (a job file has name and cutoff, or name, amount and rate)";
     let mut table = Table::read(pieces, &layouts, hint, interrupt)?;
+    let budget = table.convert(Some(budget), interrupt)?.unwrap_or_default();
     let jobs = match table.columns[0].label {
         "cut-off" => Jobs::Cutoffs(cutoffs(&table)?),
         _ => Jobs::Responses(responses(&mut table, interrupt)?),
     };
-    let values = table.columns.iter().position(|column| column.label == "value");
-    let values = values.map_or(Ok(None), |column| job_values(&mut table, column))?;
-    let budget = table.budget(budget)?;
-    Ok(JobFile { names: table.names, jobs, values, budget, warnings: table.warnings })
+    let values = job_values(&mut table)?;
+    let targets = job_targets(&mut table)?;
+    Ok(JobFile { names: table.names, jobs, values, targets, budget, warnings: table.warnings })
 }
 
 fn cutoffs(table: &Table) -> Result<Vec<f64>> {
@@ -61,7 +68,7 @@ fn cutoffs(table: &Table) -> Result<Vec<f64>> {
 
 fn responses(table: &mut Table, interrupt: &mut Interrupt) -> Result<Vec<Response>> {
     table.require(0, |_, amount| !amount.is_nan(), "write a number, or delete the row")?;
-    take_bare_percentages(table);
+    take_bare_percentages(table, 1);
     let fix = "write a number from 0 to 1, or a percentage up to 100%";
     table.require(1, |_, rate| (0.0..=1.0).contains(&rate), fix)?;
     table.warn_of_lookalikes();
@@ -81,43 +88,66 @@ fn responses(table: &mut Table, interrupt: &mut Interrupt) -> Result<Vec<Respons
 }
 
 /// Rates such as 50 and 90, with no fraction among them, can hardly be anything but percentages.
-fn take_bare_percentages(table: &mut Table) {
+fn take_bare_percentages(table: &mut Table, column: usize) {
     /// A greatest rate below this is as likely a slip.
     const LEAST_TOP: f64 = 10.0;
-    let rates = &mut table.columns[1];
-    let could_be = |rate: &f64| *rate == 0.0 || (1.0..=100.0).contains(rate);
+    let rates = &mut table.columns[column];
+    let could_be = |rate: &f64| *rate == 0.0 || rate.is_nan() || (1.0..=100.0).contains(rate);
     if !rates.has_percentages
         && rates.values.iter().all(could_be)
         && rates.values.iter().any(|&rate| rate >= LEAST_TOP)
     {
         rates.values.iter_mut().for_each(|rate| *rate = from_percent(*rate));
-        let why = "the rates are above 1, so they are taken as percentages";
-        table.warnings.push(format!("{why}: head the column 'rate (%)' to say so"));
+        let label = rates.label;
+        let why = format!("the {label}s are above 1, so they are taken as percentages");
+        table.warnings.push(format!("{why}: head the column '{label} (%)' to say so"));
     }
 }
 
-/// A job's value may stand on any of its rows, and is 1 if it stands on none.
-fn job_values(table: &mut Table, column: usize) -> Result<Option<Vec<f64>>> {
-    if let Some((row, word)) = table.columns[column].first_word.take() {
-        if table.columns[column].values.iter().any(|value| !value.is_nan()) {
-            let is = format!("{word}: write a plain number, or nothing for 1");
-            return Err(table.refuse(row, "value", &is));
-        }
-        let fix = "write plain numbers to say what a success is worth";
-        table.warnings.push(format!("the column of values is ignored, as it holds {word}: {fix}"));
+/// A job with no value has the value 1.
+fn job_values(table: &mut Table) -> Result<Option<Vec<f64>>> {
+    let Some(column) = numeric(table, "value", "a plain number, or nothing for 1")? else {
         return Ok(None);
-    }
+    };
     let is_valid = |_, value: f64| value.is_nan() || (0.0..=1e100).contains(&value);
     table.require(column, is_valid, "write a number from 0 to 1e100")?;
-    let cells = &table.columns[column].values;
+    Ok(Some(one_a_job(table, column)?.into_iter().map(|value| value.unwrap_or(1.0)).collect()))
+}
+
+fn job_targets(table: &mut Table) -> Result<Option<Vec<Option<f64>>>> {
+    const WANTED: &str = "a rate over 0 and up to 1, a percentage, or nothing for no target";
+    let Some(column) = numeric(table, "target", WANTED)? else { return Ok(None) };
+    take_bare_percentages(table, column);
+    let is_valid = |_, target: f64| target.is_nan() || (target > 0.0 && target <= 1.0);
+    table.require(column, is_valid, &format!("write {WANTED}"))?;
+    one_a_job(table, column).map(Some)
+}
+
+/// Finds an optional column. One that has only words holds something else, and is ignored.
+fn numeric(table: &mut Table, label: &str, wanted: &str) -> Result<Option<usize>> {
+    let Some(column) = table.find(label) else { return Ok(None) };
+    let Some((row, word)) = table.columns[column].first_word.take() else {
+        return Ok(Some(column));
+    };
+    if table.columns[column].values.iter().any(|value| !value.is_nan()) {
+        return Err(table.refuse(row, label, &format!("{word}: write {wanted}")));
+    }
+    let why = format!("the column of {label}s is ignored, as it holds {word}");
+    table.warnings.push(format!("{why}: write {wanted}"));
+    Ok(None)
+}
+
+/// The number that stands on any of each job's rows.
+fn one_a_job(table: &Table, column: usize) -> Result<Vec<Option<f64>>> {
+    let (cells, label) = (&table.columns[column].values, table.columns[column].label);
     let mut first_rows = vec![None; table.names.len()];
     for row in (0..cells.len()).filter(|&row| !cells[row].is_nan()) {
         let first = *first_rows[table.jobs[row] as usize].get_or_insert(row);
         if cells[row] != cells[first] {
             let (here, there, place) = (cells[row], cells[first], table.place(first));
-            let is = format!("{here}, but {there} in {place}: give a job one value");
-            return Err(table.refuse(row, "value", &is));
+            let is = format!("{here}, but {there} in {place}: give a job one {label}");
+            return Err(table.refuse(row, label, &is));
         }
     }
-    Ok(Some(first_rows.into_iter().map(|row| row.map_or(1.0, |row| cells[row])).collect()))
+    Ok(first_rows.into_iter().map(|row| Some(cells[row?])).collect())
 }

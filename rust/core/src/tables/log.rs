@@ -1,22 +1,31 @@
 //! Logs: for each row a job, the amount that it had, and how often it succeeded.
 
-use super::counters;
+use super::counters::{self, Counters};
 use super::header::{Column, Content, Headings};
 use super::job_file::AMOUNT_HEADINGS;
+use super::numbers::Remark;
+use super::outcomes::{self, Outcome, SuccessValues};
 use super::table::{Cells, Table};
 use super::text::Pieces;
+use super::{loads, quoted, usage};
+use crate::load::Loads;
 use crate::{Interrupt, Result, ensure};
 
-pub(super) const MAX_TRIALS: f64 = 1e12;
+const MAX_TRIALS: f64 = 1e12;
 const HINT: &str = ", or name yours with the job, amount, success or trials option";
+const NAME_THEM: &str = "name the successful values with success_values= or --success-value";
+const AMOUNT_RANGE: &str = "write 0 or a positive number (1e-100 to 1e100)";
 
-pub(super) const AMOUNT: usize = 0;
-pub(super) const SUCCESS: usize = 1;
-pub(super) const TRIALS: usize = 2;
+/// The columns that every log has. The others are found by their labels.
+const AMOUNT: usize = 0;
+const SUCCESS: usize = 1;
 
 pub struct Options {
-    /// The user's own headings for the job, amount, success and trials.
-    pub headings: [Option<String>; 4],
+    /// The user's own headings for the job, amount, success, trials, load and what was used. The
+    /// last two are read only if they are named.
+    pub headings: [Option<String>; 6],
+    /// The outcomes that mean success, if not the usual ones.
+    pub success_values: Option<Vec<String>>,
     /// Whether the counts are running totals.
     pub cumulative: bool,
     /// A number, which may have a unit.
@@ -30,35 +39,49 @@ pub struct Log {
     pub amounts: Vec<f64>,
     pub successes: Vec<f64>,
     pub trials: Vec<f64>,
+    pub loads: Option<Vec<f64>>,
+    /// NaN where it is not known.
+    pub used: Option<Vec<f64>>,
     /// Each row's line in the file, or its place in the frame.
     pub lines: Vec<u32>,
     pub in_file: bool,
     /// The unit of the amounts and of the budget, if it has a name.
     pub unit: String,
+    /// Whether K, M and G are powers of 1,024 in this log.
+    pub is_binary: bool,
     pub budget: Option<f64>,
     pub warnings: Vec<String>,
 }
 
 impl Options {
-    fn columns(&self) -> [Column; 4] {
+    fn columns(&self) -> Vec<Column> {
+        let [job, amount, success, trials, load, used] =
+            self.headings.each_ref().map(Option::as_deref);
         let jobs = ["job", "jobs", "job name", "name", "job id", "tenant"];
-        let mut headings = self.headings.iter().map(Option::as_deref);
-        [
-            Column::new("job", Content::Text, &jobs),
-            Column::new("amount", Content::Amount, &AMOUNT_HEADINGS),
-            Column::new("success", Content::Outcome, &["success", "successes", "succeeded"]),
-            Column::new("trials", Content::Number, &["trials"]).optional(),
-        ]
-        .map(|column| column.renamed(headings.next().flatten()))
+        // What was used stands in for amounts that the log does not have.
+        let amounts = [&AMOUNT_HEADINGS, used.as_slice()].concat();
+        let outcomes = ["success", "successes", "succeeded"];
+        let mut outcomes = Column::new("success", Content::Outcome, &outcomes).renamed(success);
+        outcomes.success_values = self.success_values.as_deref().map(SuccessValues::new);
+        let mut columns = vec![
+            Column::new("job", Content::Text, &jobs).renamed(job),
+            Column::new("amount", Content::Amount, &amounts).renamed(amount),
+            outcomes,
+            Column::new("trials", Content::Number, &["trials"]).optional().renamed(trials),
+        ];
+        columns.extend(load.map(|own| Column::new("load", Content::Number, &[own]).shared()));
+        columns.extend(used.map(|own| Column::new("use", Content::Amount, &[own]).shared()));
+        columns.push(Column::new("id", Content::JobId, &["JobID", "JobIDRaw"]).optional().shared());
+        columns
     }
 
     pub fn read(&self, pieces: Pieces, interrupt: &mut Interrupt) -> Result<Log> {
         self.check(Table::read(pieces, &[&self.columns()], HINT, interrupt)?, interrupt)
     }
 
-    /// Where a data frame has the job, amount, success and, if it has them, trials.
-    pub fn locate(&self, headings: Vec<String>) -> Result<Vec<usize>> {
-        Ok(Headings::new(headings).locate(&self.columns(), HINT)?.into_iter().flatten().collect())
+    /// Where a data frame has each column that is wanted, the job's first.
+    pub fn locate(&self, headings: Vec<String>) -> Result<Vec<Option<usize>>> {
+        Headings::new(headings).locate(&self.columns(), HINT)
     }
 
     /// Takes those columns. `jobs` indexes `names`, and the others come with their headings.
@@ -66,74 +89,229 @@ impl Options {
         &self,
         names: &[String],
         jobs: Vec<u32>,
-        cells: Vec<(String, Cells)>,
+        cells: Vec<Option<(String, Cells)>>,
         interrupt: &mut Interrupt,
     ) -> Result<Log> {
-        ensure!(cells.len() > SUCCESS, "a log needs amounts and successes");
+        ensure!(matches!(cells[..], [Some(_), Some(_), ..]), "a log needs amounts and successes");
         let wanted = self.columns();
-        let columns =
-            wanted[1..].iter().zip(cells).map(|(c, (heading, cells))| (c, heading, cells));
+        let given = wanted[1..].iter().zip(cells);
+        let columns = given.filter_map(|(column, own)| own.map(|own| (column, own.0, own.1)));
         self.check(Table::of_frame(names, jobs, columns.collect(), interrupt)?, interrupt)
     }
 
     fn check(&self, mut table: Table, interrupt: &mut Interrupt) -> Result<Log> {
-        let has_trials = table.columns.len() > TRIALS;
+        let budget = table.convert(self.budget.as_deref(), interrupt)?;
+        let [trials, load, used] = ["trials", "load", "use"].map(|label| table.find(label));
+        let trials = trials.or_else(|| load.filter(|&load| counts_trials(&mut table, load)));
         ensure!(
-            has_trials || !self.cumulative,
+            trials.is_some() || !self.cumulative,
             "running totals need a trials column: add one, or name yours with the trials option"
         );
-        let mut is_kept = check_rows(&table, self.cumulative, interrupt)?;
-        if let Some(first) = is_kept.iter().position(|&kept| !kept) {
-            let skipped = is_kept.iter().filter(|&&kept| !kept).count();
-            ensure!(skipped < is_kept.len(), "every row has empty counts: check the columns");
-            let rows = counters::some_rows(skipped, &table.place(first));
-            table.warnings.push(format!("skipped {rows} with empty counts"));
+        ensure!(
+            used.is_none() || !self.cumulative,
+            "what was used belongs to a single run: leave it out, or give no running totals"
+        );
+        if let Some(used) = used {
+            settle_usage(&mut table, used, interrupt)?;
         }
+        let mut is_kept = skip_rows(&mut table, trials, interrupt)?;
+        self.check_rows(&table, trials, &is_kept, interrupt)?;
+        warn_of_outcomes(&mut table, trials.is_some());
         table.warn_of_lookalikes();
-        if self.cumulative {
-            counters::take_differences(&mut table, &mut is_kept, interrupt)?;
-        } else if has_trials {
-            counters::warn_of_totals_and_rates(&mut table, &is_kept, interrupt)?;
+        if let Some(trials) = trials {
+            self.settle_counts(&mut table, trials, &mut is_kept, interrupt)?;
         }
-        let budget = self.budget.as_ref().map(|text| table.budget(text)).transpose()?;
-        let unit = table.columns[AMOUNT].scale.name().into();
+        if let Some(load) = load {
+            settle_loads(&mut table, load, trials, &is_kept)?;
+        }
         if is_kept.contains(&false) {
             drop_rows(&mut table, &is_kept, interrupt)?;
         }
-        let Table { names, jobs, lines, in_file, columns, warnings, .. } = table;
-        let mut columns = columns.into_iter().map(|column| column.values);
-        let [amounts, successes, trials] =
-            [(); 3].map(|()| columns.next().unwrap_or_else(|| vec![1.0; jobs.len()]));
-        Ok(Log { names, jobs, amounts, successes, trials, lines, in_file, unit, budget, warnings })
+        let Table { names, jobs, lines, in_file, mut columns, scale, warnings, .. } = table;
+        let loads = load.map(|load| columns[load].values.clone());
+        let mut take = |column: usize| std::mem::take(&mut columns[column].values);
+        Ok(Log {
+            amounts: take(AMOUNT),
+            successes: take(SUCCESS),
+            used: used.map(&mut take),
+            trials: trials.map_or_else(|| vec![1.0; jobs.len()], take),
+            unit: scale.name().into(),
+            is_binary: scale.is_binary,
+            names,
+            jobs,
+            loads,
+            lines,
+            in_file,
+            budget,
+            warnings,
+        })
+    }
+
+    /// Refuses a row that is out of range.
+    fn check_rows(
+        &self,
+        table: &Table,
+        trials: Option<usize>,
+        is_kept: &[bool],
+        interrupt: &mut Interrupt,
+    ) -> Result<()> {
+        table.require(
+            AMOUNT,
+            |row, a| is_amount(a) || (a.is_nan() && !is_kept[row]),
+            AMOUNT_RANGE,
+        )?;
+        let Some(trials) = trials else {
+            let fix = format!(
+                "write 1 or 0, or {NAME_THEM}; counts of successes need a trials column, or the \
+                 trials option"
+            );
+            return table.require(SUCCESS, |row, s| !is_kept[row] || s == 0.0 || s == 1.0, &fix);
+        };
+        interrupt.advance(is_kept.len())?;
+        let is_one_run =
+            table.columns[SUCCESS].success_values.is_some() || table.find("use").is_some();
+        let (most, fix) = match () {
+            () if is_one_run => (
+                1.0,
+                "give a row for each run, as an exit code, a named outcome or what was used belongs to one",
+            ),
+            () if self.cumulative => (f64::MAX, "write a total from 0 up"),
+            () => (MAX_TRIALS, "write a number from 0 to 1e12"),
+        };
+        table.require(trials, |row, n| !is_kept[row] || (0.0..=most).contains(&n), fix)?;
+        table.require(
+            SUCCESS,
+            |row, s| !is_kept[row] || (0.0..=table.columns[trials].values[row]).contains(&s),
+            "write a number from 0 to the row's trials",
+        )
+    }
+
+    fn settle_counts(
+        &self,
+        table: &mut Table,
+        trials: usize,
+        is_kept: &mut [bool],
+        interrupt: &mut Interrupt,
+    ) -> Result<()> {
+        let counters = Counters { amounts: AMOUNT, successes: SUCCESS, trials };
+        if !self.cumulative {
+            return counters::warn_of_totals_and_rates(table, counters, is_kept, interrupt);
+        }
+        counters::take_differences(table, counters, is_kept, interrupt)?;
+        let fix = "a total may rise by at most 1e12 in a row";
+        table.require(trials, |row, tried| !is_kept[row] || tried <= MAX_TRIALS, fix)
     }
 }
 
-/// Refuses a row that is out of range, and says which rows have their counts.
-fn check_rows(table: &Table, cumulative: bool, interrupt: &mut Interrupt) -> Result<Vec<bool>> {
-    let counts = &table.columns[SUCCESS..];
-    let has_counts = |row: usize| counts.iter().all(|column| !column.values[row].is_nan());
-    let is_kept: Vec<_> = (0..table.jobs.len()).map(has_counts).collect();
-    interrupt.advance(is_kept.len())?;
-    table.require(
-        AMOUNT,
-        |row, a| a == 0.0 || (1e-100..=1e100).contains(&a) || (a.is_nan() && !is_kept[row]),
-        "write 0 or a positive number (1e-100 to 1e100)",
-    )?;
-    let Some(trials) = table.columns.get(TRIALS) else {
-        let fix = "write 1 or 0; counts of successes need a trials column, or the trials option";
-        table.require(SUCCESS, |row, s| !is_kept[row] || s == 0.0 || s == 1.0, fix)?;
-        return Ok(is_kept);
-    };
-    interrupt.advance(is_kept.len())?;
-    let most = if cumulative { f64::MAX } else { MAX_TRIALS };
-    let fix = if cumulative { "write a total from 0 up" } else { "write a number from 0 to 1e12" };
-    table.require(TRIALS, |row, n| !is_kept[row] || (0.0..=most).contains(&n), fix)?;
-    table.require(
-        SUCCESS,
-        |row, s| !is_kept[row] || (0.0..=trials.values[row]).contains(&s),
-        "write a number from 0 to the row's trials",
-    )?;
+fn is_amount(amount: f64) -> bool {
+    amount == 0.0 || (1e-100..=1e100).contains(&amount)
+}
+
+/// Whether the load must be the trials too, as the successes are counts and nothing else is.
+fn counts_trials(table: &mut Table, load: usize) -> bool {
+    let [successes, loads] = [SUCCESS, load].map(|column| &table.columns[column].values);
+    let counts = successes.iter().any(|&count| count > 1.0)
+        && !successes.iter().zip(loads).any(|(count, load)| count > load);
+    if counts {
+        let heading = quoted(&table.columns[load].heading);
+        table.warnings.push(format!(
+            "the successes are counts, and {heading} is taken as their trials: name the column of \
+             trials with the trials option"
+        ));
+    }
+    counts
+}
+
+fn settle_usage(table: &mut Table, column: usize, interrupt: &mut Interrupt) -> Result<()> {
+    table.require(column, |_, used| used.is_nan() || is_amount(used), AMOUNT_RANGE)?;
+    let mut used = std::mem::take(&mut table.columns[column].values);
+    interrupt.advance(used.len())?;
+    if let Some(ids) = table.find("id") {
+        usage::take_from_steps(&mut used, table.columns[ids].rows_with(Remark::JobStep));
+    }
+    let (outcomes, kind) = (&table.columns[SUCCESS], table.scale.kind());
+    if table.columns[AMOUNT].heading == table.columns[column].heading {
+        table.columns[AMOUNT].values = usage::implied_amounts(&used, outcomes, kind);
+    } else {
+        usage::raise_exhausted(&mut used, &table.columns[AMOUNT].values, outcomes, kind);
+    }
+    if let Some(row) = usage::first_far_over(&used, &table.columns[AMOUNT].values) {
+        table.warnings.push(format!(
+            "many rows used far more than their amount, the first in {}: check that the two \
+             columns are in one unit",
+            table.place(row)
+        ));
+    }
+    table.columns[column].values = used;
+    Ok(())
+}
+
+fn settle_loads(
+    table: &mut Table,
+    load: usize,
+    trials: Option<usize>,
+    is_kept: &[bool],
+) -> Result<()> {
+    // Running totals of trials have become differences by now.
+    if let Some(trials) =
+        trials.filter(|&n| table.columns[n].heading == table.columns[load].heading)
+    {
+        table.columns[load].values = table.columns[trials].values.clone();
+    }
+    let job_of = |row: usize| table.jobs[row] as usize;
+    loads::fill_gaps(&mut table.columns[load].values, job_of, table.names.len());
+    table.require(load, |row, load| !is_kept[row] || Loads::is_valid(load), loads::RANGE)
+}
+
+/// Says which rows have an outcome at a known amount, and warns of the others.
+fn skip_rows(
+    table: &mut Table,
+    trials: Option<usize>,
+    interrupt: &mut Interrupt,
+) -> Result<Vec<bool>> {
+    let rows = table.jobs.len();
+    let mut is_kept = vec![true; rows];
+    if let Some(ids) = table.find("id") {
+        for step in table.columns[ids].rows_with(Remark::JobStep).collect::<Vec<_>>() {
+            // Without an amount, its name does not count as a job's.
+            (is_kept[step], table.columns[AMOUNT].values[step]) = (false, f64::NAN);
+        }
+    }
+    let counts = [SUCCESS, trials.unwrap_or(SUCCESS)].map(|column| &table.columns[column].values);
+    let undecided = table.columns[SUCCESS].rows_with(Remark::Ended(Outcome::Undecided));
+    let causes: [(&str, &mut dyn Iterator<Item = usize>); 3] = [
+        ("with no outcome yet, such as RUNNING, PENDING or skipped", &mut { undecided }),
+        ("with no stated limit", &mut table.columns[AMOUNT].rows_with(Remark::Unlimited)),
+        ("with empty counts", &mut (0..rows).filter(|&row| counts.iter().any(|c| c[row].is_nan()))),
+    ];
+    let mut warnings = Vec::new();
+    for (cause, rows) in causes {
+        interrupt.advance(is_kept.len())?;
+        let skipped = table.some_rows(rows.filter(|&row| std::mem::take(&mut is_kept[row])));
+        warnings.extend(skipped.map(|rows| format!("skipped {rows} {cause}")));
+    }
+    ensure!(is_kept.contains(&true), "no row is left ({}): check the columns", warnings.join("; "));
+    table.warnings.extend(warnings);
     Ok(is_kept)
+}
+
+/// Numbers for outcomes mean nothing by themselves, so any guess at them is told.
+fn warn_of_outcomes(table: &mut Table, are_counts: bool) {
+    let outcomes = &table.columns[SUCCESS];
+    let (heading, has_words) = (quoted(&outcomes.heading), outcomes.first_word.is_some());
+    table.warnings.push(match &outcomes.success_values {
+        Some(named) if named.is_guess && !has_words => {
+            format!("{heading} is taken to hold exit codes, where 0 is success: to say so, or otherwise, {NAME_THEM}")
+        }
+        Some(named) if !named.is_guess && !outcomes.values.contains(&1.0) => {
+            format!("no row of {heading} has one of the successful values: check their spelling")
+        }
+        None if !has_words && outcomes::is_doubtful_heading(&outcomes.heading) => match are_counts {
+            true => format!("{heading} is taken to count successes: if it counts failures, subtract it from the trials"),
+            false => format!("1 in {heading} is taken as success, and 0 as failure: to say so, or otherwise, {NAME_THEM}"),
+        },
+        _ => return,
+    });
 }
 
 /// A job stays even with no rows, unless it never had an amount, as the text of a footer has not.

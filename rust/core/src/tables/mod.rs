@@ -1,19 +1,29 @@
-//! Job files and logs, as people and spreadsheets save them.
+//! Job files, logs and tables of loads, as people, spreadsheets and schedulers save them.
 //!
 //! Bytes become [`text::Lines`], then [`rows::Rows`], which CSV traces share. [`header`] finds the
 //! columns, [`table`] collects their cells, and [`job_file`] and [`log`] say what they must hold.
+//! Each kind of cell has one reader, which the flags in [`typed`] share: `cells` for numbers,
+//! `units` and `durations` for amounts, and `outcomes`.
 
+mod arff;
 mod cells;
 mod code_page;
 mod counters;
+mod durations;
 pub mod header;
 pub mod job_file;
+pub mod loads;
 pub mod log;
 mod numbers;
+mod outcomes;
 pub mod rows;
+mod scale;
+mod sheet;
 pub mod table;
 pub mod text;
-pub mod units;
+pub mod typed;
+mod units;
+mod usage;
 
 pub use cells::{certain_number, is_missing, is_number};
 

@@ -1,55 +1,108 @@
 //! One column of a table, as its cells are turned into numbers.
 
 use super::cells::{self, Mark, Number};
-use super::header::{self, Column, Content};
+use super::header::{Column, Content};
+use super::outcomes::{self, Outcome, SuccessValues};
 use super::quoted;
-use super::units::{self, Scale};
+use super::scale::{self, Scale};
+use super::units::{self, Unit};
+
+/// What a cell says beside its number.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Remark {
+    /// An outcome that says more than success or failure.
+    Ended(Outcome),
+    /// The job had no stated limit.
+    Unlimited,
+    /// The row is a step of the Slurm job above it.
+    JobStep,
+}
+
+/// A row, and what is wrong with its cell and how to mend it.
+pub type BadCell = (usize, String);
 
 /// One column of numbers.
 pub struct Numbers {
     pub label: &'static str,
-    /// One a row, and NaN where it is missing.
+    pub heading: String,
+    pub content: Content,
+    /// One a row, and NaN where it is missing. Amounts are as written until they are converted.
     pub values: Vec<f64>,
-    pub scale: Scale,
+    pub remarks: Vec<(u32, Remark)>,
     /// Whether its heading or any of its cells says "percent".
     pub has_percentages: bool,
-    content: Content,
     is_headed_percent: bool,
     /// The first row whose amount would need a unit, and has none.
     pub first_plain: Option<usize>,
     /// The first value that is no number, with its row. The column may hold something else.
     pub first_word: Option<(usize, String)>,
+    pub success_values: Option<SuccessValues>,
+    /// Each unit in the column, with the first row that has it and that cell.
+    units: Vec<(Unit, usize, String)>,
+    /// For each row up to the last with a unit: 1 more than its place in `units`, or 0 for none.
+    unit_of_row: Vec<u8>,
     /// Cells such as 1,234, which wait for the rest of the file to show the decimal mark.
     unsettled: Vec<(u32, Mark)>,
     /// Whether any cell has shown a decimal point, and a decimal comma.
     pub decimal_marks: [bool; 2],
     percent_rows: Vec<u32>,
+    last_job_id: String,
 }
 
 impl Numbers {
     pub fn new(column: &Column, heading: &str) -> Self {
-        let folded = header::folded(heading);
-        let is_headed_percent = column.content == Content::Rate
+        let folded = cells::folded(heading);
+        let is_headed_percent = matches!(column.content, Content::Rate | Content::Target)
             && ["%", "percent", "pct"].iter().any(|word| folded.contains(word));
+        let guessed =
+            || SuccessValues::of_heading(heading).filter(|_| column.content == Content::Outcome);
         Self {
             label: column.label,
-            values: Vec::new(),
-            scale: Scale::of_heading(heading),
-            has_percentages: is_headed_percent,
+            heading: heading.into(),
             content: column.content,
+            values: Vec::new(),
+            remarks: Vec::new(),
+            has_percentages: is_headed_percent,
             is_headed_percent,
             first_plain: None,
             first_word: None,
+            success_values: column.success_values.clone().or_else(guessed),
+            units: Vec::new(),
+            unit_of_row: Vec::new(),
             unsettled: Vec::new(),
             decimal_marks: [false; 2],
             percent_rows: Vec::new(),
+            last_job_id: String::new(),
         }
+    }
+
+    /// Takes a whole column of plain numbers.
+    pub fn set(&mut self, mut values: Vec<f64>) {
+        if let Some(named) = &self.success_values {
+            let given = values.iter_mut().filter(|code| !code.is_nan());
+            given.for_each(|code| *code = (named.of_code(*code) == Outcome::Success).into());
+        }
+        self.first_plain = values.iter().position(|value| value.is_normal());
+        self.values = values;
+    }
+
+    /// Takes a whole column of durations, or says why it cannot hold them.
+    pub fn set_seconds(&mut self, seconds: Vec<f64>) -> Result<(), BadCell> {
+        let row = seconds.iter().position(|value| !value.is_nan()).unwrap_or(0);
+        if self.content != Content::Amount {
+            return Err((row, "a duration: only amounts can be durations".into()));
+        }
+        self.units = vec![(Unit::SECOND, row, format!("{}s", seconds[row]))];
+        self.unit_of_row = vec![1; seconds.len()];
+        self.values = seconds;
+        Ok(())
     }
 
     /// Appends a trimmed cell, or says what it is and what to write in its place.
     #[inline]
     pub fn push(&mut self, cell: &str) -> Result<(), String> {
-        let value = match cells::number(cell) {
+        let takes_numbers = self.success_values.is_none() && self.content != Content::JobId;
+        let value = match cells::number(cell).filter(|_| takes_numbers) {
             Some(number) => {
                 let value = self.note(number);
                 if self.first_plain.is_none() && value.is_normal() {
@@ -77,44 +130,102 @@ impl Numbers {
         }
     }
 
+    fn remark(&mut self, remark: Remark, value: f64) -> f64 {
+        self.remarks.push((self.values.len() as u32, remark));
+        value
+    }
+
+    /// The rows with a remark, in order.
+    pub fn rows_with(&self, wanted: Remark) -> impl Iterator<Item = usize> {
+        self.remarks.iter().filter(move |own| own.1 == wanted).map(|own| own.0 as usize)
+    }
+
     fn read_other(&mut self, cell: &str) -> Result<f64, String> {
-        let wanted = match self.content {
-            Content::Outcome => match cells::outcome(cell) {
-                Some(value) => return Ok(value),
-                None => "1 or 0, true or false, yes or no",
-            },
-            Content::Amount => match units::quantity(cell) {
-                Some((number, unit)) => {
-                    let value = self.note(number);
-                    return self.scale.convert(value, unit, cell);
-                }
-                None => "a number, with or without a unit such as MiB or s",
-            },
-            Content::Rate => match cell.strip_suffix('%').and_then(|n| cells::number(n.trim())) {
-                Some(number) => {
-                    self.percent_rows.push(self.values.len() as u32);
-                    return Ok(self.note(number));
-                }
-                None => "a number from 0 to 1, or a percentage",
-            },
-            Content::Value if !cell.is_empty() => {
-                self.first_word.get_or_insert_with(|| (self.values.len(), quoted(cell)));
-                return Ok(f64::NAN);
+        let (value, wanted) = match self.content {
+            Content::Outcome => (
+                self.read_outcome(cell),
+                "1 or 0, true or false, or a state such as COMPLETED (or name the successful \
+                 values with success_values= or --success-value)",
+            ),
+            Content::Amount => (
+                self.read_quantity(cell),
+                "a number, with or without a unit such as MiB or s, or a time such as 1h30m or \
+                 01:30:00",
+            ),
+            Content::Rate => (self.read_percentage(cell), "a number from 0 to 1, or a percentage"),
+            Content::Target if cells::is_missing(cell) => return Ok(f64::NAN),
+            Content::Target => {
+                return Ok(self.read_percentage(cell).unwrap_or_else(|| self.note_word(cell)));
             }
-            Content::Number | Content::Value | Content::Text => "a plain number",
+            Content::Value if !cell.is_empty() => return Ok(self.note_word(cell)),
+            Content::JobId => return Ok(self.read_job_id(cell)),
+            Content::Number | Content::Value | Content::Text => (None, "a plain number"),
         };
-        match cells::is_missing(cell) {
-            true => Ok(f64::NAN),
-            false => Err(format!("{}: write {wanted}, or delete the row", quoted(cell))),
+        let value = value.or_else(|| cells::is_missing(cell).then_some(f64::NAN));
+        value.ok_or_else(|| format!("{}: write {wanted}, or delete the row", quoted(cell)))
+    }
+
+    fn note_word(&mut self, cell: &str) -> f64 {
+        self.first_word.get_or_insert_with(|| (self.values.len(), quoted(cell)));
+        f64::NAN
+    }
+
+    fn read_outcome(&mut self, cell: &str) -> Option<f64> {
+        let named = self.success_values.as_ref();
+        let outcome = named.map_or_else(|| outcomes::word(cell), |named| named.of_cell(cell))?;
+        if !cell.starts_with(|c: char| c.is_ascii_digit() || c == '-') {
+            self.note_word(cell);
         }
+        Some(match outcome {
+            Outcome::Success => 1.0,
+            Outcome::Failure => 0.0,
+            Outcome::Undecided => self.remark(Remark::Ended(outcome), f64::NAN),
+            Outcome::TimedOut | Outcome::OutOfMemory => self.remark(Remark::Ended(outcome), 0.0),
+        })
+    }
+
+    fn read_quantity(&mut self, cell: &str) -> Option<f64> {
+        let Some((number, unit)) = units::quantity(cell) else {
+            return units::is_unlimited(cell).then(|| self.remark(Remark::Unlimited, f64::NAN));
+        };
+        let row = self.values.len();
+        let place = self.units.iter().position(|known| known.0 == unit).unwrap_or_else(|| {
+            self.units.push((unit, row, cell.into()));
+            self.units.len() - 1
+        });
+        self.unit_of_row.resize(row, 0);
+        // There are about fifty units in all.
+        self.unit_of_row.push(place as u8 + 1);
+        Some(self.note(number))
+    }
+
+    fn read_percentage(&mut self, cell: &str) -> Option<f64> {
+        let number = cells::number(cell.strip_suffix('%')?.trim())?;
+        self.percent_rows.push(self.values.len() as u32);
+        Some(self.note(number))
+    }
+
+    /// Slurm lists the steps of job 17 below it, as 17.batch, 17.extern and 17.0.
+    fn read_job_id(&mut self, cell: &str) -> f64 {
+        if cell.split_once('.').is_some_and(|(job, _)| job == self.last_job_id) {
+            return self.remark(Remark::JobStep, f64::NAN);
+        }
+        cell.clone_into(&mut self.last_job_id);
+        f64::NAN
     }
 
     /// Settles each ambiguous cell by the `decimal` mark that goes with its own, if one does.
-    pub fn finish(&mut self, decimal: impl Fn(Mark) -> Option<Mark>) -> Option<(usize, Mark)> {
+    /// `is_mixed` says that the file has both marks.
+    pub fn settle_marks(
+        &mut self,
+        is_mixed: bool,
+        decimal: impl Fn(Mark) -> Option<Mark>,
+    ) -> Result<(), BadCell> {
         for (row, mark) in std::mem::take(&mut self.unsettled) {
+            let value = &mut self.values[row as usize];
             match decimal(mark) {
-                None => return Some((row as usize, mark)),
-                Some(decimal) if decimal == mark => self.values[row as usize] /= 1000.0,
+                None => return Err((row as usize, ambiguous(*value, mark, is_mixed))),
+                Some(decimal) if decimal == mark => *value /= 1000.0,
                 Some(_) => {}
             }
         }
@@ -125,23 +236,60 @@ impl Numbers {
         for &row in &self.percent_rows {
             self.values[row as usize] = cells::from_percent(self.values[row as usize]);
         }
-        None
+        Ok(())
+    }
+
+    pub fn has_units(&self) -> bool {
+        !self.units.is_empty()
+    }
+
+    /// Tells `scale` of the heading and of each unit.
+    pub fn show_units(&self, scale: &mut Scale) -> Result<(), BadCell> {
+        scale.note_heading(&self.heading).map_err(|is| (0, format!("headed {is}")))?;
+        self.first_plain.inspect(|_| scale.note_plain_number());
+        let mut units = self.units.iter();
+        units.try_for_each(|(unit, row, cell)| scale.note(*unit, cell).map_err(|is| (*row, is)))
+    }
+
+    /// Converts the amounts in some `rows`. A plain number is in the unit of the heading, if any.
+    pub fn convert(&mut self, rows: std::ops::Range<usize>, scale: &Scale) -> Result<(), BadCell> {
+        let plain = scale::heading_unit(&self.heading).map(|(unit, _)| unit);
+        if plain.is_none() && !self.has_units() {
+            return Ok(());
+        }
+        for row in rows {
+            let place = self.unit_of_row.get(row).and_then(|place| place.checked_sub(1));
+            if let Some(unit) = place.map(|place| self.units[usize::from(place)].0).or(plain) {
+                self.values[row] = scale.convert(self.values[row], unit).map_err(|is| (row, is))?;
+            }
+        }
+        Ok(())
     }
 }
 
-/// `thousandths` is the number without its mark, unless a unit has changed it.
-pub fn ambiguous(thousandths: Option<f64>, mark: Mark, is_mixed: bool) -> String {
+/// `thousandths` is the number without its mark.
+fn ambiguous(thousandths: f64, mark: Mark, is_mixed: bool) -> String {
     let symbol = if mark == Mark::Point { "." } else { "," };
-    let written = thousandths.map(|value| format!("{:.3}", value / 1000.0).replace('.', symbol));
-    let fix = match (&written, thousandths) {
-        _ if is_mixed => {
-            "the file has both decimal points and decimal commas, so keep to one".into()
-        }
-        (Some(written), Some(whole)) => {
-            format!("write {written}0 if it has decimals, or {whole} if it is whole")
-        }
-        _ => "add a zero if it has decimals, or drop the mark if it is whole".into(),
+    let written = format!("{:.3}", thousandths / 1000.0).replace('.', symbol);
+    let fix = match is_mixed {
+        true => "the file has both decimal points and decimal commas, so keep to one".into(),
+        false => format!("write {written}0 if it has decimals, or {thousandths} if it is whole"),
     };
-    let written = written.unwrap_or_else(|| format!("a number like 1{symbol}234"));
     format!("{written}, which is ambiguous: {fix}")
+}
+
+/// Settles the ambiguous cells of a file's `columns` by the marks that all of them show. A refusal
+/// comes with the index of its column.
+pub fn settle_file_marks(columns: &mut [Numbers], separator: u8) -> Result<(), (usize, BadCell)> {
+    let seen = |mark: Mark| columns.iter().any(|column| column.decimal_marks[mark as usize]);
+    let (point, comma) = (seen(Mark::Point), seen(Mark::Comma));
+    let decimal = |mark| match (point, comma) {
+        (true, false) => Some(Mark::Point),
+        (false, true) => Some(Mark::Comma),
+        (false, false) if separator == b',' && mark == Mark::Point => Some(mark),
+        _ => None,
+    };
+    columns.iter_mut().enumerate().try_for_each(|(index, column)| {
+        column.settle_marks(point && comma, decimal).map_err(|bad| (index, bad))
+    })
 }

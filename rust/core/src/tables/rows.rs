@@ -44,10 +44,22 @@ impl Row {
     pub(super) fn recode(&mut self) {
         let old = std::mem::take(self);
         for index in 0..old.width() {
-            self.bytes.extend(decode(&old.bytes[old.range(index)]).as_bytes());
-            self.end_cell();
+            self.push(decode(&old.bytes[old.range(index)]).as_bytes());
         }
         self.line = old.line;
+    }
+
+    /// Empties it for the row that starts on `line`.
+    #[inline]
+    pub(super) fn start(&mut self, line: usize) {
+        self.bytes.clear();
+        self.ends.clear();
+        self.line = line;
+    }
+
+    pub(super) fn push(&mut self, cell: &[u8]) {
+        self.bytes.extend(cell);
+        self.end_cell();
     }
 
     fn end_cell(&mut self) {
@@ -84,9 +96,7 @@ impl<'a> Rows<'a> {
     /// Fills `row` with the next one, and says whether there was one.
     #[inline]
     pub fn read(&mut self, row: &mut Row) -> Result<bool> {
-        row.bytes.clear();
-        row.ends.clear();
-        row.line = self.lines.number() + 1;
+        row.start(self.lines.number() + 1);
         let Some(line) = self.lines.read()? else { return Ok(false) };
         let mut has_quote = false;
         for (at, &byte) in line.iter().enumerate() {

@@ -4,13 +4,14 @@ use foldhash::{HashMap, HashMapExt};
 use unicode_normalization::UnicodeNormalization;
 
 use super::cells::{self, Mark};
-use super::code_page::CodePage;
-use super::header::{self, Column, Content, Header};
-use super::numbers::{Numbers, ambiguous};
+use super::header::{Column, Content};
+use super::numbers::{self, BadCell, Numbers};
 use super::quoted;
-use super::rows::{Row, Rows};
-use super::text::{self, Lines, Pieces};
-use super::units;
+use super::rows::Row;
+use super::scale::{self, Scale};
+use super::sheet::Sheet;
+use super::text::Pieces;
+use super::typed::{self, Budget};
 use crate::{Error, Interrupt, Result, ensure};
 
 const MAX_ROWS: usize = 200_000_000;
@@ -19,7 +20,17 @@ const MAX_JOBS: usize = 10_000_000;
 /// A column of a data frame.
 pub enum Cells {
     Numbers(Vec<f64>),
+    Seconds(Vec<f64>),
     Texts(Vec<String>),
+}
+
+impl Cells {
+    fn rows(&self) -> usize {
+        match self {
+            Self::Numbers(values) | Self::Seconds(values) => values.len(),
+            Self::Texts(texts) => texts.len(),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -33,6 +44,8 @@ pub struct Table {
     pub in_file: bool,
     /// The wanted columns that are there, but for that of the names.
     pub(super) columns: Vec<Numbers>,
+    /// That of the amounts, once they are converted.
+    pub(super) scale: Scale,
     pub warnings: Vec<String>,
     job_by_name: HashMap<Box<str>, u32>,
 }
@@ -40,45 +53,31 @@ pub struct Table {
 impl Table {
     /// Reads a file in one of the `layouts`, which each start with the column of names.
     pub fn read(
-        mut pieces: Pieces,
+        pieces: Pieces,
         layouts: &[&[Column]],
         hint: &str,
         interrupt: &mut Interrupt,
     ) -> Result<Self> {
-        let head = text::take_head(&mut pieces)?;
-        text::refuse_other_files(&head, "save the table as CSV")?;
-        let mut lines = Lines::new(head, pieces);
-        let header = header::find(&lines.peek()?, layouts, hint)?;
-        let mut code_page = CodePage::new(lines.is_unicode);
+        let mut sheet = Sheet::open(pieces, layouts, hint)?;
         let mut table = Self { in_file: true, ..Self::default() };
         let mut indices = Vec::new();
-        for (column, index) in layouts[header.layout].iter().zip(&header.indices) {
+        for (column, index) in layouts[sheet.header.layout].iter().zip(&sheet.header.indices) {
             let Some(index) = *index else { continue };
             indices.push(index);
             if column.content != Content::Text {
-                table.columns.push(Numbers::new(column, &header.headings.texts[index]));
+                table.columns.push(Numbers::new(column, &sheet.header.headings.texts[index]));
             }
         }
-        let mut rows = Rows::new(lines, header.separator, header.line)?;
         let mut row = Row::default();
-        rows.read(&mut row)?;
-        code_page.recode(&mut row)?;
-        while rows.read(&mut row)? {
+        while sheet.read(&mut row)? {
             interrupt.advance(1)?;
-            code_page.recode(&mut row)?;
-            table.push(&row, &header, &indices).map_err(|error| error.at_line(row.line))?;
+            table.push(&row, &sheet, &indices).map_err(|error| error.at_line(row.line))?;
         }
-        code_page.finish()?;
+        let header = sheet.finish()?;
         ensure!(!table.jobs.is_empty(), "it has a header but no jobs: add rows below it");
-        let seen = |mark: Mark| table.columns.iter().any(|c| c.decimal_marks[mark as usize]);
-        let (point, comma) = (seen(Mark::Point), seen(Mark::Comma));
-        table.finish(point && comma, |mark| match (point, comma) {
-            (true, false) => Some(Mark::Point),
-            (false, true) => Some(Mark::Comma),
-            (false, false) if header.separator == b',' && mark == Mark::Point => Some(mark),
-            _ => None,
-        })?;
-        table.refuse_totals()?;
+        table.job_by_name = HashMap::new();
+        numbers::settle_file_marks(&mut table.columns, header.separator)
+            .map_err(|(column, bad)| table.refuse_cell(column, bad))?;
         Ok(table)
     }
 
@@ -98,56 +97,38 @@ impl Table {
         if let Some(row) = table.jobs.iter().position(|&job| table.names[job as usize].is_empty()) {
             return Err(table.at(row, "the job has no name: fill it in, or drop the row".into()));
         }
+        table.job_by_name = HashMap::new();
         for (column, heading, cells) in columns {
-            let mut numbers = Numbers::new(column, &heading);
-            let (length, label) = (
-                match &cells {
-                    Cells::Numbers(values) => values.len(),
-                    Cells::Texts(texts) => texts.len(),
-                },
-                column.label,
-            );
+            let (length, label) = (cells.rows(), column.label);
             ensure!(
                 length == table.jobs.len(),
                 "its columns differ in length, {rows} for the job and {length} for the {label}: \
                  give each one cell a row"
             );
+            let mut numbers = Numbers::new(column, &heading);
+            let refuse = |(row, is): BadCell| table.refuse(row, label, &is);
             match cells {
-                Cells::Numbers(values) => numbers.values = values,
+                Cells::Numbers(values) => numbers.set(values),
+                Cells::Seconds(seconds) => numbers.set_seconds(seconds).map_err(refuse)?,
                 Cells::Texts(texts) => {
                     for (row, text) in texts.iter().enumerate() {
                         interrupt.advance(1)?;
-                        numbers
-                            .push(cells::trim(text))
-                            .map_err(|is| table.refuse(row, label, &is))?;
+                        numbers.push(cells::trim(text)).map_err(|is| refuse((row, is)))?;
                     }
                 }
             }
+            numbers
+                .settle_marks(false, |mark| (mark == Mark::Point).then_some(mark))
+                .map_err(refuse)?;
             table.columns.push(numbers);
         }
-        table.finish(false, |mark| (mark == Mark::Point).then_some(mark))?;
         Ok(table)
     }
 
     /// `indices` are those of the names and of each column.
     #[inline]
-    fn push(&mut self, row: &Row, header: &Header, indices: &[usize]) -> Result<()> {
-        let text = str::from_utf8(&row.bytes).map_err(|_| text::damaged_encoding())?;
-        let cell = |index| cells::trim(&text[row.range(index)]);
-        let headings = &header.headings.texts;
-        let starts_as_number = cell(indices[1]).starts_with(|c: char| c.is_ascii_digit());
-        if !starts_as_number && is_filler((0..row.width()).map(cell), headings) {
-            return Ok(());
-        }
-        ensure!(
-            (row.width() > 1 || !text.bytes().any(|byte| header::SEPARATORS.contains(&byte)))
-                && (headings.len()..row.width()).all(|index| cell(index).is_empty()),
-            "the row has {} and the header {}: put {:?} between cells, and quotes around any name \
-             or number that holds one",
-            if row.width() == 1 { "1 cell".into() } else { format!("{} cells", row.width()) },
-            headings.len(),
-            char::from(header.separator)
-        );
+    fn push(&mut self, row: &Row, sheet: &Sheet, indices: &[usize]) -> Result<()> {
+        let Some(cell) = sheet.cells(row, indices[1])? else { return Ok(()) };
         let (name, place) = (cell(indices[0]), self.jobs.len());
         ensure!(!name.is_empty(), "the job has no name: fill it in, or delete the row");
         ensure!(place < MAX_ROWS, "200 million rows are the limit: keep fewer");
@@ -156,7 +137,7 @@ impl Table {
         self.lines.push(row.line as u32);
         for (column, &index) in indices[1..].iter().enumerate() {
             if let Err(is) = self.columns[column].push(cell(index)) {
-                return Err(self.refuse(place, self.columns[column].label, &is));
+                return Err(self.refuse_cell(column, (place, is)));
             }
         }
         Ok(())
@@ -182,21 +163,51 @@ impl Table {
         Ok(job)
     }
 
-    fn finish(&mut self, is_mixed: bool, decimal: impl Fn(Mark) -> Option<Mark>) -> Result<()> {
-        self.job_by_name = HashMap::new();
-        for index in 0..self.columns.len() {
-            let unsettled = self.columns[index].finish(&decimal);
-            let Numbers { label, values, scale, first_plain, .. } = &self.columns[index];
-            if let Some((row, mark)) = unsettled {
-                let thousandths = (!scale.has_converted()).then_some(values[row]);
-                return Err(self.refuse(row, label, &ambiguous(thousandths, mark, is_mixed)));
+    /// Brings all amounts to one unit, that of the first column, and gives the budget in it.
+    pub(super) fn convert(
+        &mut self,
+        budget: Option<&str>,
+        interrupt: &mut Interrupt,
+    ) -> Result<Option<f64>> {
+        const PIECE: usize = 1 << 16;
+        let is_amount = |&index: &usize| self.columns[index].content == Content::Amount;
+        let amounts: Vec<_> = (0..self.columns.len()).filter(is_amount).collect();
+        let mut scale = Scale::of_heading(&self.columns[0].heading);
+        for &index in &amounts {
+            self.columns[index]
+                .show_units(&mut scale)
+                .map_err(|bad| self.refuse_cell(index, bad))?;
+        }
+        let (rows, has_unit) = (self.jobs.len(), scale.kind().is_some());
+        let largest = || typed::largest(self.columns[0].values.iter().copied());
+        let budget = budget.map(|text| Budget::note(text, largest(), &mut scale)).transpose()?;
+        self.warnings.extend(scale.doubts());
+        for &index in &amounts {
+            for start in (0..rows).step_by(PIECE) {
+                interrupt.advance(PIECE)?;
+                let converted = self.columns[index].convert(start..rows.min(start + PIECE), &scale);
+                converted.map_err(|bad| self.refuse_cell(index, bad))?;
             }
-            if let Some(row) = first_plain.filter(|_| scale.doubts_plain_numbers()) {
-                let (place, doubt) = (self.place(row), units::lost_unit(values[row], scale));
-                self.warnings.push(format!("the {label} in {place} {doubt}"));
+            let Numbers { label, heading, values, first_plain, .. } = &self.columns[index];
+            if let Some(row) =
+                first_plain.filter(|_| has_unit && scale::heading_unit(heading).is_none())
+                && let Some(doubt) = scale.doubt_plain(values[row])
+            {
+                self.warnings.push(format!("the {label} in {} {doubt}", self.place(row)));
             }
         }
-        Ok(())
+        if self.in_file {
+            self.refuse_totals()?;
+        }
+        self.scale = scale;
+        let amounts = (&self.columns[0].values[..], self.columns[0].has_units());
+        let (jobs, warnings) = (self.names.len(), &mut self.warnings);
+        budget.map(|budget| budget.convert(&self.scale, amounts, jobs, warnings)).transpose()
+    }
+
+    /// The index of the column with this label, if the table has it.
+    pub(super) fn find(&self, label: &str) -> Option<usize> {
+        self.columns.iter().position(|column| column.label == label)
     }
 
     fn refuse_totals(&self) -> Result<()> {
@@ -206,8 +217,7 @@ impl Table {
             sum == total || (total.is_finite() && (sum - total).abs() <= 0.01 * total.abs())
         };
         if last >= 2
-            && ["total", "totals", "grandtotal", "sum"]
-                .contains(&&*header::letters(self.name(last)))
+            && ["total", "totals", "grandtotal", "sum"].contains(&&*cells::letters(self.name(last)))
             && !self.jobs[..last].contains(&self.jobs[last])
             && self.columns.iter().any(adds_up)
         {
@@ -221,7 +231,7 @@ impl Table {
     pub(super) fn warn_of_lookalikes(&mut self) {
         let mut seen = HashMap::new();
         for (job, name) in self.names.iter().enumerate() {
-            if let Some(first) = seen.insert(header::folded(name.trim_end_matches('.')), name)
+            if let Some(first) = seen.insert(cells::folded(name.trim_end_matches('.')), name)
                 && let Some(row) = self.jobs.iter().position(|&other| other as usize == job)
             {
                 let (place, name, first) = (self.place(row), quoted(name), quoted(first));
@@ -231,12 +241,6 @@ impl Table {
                     .push(format!("in {place}, {name} and {first} count as two jobs: {fix}"));
             }
         }
-    }
-
-    /// Reads a budget in the unit of the first column.
-    pub(super) fn budget(&mut self, text: &str) -> Result<f64> {
-        let Numbers { scale, values, .. } = &mut self.columns[0];
-        scale.budget(text, values, self.names.len(), &mut self.warnings)
     }
 
     /// Refuses the first row whose number in a column is not valid.
@@ -282,14 +286,17 @@ impl Table {
     pub(super) fn refuse(&self, row: usize, label: &str, is: &str) -> Error {
         self.at(row, format!("the {label} of job {} is {is}", quoted(self.name(row))))
     }
-}
 
-/// Blank rows, comments, code fences, and the header again where files were joined.
-fn is_filler<'a>(cells: impl Iterator<Item = &'a str> + Clone, headings: &[String]) -> bool {
-    let mut filled = cells.clone().filter(|cell| !cell.is_empty());
-    match (filled.next(), filled.next()) {
-        (None, _) => true,
-        (Some(only), None) => only.starts_with("# ") || ["#", "```", "\u{1a}"].contains(&only),
-        _ => cells.eq(headings.iter().map(|heading| cells::trim(heading))),
+    fn refuse_cell(&self, column: usize, (row, is): BadCell) -> Error {
+        self.refuse(row, self.columns[column].label, &is)
+    }
+
+    /// Such as "3 rows, the first in line 7,", unless there is none.
+    pub(super) fn some_rows(&self, mut rows: impl Iterator<Item = usize>) -> Option<String> {
+        let first = self.place(rows.next()?);
+        Some(match rows.count() {
+            0 => format!("1 row, in {first},"),
+            more => format!("{} rows, the first in {first},", more + 1),
+        })
     }
 }

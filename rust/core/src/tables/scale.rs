@@ -1,0 +1,183 @@
+//! The one unit of a set of amounts and their budget, as all of them together show it.
+
+use super::cells::{folded, letters};
+use super::quoted;
+use super::units::{Kind, Notation, Unit};
+
+/// The headings of `sacct` and `squeue` under which K, M and G are powers of 1,024.
+const SLURM_SIZES: [&str; 6] =
+    ["ReqMem", "MaxRSS", "AveRSS", "MaxVMSize", "AveVMSize", "MIN_MEMORY"];
+/// Those under which 45:00 is minutes and seconds.
+const SLURM_TIMES: [&str; 6] =
+    ["Timelimit", "Elapsed", "TotalCPU", "CPUTime", "TIME_LIMIT", "TIME"];
+/// A heading with one of these in it is over times, and else with one of the next over cores.
+const TIME_WORDS: [&str; 6] = ["time", "elapsed", "duration", "deadline", "wall", "latency"];
+const CORE_WORDS: [&str; 2] = ["cpu", "core"];
+/// Kubernetes writes a size such as 1.4Gi in thousandths of a byte. Fewer of them than this are
+/// meant as megabytes, as Docker and Java write those.
+const LEAST_MILLIBYTES: f64 = 1e7;
+
+/// The unit of the plain numbers under a heading such as "Cut-off (MB)", and its symbol.
+pub(super) fn heading_unit(heading: &str) -> Option<(Unit, &str)> {
+    let symbol = match &*letters(heading) {
+        "timelimitraw" => "min",
+        "elapsedraw" | "cputimeraw" => "s",
+        _ => heading.split(['(', '[', ')', ']']).nth(1)?.trim(),
+    };
+    Some((Unit::named(symbol)?, symbol))
+}
+
+/// It is told of every heading and unit first, and converts afterwards.
+#[derive(Default)]
+pub struct Scale {
+    /// With the text that first showed it.
+    kind: Option<(Kind, String)>,
+    /// The unit of the first heading, with its symbol. Without one it is bytes, seconds or cores.
+    target: Option<(Unit, String)>,
+    /// Whether K, M and G are powers of 1,024.
+    pub is_binary: bool,
+    /// What a bare m is if no other unit says.
+    likely_kind: Option<Kind>,
+    /// Whether 45:00 is surely minutes and seconds.
+    knows_clocks: bool,
+    /// The first amounts that are written like 45:00 and like 4Gc, and the first of any other size.
+    short_clock: Option<String>,
+    per_core: Option<String>,
+    per_job: Option<String>,
+}
+
+impl Scale {
+    /// The scale that gives amounts in the unit of `heading`.
+    pub(super) fn of_heading(heading: &str) -> Self {
+        let target = heading_unit(heading).map(|(unit, symbol)| (unit, symbol.into()));
+        let kind = heading_unit(heading).map(|(unit, _)| (unit.kind, heading.into()));
+        Self { kind, target, ..Self::default() }
+    }
+
+    pub(super) fn note_heading(&mut self, heading: &str) -> Result<(), String> {
+        self.is_binary |= SLURM_SIZES.contains(&heading);
+        self.knows_clocks |= SLURM_TIMES.contains(&heading);
+        let holds = |words: &[&str]| words.iter().any(|word| folded(heading).contains(word));
+        let shown = holds(&TIME_WORDS).then_some(Kind::Time);
+        self.likely_kind = self.likely_kind.or(shown).or(holds(&CORE_WORDS).then_some(Kind::Cores));
+        heading_unit(heading).map_or(Ok(()), |(unit, _)| self.note_kind(unit.kind, heading))
+    }
+
+    /// Kubernetes writes whole cores as plain numbers, beside the likes of 500m.
+    pub(super) fn note_plain_number(&mut self) {
+        self.likely_kind.get_or_insert(Kind::Cores);
+    }
+
+    /// Takes in the unit of an amount that was `written`, or says why it does not belong here.
+    pub(super) fn note(&mut self, unit: Unit, written: &str) -> Result<(), String> {
+        self.is_binary |= matches!(unit.notation, Notation::PerNode | Notation::PerCore);
+        self.knows_clocks |= unit.notation == Notation::Clock;
+        let first = match (unit.notation, unit.kind) {
+            (Notation::ShortClock, _) => Some(&mut self.short_clock),
+            (Notation::PerCore, _) => Some(&mut self.per_core),
+            (_, Kind::Size | Kind::Multiple) => Some(&mut self.per_job),
+            _ => None,
+        };
+        first.map(|first| first.get_or_insert_with(|| written.into()));
+        self.note_kind(unit.kind, written)
+    }
+
+    pub(super) fn note_kind(&mut self, kind: Kind, written: &str) -> Result<(), String> {
+        let (own, first) = self.kind.get_or_insert_with(|| (kind, written.into()));
+        match (*own, kind) {
+            (own, other) if own == other => {}
+            (_, Kind::BareM) | (Kind::Size, Kind::Multiple) => {}
+            (Kind::BareM, _) | (Kind::Multiple, Kind::Size) => {
+                (*own, *first) = (kind, written.into())
+            }
+            _ => {
+                let (written, first) = (quoted(written), quoted(first));
+                return Err(format!(
+                    "{written}, which is another kind of unit than {first}: keep to one kind"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// What the amounts measure, if any has a unit.
+    pub(super) fn kind(&self) -> Option<Kind> {
+        self.kind.as_ref().map(|&(kind, _)| match kind {
+            Kind::BareM => self.likely_kind.unwrap_or(Kind::Cores),
+            Kind::Multiple if self.is_binary => Kind::Size,
+            kind => kind,
+        })
+    }
+
+    /// What amounts with units are turned into, if that has a name.
+    pub fn name(&self) -> &str {
+        match (&self.target, self.kind()) {
+            (Some((unit, _)), Some(Kind::Time)) if unit.kind == Kind::BareM => "min",
+            (Some((_, symbol)), _) => symbol,
+            (_, Some(Kind::Size)) => "bytes",
+            (_, Some(Kind::Time)) => "seconds",
+            (_, Some(Kind::Cores)) => "cores",
+            _ => "",
+        }
+    }
+
+    /// Converts `value` of a unit that has been noted, or says why it cannot be meant.
+    #[inline]
+    pub(super) fn convert(&self, value: f64, unit: Unit) -> Result<f64, String> {
+        let is_size = || matches!(self.kind(), Some(Kind::Size | Kind::Multiple));
+        if unit.kind == Kind::BareM && value > 0.0 && value < LEAST_MILLIBYTES && is_size() {
+            return Err(format!(
+                "'{value}m', which is another kind of unit than the sizes, or thousandths of a \
+                 byte: write {value}Mi for mebibytes"
+            ));
+        }
+        let (times, per) = self.ratio(unit);
+        let (own_times, own_per) = self.target.as_ref().map_or((1.0, 1.0), |own| self.ratio(own.0));
+        Ok(value * (times * own_per) / (per * own_times))
+    }
+
+    fn ratio(&self, unit: Unit) -> (f64, f64) {
+        let meant = match unit.kind {
+            Kind::BareM if self.kind() == Some(Kind::Time) => Unit::MINUTE,
+            Kind::Multiple if self.is_binary => unit.binary(),
+            _ => unit,
+        };
+        (meant.times, meant.per)
+    }
+
+    /// Warns of a number with no unit that may well have lost it, as the others have one.
+    pub(super) fn doubt_plain(&self, value: f64) -> Option<String> {
+        self.kind().filter(|&kind| kind != Kind::Cores)?;
+        let taken = format!("{value} {}", self.name());
+        Some(format!("has no unit though others do, and is taken as {}: give it one", taken.trim()))
+    }
+
+    /// A warning for each reading that nothing has settled.
+    pub(super) fn doubts(&self) -> Vec<String> {
+        let mut doubts = Vec::new();
+        if let (Some((Kind::BareM, first)), None) = (&self.kind, self.likely_kind) {
+            doubts.push(format!(
+                "the m of {} could be minutes, and is taken as thousandths of a core: write min \
+                 for minutes, or give the budget a unit such as h or cores",
+                quoted(first)
+            ));
+        }
+        if let Some(first) = self.short_clock.as_ref().filter(|_| !self.knows_clocks) {
+            let fields = if first.contains(':') { "minutes and seconds" } else { "days and hours" };
+            doubts.push(format!(
+                "{} is taken as {fields}, as Slurm takes it: write hours:minutes:seconds in full \
+                 to leave no doubt",
+                quoted(first)
+            ));
+        }
+        if let (Some(per_core), Some(other)) = (&self.per_core, &self.per_job) {
+            doubts.push(format!(
+                "{} is memory for each core and {} is not, but they are compared as they stand: \
+                 multiply it by the job's cores if it has several",
+                quoted(per_core),
+                quoted(other)
+            ));
+        }
+        doubts
+    }
+}
