@@ -15,6 +15,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from released import documented, samples_11cff40, samples_f63c061, surface, trained
 
@@ -27,8 +28,17 @@ def pinned(release, name):
     return json.loads((HERE / release / f"{name}.json").read_text())
 
 
+def read_pickle(path):
+    try:
+        return pickle.loads(path.read_bytes())
+    except ModuleNotFoundError as error:
+        if error.name == "numpy._core":
+            pytest.skip("this NumPy cannot open the arrays that NumPy 2 pickles")
+        raise
+
+
 def unpickled(release, name, folder="pickles"):
-    return pickle.loads((HERE / release / folder / f"{name}.pickle").read_bytes())
+    return read_pickle(HERE / release / folder / f"{name}.pickle")
 
 
 def plain(value):
