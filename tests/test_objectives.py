@@ -1,5 +1,7 @@
 """The best split under loads, limits, targets and fairness, and the best limits in turns."""
 
+import functools
+import itertools
 import math
 import pickle
 
@@ -115,6 +117,41 @@ def test_the_least_budget_holds_every_row_of_loads_and_every_minimum():
     assert al.Problem([al.Response([1], [0.8])], targets=0.9).least_budget() == math.inf
     with pytest.raises(ValueError, match="no job has a target"):
         al.Problem(jobs).least_budget()
+
+
+def best_of_turns(needs, values, budget, minimums):
+    """Every whole limit for every job and remainder."""
+
+    @functools.cache
+    def worth(job, left):
+        if job == len(needs):
+            return 0.0
+        limits = range(minimums[job], left - sum(minimums[job + 1 :]) + 1)
+        return max(
+            np.mean([values[job] * (n <= m) + worth(job + 1, left - min(n, m)) for n in needs[job]])
+            for m in limits
+        )
+
+    return worth(0, budget)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_best_limits_are_those_of_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    needs = [[*rng.integers(1, 12, 3).tolist(), *[math.inf] * (job % 2)] for job in range(4)]
+    values, minimums = rng.uniform(0.5, 2, 4), (rng.integers(0, 4, 4) * (seed % 2)).tolist()
+    jobs = list(map(al.Response.from_samples, needs))
+    problem = al.Problem(jobs, 17, values=values, minimum=minimums, turns=True)
+    best = best_of_turns(needs, values, 17, minimums)
+    assert problem.optimal_reward == pytest.approx(best, abs=1e-5)
+    earned = []
+    for drawn in itertools.product(*needs):
+        left, total = 17.0, 0.0
+        for job, need in enumerate(drawn):
+            limit = problem.optimal_limit(job, left)
+            left, total = left - min(need, limit), total + values[job] * (need <= limit)
+        earned.append(total)
+    assert np.mean(earned) == pytest.approx(best, abs=1e-9)
 
 
 def test_rates_under_a_load():

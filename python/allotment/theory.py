@@ -42,6 +42,8 @@ def _in_model(problem: Problem) -> Problem:
     for place in np.flatnonzero(problem.values != 1)[:1]:
         name, value = problem.names[place], problem.values[place]
         raise InputError(f"job {name!r} has the value {value:g}: the theory takes each as 1", name)
+    for condition in problem._conditions():
+        raise InputError(f"the theory does not cover a problem with {condition}=: leave it out")
     return problem
 
 

@@ -1,6 +1,6 @@
 //! Responses, Markov jobs and problems.
 
-use allotment_core::problem::{self, Chance, Conditions, FORGIVEN};
+use allotment_core::problem::{self, Chance, Conditions};
 use allotment_core::{Interrupt, Result};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -147,9 +147,7 @@ impl Problem {
     }
 
     fn best_limit(&self, py: Python, job: usize, left: f64) -> PyResult<f64> {
-        let limits = interruptible(py, |interrupt| self.0.best_limits(interrupt))?;
-        let share = limits.limit(job.min(self.0.jobs() - 1), left / self.0.budget);
-        Ok((share * self.0.budget / FORGIVEN).min(left).min(self.0.conditions().maximum(job)))
+        interruptible(py, |interrupt| self.0.best_limit(job, left, interrupt))
     }
 
     fn least_budgets(&self, py: Python) -> PyResult<Vec<f64>> {

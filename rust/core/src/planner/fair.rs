@@ -3,6 +3,7 @@
 use super::knapsack::Offer;
 use super::polyline;
 use crate::objective::Constraints;
+use crate::{Interrupt, Result};
 
 /// Halving the range of levels this often leaves only rounding.
 const HALVINGS: usize = 48;
@@ -12,6 +13,15 @@ const SLACK: f64 = 1e-13;
 /// Each job's offers rise from its minimum to its maximum, and hold its level as their worth.
 /// What raises no level is left unspent.
 pub fn leximin(offers: &[Vec<Offer>], constraints: &Constraints) -> Vec<f64> {
+    Interrupt::never(|never| leximin_until(offers, constraints, never)).unwrap_or_default()
+}
+
+/// [`leximin`] for work that can last.
+pub fn leximin_until(
+    offers: &[Vec<Offer>],
+    constraints: &Constraints,
+    interrupt: &mut Interrupt,
+) -> Result<Vec<f64>> {
     let top = |job: usize| offers[job][offers[job].len() - 1];
     let need = |job: usize, level: f64| {
         let amount = polyline::reach(&offers[job], |offer| offer.worth, level.min(top(job).worth));
@@ -30,6 +40,7 @@ pub fn leximin(offers: &[Vec<Offer>], constraints: &Constraints) -> Vec<f64> {
             low = high;
         }
         for _ in 0..if low < high { HALVINGS } else { 0 } {
+            interrupt.advance(rising.len())?;
             let middle = f64::midpoint(low, high);
             *(if is_affordable(middle) { &mut low } else { &mut high }) = middle;
         }
@@ -57,7 +68,7 @@ pub fn leximin(offers: &[Vec<Offer>], constraints: &Constraints) -> Vec<f64> {
             break;
         }
     }
-    amounts
+    Ok(amounts)
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@
 
 use super::polyline::{self, Point};
 use crate::objective::Constraints;
+use crate::{Interrupt, Result};
 
 /// A larger limit is given unless it is worth less by this share, as a belief may be too sure.
 const TIE: f64 = 1e-9;
@@ -28,6 +29,52 @@ impl Point for Limit {
     }
 }
 
+/// The amounts left at which V is kept: even in their square root, as worth changes fastest where
+/// little is left, and any others at which V may jump.
+#[derive(Clone, Debug)]
+pub struct Grid {
+    cells: usize,
+    /// They rise from 0 to 1.
+    points: Vec<f64>,
+    /// The place of the last point at or under the start of each cell. Empty if there are no others.
+    starts: Vec<usize>,
+}
+
+impl Grid {
+    /// `jumps` rise, and each is the amount just before a jump and the amount just after it.
+    pub fn new(cells: usize, jumps: &[(f64, f64)]) -> Self {
+        let even = || (0..=cells).map(|cell| (cell * cell) as f64 / (cells * cells) as f64);
+        let (mut points, mut starts): (Vec<_>, _) = (even().collect(), Vec::new());
+        if !jumps.is_empty() {
+            points.retain(|&point| {
+                let next = jumps.get(jumps.partition_point(|jump| jump.1 < point));
+                point == 1.0 || next.is_none_or(|jump| point < jump.0)
+            });
+            let ends = jumps.iter().flat_map(|&(before, after)| [before, after]);
+            points.extend(ends.filter(|&point| point < 1.0));
+            points.sort_by(f64::total_cmp);
+            points.dedup();
+            let start = |left| points.partition_point(|&point| point <= left).max(1) - 1;
+            starts = even().take(cells).map(start).collect();
+        }
+        Self { cells, points, starts }
+    }
+
+    /// Reads V, which is kept as `worths`, at `left`.
+    #[inline]
+    fn read(&self, worths: &[f64], left: f64) -> f64 {
+        let place = left.clamp(0.0, 1.0).sqrt() * self.cells as f64;
+        let mut at = (place as usize).min(self.cells - 1);
+        let mut along = place - at as f64;
+        if let Some(&start) = self.starts.get(at) {
+            let later = &self.points[start + 1..self.points.len() - 1];
+            at = start + later.iter().take_while(|&&point| point <= left).count();
+            along = ((left - self.points[at]) / (self.points[at + 1] - self.points[at])).max(0.0);
+        }
+        worths[at] + along * (worths[at + 1] - worths[at])
+    }
+}
+
 /// The dynamic program, solved.
 #[derive(Clone, Debug)]
 pub struct Schedule {
@@ -35,8 +82,8 @@ pub struct Schedule {
     /// The sum of the minimums of the jobs after each.
     kept: Vec<f64>,
     unit: f64,
-    /// A row for each job and one after the last. The columns are even in the square root of what
-    /// is left, as worth changes fastest where little is.
+    grid: Grid,
+    /// A row for each job and one after the last, with a column for each point of the grid.
     worths: Vec<Vec<f64>>,
 }
 
@@ -45,16 +92,40 @@ impl Schedule {
     /// enough of them that V is nearly straight across each gap: a job that ends there counts as
     /// ending in the middle. The time taken is that of `cells` times all the limits.
     pub fn new(jobs: Vec<Vec<Limit>>, constraints: &Constraints, cells: usize) -> Self {
+        let mut schedule = Self::unsolved(jobs, constraints, Grid::new(cells, &[]));
+        // Nothing stops it, so it cannot fail.
+        let _ = Interrupt::never(|never| schedule.solve(never));
+        schedule
+    }
+
+    /// As [`Self::new`], on any grid, for work that can last.
+    pub fn on_grid(
+        jobs: Vec<Vec<Limit>>,
+        constraints: &Constraints,
+        grid: Grid,
+        interrupt: &mut Interrupt,
+    ) -> Result<Self> {
+        let mut schedule = Self::unsolved(jobs, constraints, grid);
+        schedule.solve(interrupt).map(|()| schedule)
+    }
+
+    fn unsolved(jobs: Vec<Vec<Limit>>, constraints: &Constraints, grid: Grid) -> Self {
         let count = jobs.len();
         let mut kept = vec![0.0; count + 1];
         (0..count).rev().for_each(|job| kept[job] = kept[job + 1] + constraints.minimum(job));
-        let worths = vec![vec![0.0; cells + 1]; count + 1];
-        let mut schedule = Self { jobs, kept, unit: constraints.unit, worths };
-        for job in (0..count).rev() {
-            let left = |cell: usize| (cell * cell) as f64 / (cells * cells) as f64;
-            schedule.worths[job] = (0..=cells).map(|at| schedule.best(job, left(at)).1).collect();
+        let mut worths = vec![Vec::new(); count];
+        worths.push(vec![0.0; grid.points.len()]);
+        Self { jobs, kept, unit: constraints.unit, grid, worths }
+    }
+
+    /// No job comes before the first, so its own row is never read.
+    fn solve(&mut self, interrupt: &mut Interrupt) -> Result<()> {
+        for job in (1..self.jobs.len()).rev() {
+            let worth =
+                |&left| interrupt.advance(self.jobs[job].len()).map(|()| self.best(job, left).1);
+            self.worths[job] = self.grid.points.iter().map(worth).collect::<Result<_>>()?;
         }
-        schedule
+        Ok(())
     }
 
     /// The best limit for `job` when `left` remains, and V there.
@@ -83,15 +154,14 @@ impl Schedule {
     #[inline]
     fn each_limit(&self, job: usize, left: f64, most: f64, mut visit: impl FnMut(f64, f64)) {
         let (own, later) = (&self.jobs[job], &self.worths[job + 1]);
-        let after = |used: f64| {
-            let place = (left - used).clamp(0.0, 1.0).sqrt() * (later.len() - 1) as f64;
-            let cell = (place as usize).min(later.len() - 2);
-            later[cell] + (place - cell as f64) * (later[cell + 1] - later[cell])
-        };
+        let after = |used: f64| self.grid.read(later, left - used);
         let (mut before, mut if_ended) = (Limit { amount: 0.0, worth: 0.0, ended: 0.0 }, 0.0);
         let under = own.iter().copied().take_while(|limit| limit.amount < most);
         for limit in under.chain([polyline::at(own, most)]) {
-            if_ended += (limit.ended - before.ended) * after(before.amount.midpoint(limit.amount));
+            if limit.ended != before.ended {
+                let middle = before.amount.midpoint(limit.amount);
+                if_ended += (limit.ended - before.ended) * after(middle);
+            }
             let if_stopped = (1.0 - limit.ended).max(0.0) * after(limit.amount);
             visit(limit.amount, limit.worth + if_ended + if_stopped);
             before = limit;

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
+use super::response::RAMP;
 use super::{Best, BestLimits, Conditions, Problem, exact};
 use crate::engine::fill;
 use crate::objective::Constraints;
 use crate::planner::fair;
 use crate::planner::knapsack::Offer;
-use crate::{Interrupt, Result};
+use crate::{Interrupt, Result, ensure};
 
-/// A fair amount this near to a job's next offer, relative to it, fell short only by rounding.
-const NEARLY: f64 = 1e-12;
+/// An amount this near to a corner of a response, relative to it, differs only by its way through
+/// shares of the budget.
+const NEARLY: f64 = 1e-13;
 
 impl Problem {
     /// The best fixed split in the long run under a row of loads, with its gap in units of
@@ -19,13 +21,12 @@ impl Problem {
         if let Some(best) = self.best[row].get() {
             return Ok(best);
         }
-        let best = self.best_within(self.budget, row, interrupt)?;
+        let best = self.solve(row, interrupt)?;
         Ok(self.best[row].get_or_init(|| best))
     }
 
-    /// [`Self::best`] for any budget that holds the minimums.
-    pub fn best_within(&self, budget: f64, row: usize, interrupt: &mut Interrupt) -> Result<Best> {
-        let plain = self.conditions.is_plain();
+    fn solve(&self, row: usize, interrupt: &mut Interrupt) -> Result<Best> {
+        let (budget, plain) = (self.budget, self.conditions.is_plain());
         if plain && self.others.is_empty() {
             interrupt.advance(self.jobs())?;
             return Ok(Best {
@@ -35,11 +36,11 @@ impl Problem {
         }
         let mut offers = Vec::with_capacity(self.jobs());
         for job in 0..self.jobs() {
-            offers.push(self.offers(job, row, budget));
+            offers.push(self.offers(job, row));
             interrupt.advance(offers[job].len())?;
         }
         if self.conditions.fair {
-            return Ok(Best { amounts: fair_split(&offers, budget), gap: 0.0 });
+            return Ok(Best { amounts: fair_split(&offers, budget, interrupt)?, gap: 0.0 });
         } else if plain {
             return exact::best(offers, budget, interrupt);
         }
@@ -57,6 +58,19 @@ impl Problem {
         }
         let limits = Arc::new(BestLimits::new(self, interrupt)?);
         Ok(self.best_limits.get_or_init(|| limits).clone())
+    }
+
+    /// The best limit for a job's turn in the user's units, when `left` remains.
+    pub fn best_limit(&self, job: usize, left: f64, interrupt: &mut Interrupt) -> Result<f64> {
+        ensure!(job < self.jobs(), "there is no job {job}");
+        let limit = self.best_limits(interrupt)?.limit(job, left / self.budget) * self.budget;
+        let (response, conditions) = (self.response(job), &self.conditions);
+        let corners = response.amounts();
+        let next = corners.get(corners.partition_point(|&corner| corner < limit * (1.0 - NEARLY)));
+        let limit =
+            next.copied().filter(|corner| limit >= corner * (1.0 - NEARLY)).unwrap_or(limit);
+        let kept: f64 = conditions.minimums.iter().skip(job + 1).sum();
+        Ok(limit.min(left - kept).clamp(conditions.minimum(job).min(left), conditions.maximum(job)))
     }
 
     /// The [`Self::reward`] of the best splits, as a mean over the rows of loads; or in turns, what
@@ -143,7 +157,7 @@ impl Problem {
 
     /// The amounts between which a job's score is a straight line, from its minimum up to the most
     /// that it may have and can use.
-    fn offers(&self, job: usize, row: usize, budget: f64) -> Vec<Offer> {
+    fn offers(&self, job: usize, row: usize) -> Vec<Offer> {
         let constraints = self.constraints(row);
         let offer = |amount| Offer { amount, worth: self.score(&constraints, job, amount) };
         let (least, load) = (self.conditions.minimum(job), constraints.load(job));
@@ -157,8 +171,10 @@ impl Problem {
         };
         let target =
             constraints.target(job).map_or(f64::INFINITY, |rate| self.need(job, rate, load));
-        let most =
-            loaded(self.cutoffs[job]).min(target).min(self.conditions.maximum(job)).min(budget);
+        let most = loaded(self.cutoffs[job])
+            .min(target)
+            .min(self.conditions.maximum(job))
+            .min(self.budget);
         let corners = self.others.get(&job).map_or(&[][..], |own| own.mix.amounts());
         for amount in
             corners.iter().map(|&each| loaded(each)).take_while(|&a| a < most).chain([most])
@@ -172,16 +188,17 @@ impl Problem {
 }
 
 /// The offers hold levels.
-fn fair_split(offers: &[Vec<Offer>], budget: f64) -> Vec<f64> {
+fn fair_split(offers: &[Vec<Offer>], budget: f64, interrupt: &mut Interrupt) -> Result<Vec<f64>> {
     let share = |offer: &Offer| Offer { amount: offer.amount / budget, ..*offer };
     let shares: Vec<_> = offers.iter().map(|own| own.iter().map(share).collect()).collect();
-    let split = fair::leximin(&shares, &Constraints::default());
+    let split = fair::leximin_until(&shares, &Constraints::default(), interrupt)?;
     let amount = |((share, shares), own): ((f64, &Vec<Offer>), &Vec<Offer>)| {
         let next = shares.partition_point(|offer| offer.amount < share).min(own.len() - 1);
-        let nearly = share >= shares[next].amount * (1.0 - NEARLY);
+        // The search for the level cannot tell the places on a cliff apart.
+        let nearly = share >= shares[next].amount * (1.0 - RAMP);
         least_of_equal_worth(own, if nearly { own[next].amount } else { share * budget })
     };
-    split.into_iter().zip(&shares).zip(offers).map(amount).collect()
+    Ok(split.into_iter().zip(&shares).zip(offers).map(amount).collect())
 }
 
 /// Takes back what adds no worth.

@@ -1,8 +1,9 @@
 //! The best limits for the jobs of a known problem that take turns.
 
 use super::{Chance, FORGIVEN, Problem, Response};
-use crate::planner::turns::{Limit, Schedule};
-use crate::{Interrupt, Result};
+use crate::objective::Constraints;
+use crate::planner::turns::{Grid, Limit, Schedule};
+use crate::{Interrupt, Result, ensure};
 
 /// The cells of the grid of what is left.
 const CELLS: usize = 1024;
@@ -11,6 +12,16 @@ const WIDEST_GAP: f64 = 1.0 / 256.0;
 /// Points of a response are passed over while the rate stays within this, which bounds the time
 /// that a turn takes. A response from up to 1,000 samples loses none.
 const FINEST_RISE: f64 = 1.0 / 1024.0;
+
+/// The grid also holds up to this many amounts at which the worth of the later jobs jumps. Where
+/// there are more, most jumps are small, and the errors of smoothing them cancel.
+const MOST_JUMPS: usize = 2048;
+/// A rise within this share of its amount is a jump.
+const JUMP_WIDTH: f64 = 1e-7;
+/// More than is lost in rounding when a share is taken from what is left.
+const ROUNDING: f64 = 1e-15;
+/// The table of worths takes up to 40 kB for each.
+const MOST_JOBS: usize = 10_000;
 
 /// Amounts are shares of the budget, and worths are in units of [`Problem::scale`].
 pub struct BestLimits {
@@ -21,7 +32,8 @@ pub struct BestLimits {
 
 impl BestLimits {
     pub(super) fn new(problem: &Problem, interrupt: &mut Interrupt) -> Result<Self> {
-        let constraints = problem.constraints(0);
+        let (count, constraints) = (problem.jobs(), problem.constraints(0));
+        ensure!(count <= MOST_JOBS, "{count} jobs take turns: the limit is {MOST_JOBS}");
         let (mut jobs, mut enough) = (Vec::new(), Vec::new());
         for job in 0..problem.jobs() {
             let response = problem.response(job).scaled(FORGIVEN / problem.budget);
@@ -39,7 +51,8 @@ impl BestLimits {
             amounts.dedup();
             jobs.push(amounts.into_iter().map(limit).collect());
         }
-        Ok(Self { schedule: Schedule::new(jobs, &constraints, CELLS), enough })
+        let grid = Grid::new(CELLS, &jumps(&jobs, &constraints, interrupt)?);
+        Ok(Self { schedule: Schedule::on_grid(jobs, &constraints, grid, interrupt)?, enough })
     }
 
     /// What a step is expected to earn.
@@ -60,6 +73,35 @@ impl BestLimits {
         }
         (worth - self.schedule.worth_with(job, left, limit)).max(0.0)
     }
+}
+
+/// Where the worth of the later jobs can jump: at each sum of their cliffs and minimums. With these
+/// on the grid, needs that fill the budget exactly are found to fit.
+fn jumps(
+    jobs: &[Vec<Limit>],
+    constraints: &Constraints,
+    interrupt: &mut Interrupt,
+) -> Result<Vec<(f64, f64)>> {
+    let mut sums = vec![0.0];
+    for (job, own) in jobs.iter().enumerate().skip(1).rev() {
+        let is_cliff = |pair: &&[Limit]| {
+            pair[1].ended > pair[0].ended && pair[0].amount >= pair[1].amount * (1.0 - JUMP_WIDTH)
+        };
+        let cliffs = own.windows(2).filter(is_cliff).map(|pair| pair[1].amount);
+        let mut more = sums.clone();
+        for amount in cliffs.chain([constraints.minimum(job)]).filter(|&amount| amount > 0.0) {
+            more.extend(sums.iter().map(|sum| sum + amount + ROUNDING).filter(|&sum| sum < 1.0));
+        }
+        // Of sums that differ only by rounding, the largest stays.
+        interrupt.sort(&mut more, &|a, b| b.total_cmp(a))?;
+        more.dedup_by(|smaller, larger| *smaller >= *larger * (1.0 - JUMP_WIDTH));
+        if more.len() > MOST_JUMPS {
+            break;
+        }
+        sums = more;
+    }
+    let positive = sums.into_iter().rev().filter(|&sum| sum > 0.0);
+    Ok(positive.map(|sum| (sum * (1.0 - JUMP_WIDTH), sum)).collect())
 }
 
 /// Amounts under `most`, from 0, between which the response is nearly straight and rises little.
