@@ -83,6 +83,7 @@ class Environment:
         self._late: deque[NDArray[Any]] = deque()
         self._late_details: deque[_Details] = deque()
         self._details = _Details()
+        self._seeds: list[int] = []
 
     def step(self, amounts: ByJob) -> Any:
         """Play one amount a job, in the budget's units.
@@ -169,21 +170,39 @@ class Environment:
         regret = self._engine.regret()
         return float(regret[0]) if self.runs is None else regret
 
+    def _reseed(self, seeds: list[int]) -> None:
+        """Make each run the first one of its own seed, before any step."""
+        self._seeds = seeds
+        self._engine.reseed(seeds)
+
+    def _single_runs(self) -> list[Environment]:
+        """An environment for each of the reseeded runs, from where it stands between two steps."""
+        options, (steps, regret, states), late, _, details, seeds = self.__reduce__()[2]
+        singles = [Environment.__new__(Environment) for _ in seeds]
+        for run, single in enumerate(singles):
+            single.problem, single.seed = self.problem, seeds[run]
+            own = [(*both, None if used is None else used[run]) for *both, used in details]
+            position, outcomes = (steps, [regret[run]], [states[run]]), [row[run] for row in late]
+            single.__setstate__((options | {"runs": None}, position, outcomes, (0, [1.0]), own, []))
+        return singles
+
     def __reduce__(self) -> tuple[Any, ...]:
         options = {name: getattr(self, name) for name in ("run", "runs", "delay", "trials")}
         details = [tuple(own) for own in (self._details, *self._late_details)]
         state = options | {"used": self._tells_used}, self._engine.position(), list(self._late)
-        return Environment, (self.problem, self.seed), (*state, self._engine.turn(), details)
+        later = self._engine.turn(), details, self._seeds
+        return Environment, (self.problem, self.seed), (*state, *later)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        options, position, late, *rest = state
+        options, position, late, *later = state
         if isinstance(options, int):  # the first release kept the run, the steps and the regret
             options, position, late = {"run": state[0]}, (state[1], [state[2]], [[]]), []
         Environment.__init__(self, self.problem, self.seed, **options)
-        self._engine.resume(position)
-        self._late.extend(late)
-        if rest:  # which the second release lacks
-            turn, details = rest
+        if later:  # which the second release lacks
+            turn, details, seeds = later
+            self._reseed(seeds)
             self._engine.resume_turn(turn)
             self._late_details.extend(_Details(*own) for own in details)
             self._details = self._late_details.popleft()
+        self._engine.resume(position)
+        self._late.extend(late)

@@ -205,7 +205,7 @@ impl Stepper {
         self.runs.turn()
     }
 
-    fn reseed(&mut self, seeds: Vec<Option<u64>>) {
+    fn reseed(&mut self, seeds: Vec<u64>) {
         self.runs.reseed(&seeds);
     }
 

@@ -16,6 +16,7 @@ pub struct Stepper {
     runs: Vec<Progress>,
     first_run: u64,
     trials: f64,
+    steps: u64,
     /// The job whose turn is next.
     turn: usize,
     shares: Vec<f64>,
@@ -26,7 +27,6 @@ pub struct Stepper {
 /// How far one run has come.
 struct Progress {
     luck: Luck,
-    steps: u64,
     /// In units of [`Jobs::scale`].
     regret: f64,
     /// The share of the budget that is left for the next turn.
@@ -51,6 +51,7 @@ impl Stepper {
             runs: (first_run..).take(runs).map(start).collect::<Result<_>>()?,
             first_run,
             trials: trials as f64,
+            steps: 0,
             turn: 0,
             shares: vec![0.0; jobs.count],
             used: vec![0.0; cells],
@@ -58,21 +59,21 @@ impl Stepper {
         })
     }
 
-    /// Begins again each run that has a seed, as the first run of that seed.
-    pub fn reseed(&mut self, seeds: &[Option<u64>]) {
+    /// Makes each run the first one of its own seed, before any is played.
+    pub fn reseed(&mut self, seeds: &[u64]) {
         for (run, &seed) in self.runs.iter_mut().zip(seeds) {
-            seed.into_iter().for_each(|seed| *run = Progress::new(&self.jobs, seed, 0));
+            *run = Progress::new(&self.jobs, seed, 0);
         }
     }
 
     /// Whether [`Self::prepare`] has work to do.
     pub fn lacks_best(&self) -> bool {
-        self.jobs.comparator.as_ref().is_some_and(|own| own.lacks(self.steps() + 1))
+        self.jobs.comparator.as_ref().is_some_and(|own| own.lacks(self.steps + 1))
     }
 
     /// Finds the best split of the coming step, which can take long.
     pub fn prepare(&mut self, interrupt: &mut Interrupt) -> Result<()> {
-        self.jobs.prepare(self.steps() + 1, interrupt)
+        self.jobs.prepare(self.steps + 1, interrupt)
     }
 
     /// Plays a step, and writes the successes. In turns, the amounts are limits.
@@ -87,14 +88,15 @@ impl Stepper {
         if self.lacks_best() {
             Interrupt::never(|never| self.prepare(never))?;
         }
-        let (jobs, limits) = (&self.jobs, self.jobs.limits());
+        self.steps += 1;
+        let (jobs, limits, step) = (&self.jobs, self.jobs.limits(), self.steps);
         let mut used = self.used.chunks_exact_mut(count);
         let rows = amounts.chunks_exact(count).zip(counts.chunks_exact_mut(count));
         for (run, (split, counts)) in self.runs.iter_mut().zip(rows) {
             let used = used.next().unwrap_or_default();
             if jobs.best_limits().is_some() {
                 for job in 0..count {
-                    let turn = run.take_turn(jobs, job, split[job] / budget);
+                    let turn = run.take_turn(jobs, step, job, split[job] / budget);
                     (counts[job], used[job]) = (turn.finished.into(), turn.used);
                 }
                 continue;
@@ -103,16 +105,15 @@ impl Stepper {
             for (share, &most) in self.shares.iter_mut().zip(limits.maximums) {
                 *share = share.min(most);
             }
-            run.steps += 1;
-            run.luck.write_used(jobs, run.steps, &self.shares, used);
-            run.regret += run.luck.play_trials(jobs, run.steps, &self.shares, self.trials, counts);
+            run.luck.write_used(jobs, step, &self.shares, used);
+            run.regret += run.luck.play_trials(jobs, step, &self.shares, self.trials, counts);
         }
         Ok(())
     }
 
     /// Plays the next job's turn, with one limit a run.
     pub fn take_turn(&mut self, limits: &[f64], budget: f64) -> Result<Vec<Turn>> {
-        let (jobs, job) = (&self.jobs, self.turn);
+        let (jobs, step, job) = (&self.jobs, self.steps + 1, self.turn);
         ensure!(
             jobs.best_limits().is_some(),
             "these jobs do not take turns: give Problem turns=True, or play a whole step"
@@ -122,8 +123,9 @@ impl Stepper {
             self.check(row, job, &[limit], budget)?;
         }
         self.turn = (job + 1) % jobs.count;
+        self.steps += u64::from(self.turn == 0);
         let runs = self.runs.iter_mut().zip(limits);
-        Ok(runs.map(|(run, limit)| run.take_turn(jobs, job, limit / budget)).collect())
+        Ok(runs.map(|(run, limit)| run.take_turn(jobs, step, job, limit / budget)).collect())
     }
 
     /// Checks the amounts of one run, for the jobs from `first` on.
@@ -150,14 +152,13 @@ impl Stepper {
         Ok(())
     }
 
-    /// The steps that the run which is furthest on has played.
     pub fn steps(&self) -> u64 {
-        self.runs.iter().map(|run| run.steps).max().unwrap_or(0)
+        self.steps
     }
 
     /// The trials of each job in the coming step.
     pub fn trials(&self) -> impl Iterator<Item = f64> {
-        let loads = self.jobs.loads(self.steps() + 1);
+        let loads = self.jobs.loads(self.steps + 1);
         (0..self.jobs.count).map(|job| Jobs::trials(loads, job, self.trials))
     }
 
@@ -177,7 +178,7 @@ impl Stepper {
     pub fn position(&self) -> Position {
         let runs = self.runs.iter().map(|run| (run.regret, run.luck.states.clone()));
         let (regret, states) = runs.unzip();
-        (self.steps(), regret, states)
+        (self.steps, regret, states)
     }
 
     pub fn resume(&mut self, (steps, regret, states): Position) -> Result<()> {
@@ -191,8 +192,9 @@ impl Stepper {
             "the stored environment does not match its problem"
         );
         for ((run, regret), states) in self.runs.iter_mut().zip(regret).zip(states) {
-            (run.steps, run.regret, run.luck.states) = (steps, regret, states);
+            (run.regret, run.luck.states) = (regret, states);
         }
+        self.steps = steps;
         Ok(())
     }
 
@@ -211,15 +213,15 @@ impl Stepper {
 
 impl Progress {
     fn new(jobs: &Jobs, seed: u64, run: u64) -> Self {
-        Self { luck: Luck::new(jobs, seed, run), steps: 0, regret: 0.0, left: 1.0 }
+        Self { luck: Luck::new(jobs, seed, run), regret: 0.0, left: 1.0 }
     }
 
-    fn take_turn(&mut self, jobs: &Jobs, job: usize, wanted: f64) -> Turn {
+    fn take_turn(&mut self, jobs: &Jobs, step: u64, job: usize, wanted: f64) -> Turn {
         let limit = jobs.limits().within_turn(jobs.count, job, self.left, wanted);
-        let turn = self.luck.take_turn(jobs, self.steps + 1, job, &mut self.left, limit);
+        let turn = self.luck.take_turn(jobs, step, job, &mut self.left, limit);
         self.regret += turn.regret;
         if job + 1 == jobs.count {
-            (self.steps, self.left) = (self.steps + 1, 1.0);
+            self.left = 1.0;
         }
         turn
     }
