@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, runtime_checkable
@@ -205,7 +206,16 @@ POLICIES: dict[str, Policy] = {
 
 
 class Learner(Protocol):
-    """What a policy of your own starts. It may also have `lower` and `upper`, as Allocator does."""
+    """What a policy of your own starts. It may also have `lower` and `upper`, as Allocator does.
+
+    Its methods, and the one that starts it, are given whichever of these keywords they name:
+    `trials`, `delay`, `values`, `minimum`, `maximum`, `targets` and `objective`. `allocate` may
+    also name the step's `load`. `observe` may name the `amounts` and the `load` that the outcomes
+    belong to, and what the jobs `used`.
+
+    Where jobs take turns, a method `limit(job, left)` is asked for each job's limit in place of
+    `allocate`. A learner may instead have `turns()`, as Allocator does.
+    """
 
     def allocate(self) -> ArrayLike:
         """One amount a job: none negative, and in sum at most the budget."""
@@ -216,7 +226,11 @@ class Learner(Protocol):
 
 @runtime_checkable
 class CustomPolicy(Protocol):
-    """A policy of your own, for `simulate` and `sweep`. A `name` attribute labels its results."""
+    """A policy of your own, for `simulate` and `sweep`.
+
+    Three attributes are optional. `name` labels its results. `uses_horizon = False` lets the
+    horizons of a sweep share one run. `store_key` stands for its code and settings in a store.
+    """
 
     def start(self, jobs: int, budget: float, horizon: int, rng: np.random.Generator, /) -> Learner:
         """Begin one run. Draw any random numbers from `rng`, so that the run can be repeated."""
@@ -255,6 +269,28 @@ def resolve(
 
 def name_of(policy: object) -> str:
     return str(getattr(policy, "name", getattr(policy, "__name__", type(policy).__name__)))
+
+
+def label_of(policy: object, horizon: int | None = None) -> str:
+    """The name, with the settings of a dataclass that are not its defaults or the horizon."""
+    if not dataclasses.is_dataclass(policy) or isinstance(policy, type):
+        return name_of(policy)
+    shown = []
+    for field in dataclasses.fields(policy):
+        value = getattr(policy, field.name, None)
+        implied = {"horizon": horizon, "weighted": value} if isinstance(policy, Optimistic) else {}
+        default = implied.get(field.name, field.default)
+        if field.repr and field.name != "name" and repr(value) != repr(default):
+            text = f"{value:.12g}" if isinstance(value, float) else reprlib.repr(value)
+            shown.append(f"{field.name}={text}")
+    return name_of(policy) + f" ({', '.join(shown)})" * bool(shown)
+
+
+def uses_horizon(policy: object) -> bool:
+    """Whether the first steps of a run may depend on how long it is to be."""
+    if isinstance(policy, Optimistic):
+        return policy.horizon is None and policy.delta is None
+    return not isinstance(policy, Policy) and bool(getattr(policy, "uses_horizon", True))
 
 
 def bytes_a_job(policy: object) -> int:

@@ -1,18 +1,74 @@
 """Runs a policy that the user wrote in Python."""
 
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping
+from inspect import Parameter, signature
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allotment._util.checks import Floats, floats
 from allotment._util.errors import InputTypeError
 from allotment.policies import BatchPolicy, CustomPolicy, name_of
 from allotment.problem import Problem
 
+# What a learner can be told of its problem. The loads of later steps are not for it to know.
+_CONDITIONS = ("minimum", "maximum", "targets", "objective")
+
+
+def _keywords(method: Callable[..., Any], positional: int) -> dict[str, bool]:
+    """The keywords that a method names after so many arguments, and whether each is required."""
+    try:
+        parameters = list(signature(method).parameters.values())
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return {}
+    chosen = method.keywords if isinstance(method, functools.partial) else {}
+    return {
+        parameter.name: parameter.default is Parameter.empty
+        for place, parameter in enumerate(parameters)
+        if parameter.name not in chosen
+        and (
+            parameter.kind is Parameter.KEYWORD_ONLY
+            or (parameter.kind is Parameter.POSITIONAL_OR_KEYWORD and place >= positional)
+        )
+    }
+
+
+class _Method:
+    """Calls a method with the keywords that it names.
+
+    What this simulation does not have, such as a load, is left to the method's own default. If it
+    has none, it gets a stand-in that has no effect.
+    """
+
+    def __init__(
+        self, method: Callable[..., Any], positional: int, settings: Mapping[str, Any], jobs: int
+    ) -> None:
+        self._method, self._named = method, _keywords(method, positional)
+        stand_ins: dict[str, Any] = {
+            "load": np.ones(jobs),
+            "minimum": np.zeros(jobs),
+            "targets": None,
+        }
+        stand_ins |= {"maximum": np.full(jobs, np.inf), "objective": "total", "used": None}
+        self._fixed = {name: value for name, value in stand_ins.items() if self._named.get(name)}
+        self._fixed |= {name: value for name, value in settings.items() if name in self._named}
+
+    def __call__(self, *arguments: Any, **facts: Any) -> Any:
+        if not self._named:
+            return self._method(*arguments)
+        told = {name: f for name, f in facts.items() if name in self._named and f is not None}
+        return self._method(*arguments, **self._fixed | told)
+
 
 class CustomRuns:
-    """All runs of a batch policy, or one of any other. Amounts are in the budget's units."""
+    """All runs of a batch policy, or one of any other. Amounts are in the budget's units.
+
+    Attributes:
+        allocate, limit, turns, observe: The learner's methods, or None for those that it lacks.
+    """
 
     def __init__(
         self,
@@ -21,23 +77,32 @@ class CustomRuns:
         horizon: int,
         seed: int,
         runs: range,
+        delay: int,
+        trials: int,
     ) -> None:
-        self.problem, self.shape = problem, (len(runs), len(problem))
+        self.problem, self.shape, jobs = problem, (len(runs), len(problem)), len(problem)
+        settings = {"trials": trials, "delay": delay, "values": problem.values}
+        settings |= {n: value for n, value in problem._conditions().items() if n in _CONDITIONS}
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(runs.start,)))
         if isinstance(policy, BatchPolicy):
-            self.learner = policy.start_batch(len(problem), problem.budget, horizon, len(runs), rng)
+            start = _Method(policy.start_batch, 5, settings, jobs)
+            self.learner = start(jobs, problem.budget, horizon, len(runs), rng)
         else:
-            self.learner = policy.start(len(problem), problem.budget, horizon, rng)
-        if not all(hasattr(self.learner, method) for method in ("allocate", "observe")):
+            self.learner = _Method(policy.start, 4, settings, jobs)(
+                jobs, problem.budget, horizon, rng
+            )
+
+        def method(name: str, positional: int) -> _Method | None:
+            found = getattr(self.learner, name, None)
+            return _Method(found, positional, settings, jobs) if callable(found) else None
+
+        self.allocate, self.observe = method("allocate", 0), method("observe", 1)
+        self.limit = method("limit", 2) if problem.turns else None
+        self.turns = method("turns", 0) if problem.turns and not self.limit else None
+        if not (self.turns or (self.observe and (self.allocate or self.limit))):
             raise InputTypeError(
                 f"policy {name_of(policy)!r}: start must return an object with allocate and observe"
             )
-
-    def allocate(self) -> Any:
-        return self.learner.allocate()
-
-    def observe(self, amounts: Floats, successes: NDArray[Any], trials: Floats | float) -> None:
-        self.learner.observe(successes)
 
     def bounds(self) -> tuple[Floats, Floats]:
         lower, upper = (

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from allotment import _core, reference
 from allotment._util.checks import (
@@ -21,11 +20,11 @@ from allotment._util.checks import (
     whole,
 )
 from allotment._util.errors import InputError, InputTypeError
-from allotment._util.labels import for_every_job
 from allotment._util.memory import check_memory
 from allotment.policies import (
     BatchPolicy,
     CustomPolicy,
+    Optimistic,
     Policy,
     bytes_a_job,
     name_of,
@@ -34,10 +33,13 @@ from allotment.policies import (
 )
 from allotment.problem import Problem, check_problem
 from allotment.simulation.custom import CustomRuns
+from allotment.simulation.record import Record
+from allotment.simulation.stepping import Stepping
 
 AnyPolicy: TypeAlias = Policy | CustomPolicy | BatchPolicy | str
 
 MAX_THREADS = 1024
+MAX_CHECKPOINTS = 10_000_000
 
 # Ten to a decade, so that each power of ten is one.
 _CHECKPOINTS = np.unique(np.round(10 ** (np.arange(12 * 10 + 1) / 10)).astype(np.int64))
@@ -51,10 +53,46 @@ class Tables(NamedTuple):
     lower: Floats
     upper: Floats
 
+    def to_units(self, budget: float) -> None:
+        """In place. Where the bounds have crossed, the lower one stands for both."""
+        np.maximum(self.lower, self.upper, out=self.upper)
+        for table in (self.amounts, self.lower, self.upper):
+            table *= budget
+
+
+def horizon_of(policy: object, horizon: Any) -> int:
+    """The horizon that was given, or else the policy's own."""
+    horizon = getattr(policy, "horizon", None) if horizon is None else horizon
+    if horizon is None:
+        raise InputError("the horizon is missing: give horizon=, the number of steps in a run")
+    return whole(horizon, "horizon", 1, MAX_HORIZON)
+
+
+def run_numbers(first_run: int, runs: int) -> range:
+    runs = whole(runs, "runs", 1, MAX_RUNS)
+    first_run = whole(first_run, "first_run", 0, MAX_RUNS - runs)
+    return range(first_run, first_run + runs)
+
+
+def check_flag(flag: bool, name: str) -> bool:
+    if not isinstance(flag, bool | np.bool_):
+        raise InputTypeError(f"{name} must be True or False, not {flag!r:.60}")
+    return bool(flag)
+
+
+def _checked_checkpoints(checkpoints: ArrayLike) -> tuple[int, ...]:
+    if isinstance(checkpoints, range | list | tuple) and checkpoints[MAX_CHECKPOINTS:]:
+        raise InputError(f"there are over {MAX_CHECKPOINTS:,} checkpoints: give fewer")
+    steps = np.unique(floats(checkpoints, "checkpoints"))
+    wrong = steps[~((steps >= 1) & (steps <= MAX_HORIZON) & (steps == np.floor(steps)))]
+    if wrong.size:
+        raise InputError(f"checkpoints must be whole numbers of steps from 1, not {wrong[0]:g}")
+    return tuple(steps.astype(np.int64).tolist())
+
 
 @dataclass(frozen=True)
 class Request:
-    """Only the engine takes several problems. With `final`, only the last regret is kept."""
+    """Only the engine takes several problems."""
 
     problems: tuple[Problem, ...]
     policy: Policy | CustomPolicy | BatchPolicy
@@ -65,7 +103,9 @@ class Request:
     backend: str
     delay: int = 0
     trials: int = 1
-    final: bool = False
+    used: bool = False
+    first_run: int = 0
+    checkpoints: tuple[int, ...] | None = None
 
     @classmethod
     def checked(
@@ -79,42 +119,47 @@ class Request:
         backend: str,
         delay: int = 0,
         trials: int = 1,
-        final: bool = False,
+        used: bool = False,
+        first_run: int = 0,
+        checkpoints: ArrayLike | None = None,
     ) -> Request:
         """Refuse now all that would fail later, so that no work is wasted."""
         jobs = len(check_problem(problems[0]))
-        horizon = getattr(policy, "horizon", None) if horizon is None else horizon
-        if horizon is None:
-            raise InputError("the horizon is missing: give horizon=, the number of steps in a run")
-        horizon = whole(horizon, "horizon", 1, MAX_HORIZON)
-        runs, threads = whole(runs, "runs", 1, MAX_RUNS), whole(threads, "threads", 1, MAX_THREADS)
-        delay, trials = (
-            whole(delay, "delay", 0, MAX_HORIZON),
-            whole(trials, "trials", 1, MAX_TRIALS),
-        )
+        steps = None if checkpoints is None else _checked_checkpoints(checkpoints)
+        if steps and horizon is None and getattr(policy, "horizon", None) is None:
+            horizon = steps[-1]
+        horizon, numbers = horizon_of(policy, horizon), run_numbers(first_run, runs)
+        if steps and steps[-1] > horizon:
+            raise InputError(f"the checkpoint {steps[-1]:,} is past the horizon of {horizon:,}")
+        runs, threads = len(numbers), whole(threads, "threads", 1, MAX_THREADS)
+        delay = whole(delay, "delay", 0, MAX_HORIZON)
+        trials, used = whole(trials, "trials", 1, MAX_TRIALS), check_flag(used, "used")
         if not isinstance(policy, CustomPolicy | BatchPolicy):
             by_name = isinstance(getattr(policy, "lower_bounds", None), dict)
             policy = resolve(policy, horizon, problems[0].names if by_name else None)
-        settings = (horizon, runs, seed, threads, check_backend(backend), delay, trials, final)
-        request = cls(tuple(problems), policy, *settings)
+        settings = (horizon, runs, seed, threads, check_backend(backend), delay, trials)
+        request = cls(tuple(problems), policy, *settings, used, numbers.start, steps)
 
         together = backend == "python" or isinstance(policy, BatchPolicy)
-        state = bytes_a_job(policy) + 32 * min(delay, horizon)
+        state = bytes_a_job(policy) + 48 * min(delay, horizon)
         check_memory(
             8 * runs * (len(request.steps) + 4 * jobs)
             + (runs if together else min(runs, threads)) * jobs * state,
             f"{runs:,} runs of {jobs:,} jobs" + f" with a delay of {delay:,}" * (delay > 0),
-            "ask for fewer runs, and repeat with other seeds",
+            "ask for fewer runs, and go on with first_run=",
         )
         if isinstance(policy, Policy):
             request._simulator(policy)
             if backend == "python":
-                request._start(range(0))
+                request._start_reference(policy, range(0))
+        else:
+            request._stepper(0, 0)
         return request
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "problem" in state:  # as in released pickles
             state["problems"] = (state.pop("problem"),)
+        state.pop("final", None)
         vars(self).update(state)
 
     @property
@@ -122,10 +167,15 @@ class Request:
         return self.problems[0]
 
     @property
+    def numbers(self) -> range:
+        """The numbers of the runs."""
+        return range(self.first_run, self.first_run + self.runs)
+
+    @property
     def steps(self) -> NDArray[np.int64]:
         """The checkpoints, after which regret is kept."""
-        earlier = 0 if self.final else np.searchsorted(_CHECKPOINTS, self.horizon)
-        return np.append(_CHECKPOINTS[:earlier], self.horizon)
+        steps = _CHECKPOINTS if self.checkpoints is None else np.array(self.checkpoints, np.int64)
+        return np.append(steps[steps < self.horizon], self.horizon)
 
     def play(self, runs: range, progress: Callable[[int], None] | None = None) -> Tables:
         """`progress` gets the steps done so far, summed over the problems and these runs."""
@@ -139,79 +189,101 @@ class Request:
         together = len(runs) if isinstance(self.policy, Policy | BatchPolicy) else 1
         for first in range(0, len(runs), together):
             rows = slice(first, first + together)
-            learner = self._start(runs[rows])
-            for step, amounts, _, stepper in self._loop(learner, runs[rows]):
+            stepping = self._start(runs[rows])
+            for step, played in zip(range(1, self.horizon + 1), stepping, strict=False):
                 if step in columns:
-                    tables.regret[rows, columns[step]] = stepper.regret()
-                    tables.amounts[rows] = amounts / self._units
+                    tables.regret[rows, columns[step]] = stepping.stepper.regret()
+                    tables.amounts[rows] = played.amounts / stepping.units
                 if progress and step % 64 == 0:
                     progress(first * self.horizon + together * step)
-            tables.lower[rows], tables.upper[rows] = learner.bounds()
+            tables.lower[rows], tables.upper[rows] = stepping.learner.bounds()
         return tables
 
-    def record(self, run: int) -> tuple[Floats, NDArray[Any], Floats, Floats]:
-        """The amounts, successes and bounds of one run, with a row a step."""
-        shape = (self.horizon, len(self.problem))
+    def record(self, run: int) -> Record:
+        problem, shape = self.problem, (self.horizon, len(self.problem))
         check_memory(
-            40 * shape[0] * shape[1],
+            48 * shape[0] * shape[1] + 8 * shape[0],
             f"a record of {shape[0]:,} steps and {shape[1]:,} jobs",
             "record a shorter simulation",
         )
-        tables = amounts, successes, lower, upper = Tables(*(np.zeros(shape) for _ in range(4)))
+        amounts, successes, lower, upper = by_job = tuple(np.zeros(shape) for _ in range(4))
+        regret, used = (
+            np.zeros(self.horizon),
+            np.zeros(shape) if self.used or problem.turns else None,
+        )
         if self.backend == "rust" and isinstance(self.policy, Policy):
-            self._simulator(self.policy).record(run, tables)
+            self._simulator(self.policy).record(
+                run, (amounts, successes, lower, upper), regret, used
+            )
         else:
             # The runs of a batch policy share their random numbers, so all are played again.
-            runs = range(self.runs) if isinstance(self.policy, BatchPolicy) else range(run, run + 1)
-            learner = self._start(runs)
-            for step, given, outcomes, _ in self._loop(learner, runs):
-                rows = (given / self._units, outcomes, *learner.bounds())
-                for table, row in zip(tables, rows, strict=True):
-                    table[step - 1] = np.atleast_2d(row)[runs.index(run)]
-        return amounts, successes.astype(bool if self.trials == 1 else np.int64), lower, upper
+            runs = self.numbers if isinstance(self.policy, BatchPolicy) else range(run, run + 1)
+            stepping, row = self._start(runs), runs.index(run)
+            for step, played in zip(range(self.horizon), stepping, strict=False):
+                rows = (
+                    played.amounts / stepping.units,
+                    played.successes,
+                    *stepping.learner.bounds(),
+                )
+                for table, values in zip(by_job, rows, strict=True):
+                    table[step] = np.atleast_2d(values)[row]
+                regret[step] = stepping.stepper.regret()[row]
+                if used is not None and played.used is not None:
+                    used[step] = np.atleast_2d(played.used)[row] / stepping.units
+        Tables(regret, amounts, lower, upper).to_units(problem.budget)
+        outcomes = successes.astype(bool if self.trials == 1 and problem.load is None else np.int64)
+        used = None if used is None else used * problem.budget
+        return Record(problem, amounts, outcomes, lower, upper, regret, used)
 
-    @property
-    def _units(self) -> float:
-        """The budget in the units of a learner in Python."""
-        return 1.0 if isinstance(self.policy, Policy) else self.problem.budget
+    def contradicted_jobs(self, tables: Tables) -> list[str]:
+        """Where the model holds, only wrong settings can make the bounds of `Optimistic` cross."""
+        if not isinstance(self.policy, Optimistic):
+            return []
+        crossed = tables.lower > tables.upper * (1 + 1e-9)
+        wrong = np.asarray(crossed.reshape(len(self.problems), -1, len(self.problem)).any(axis=1))
+        if self.policy.lower_bounds is not None:
+            wrong |= np.asarray(self.policy.lower_bounds) > self.problem.cutoffs
+        return [
+            self.problems[place].names[wrong[place].argmax()]
+            for place in np.flatnonzero(wrong.any(axis=1))
+            if not self.problems[place].responses
+        ]
 
     def _simulator(self, policy: Policy) -> _core.Simulator:
         problems = [problem._engine for problem in self.problems]
-        return _core.Simulator(problems, to_json(policy), self.seed, self.delay, self.trials)
+        settings = self.seed, self.delay, self.trials, self.used
+        return _core.Simulator(problems, to_json(policy), *settings)
 
-    def _start(self, runs: range) -> reference.Runs:
-        problem, policy = self.problem, self.policy
+    def _stepper(self, first_run: int, rows: int | None) -> _core.Stepper:
+        return _core.Stepper(
+            self.problem._engine, self.seed, first_run, rows, self.trials, self.used
+        )
+
+    def _start(self, runs: range) -> Stepping:
+        policy, feedback = self.policy, (self.delay, self.trials)
+        learner: reference.Runs | CustomRuns
         if isinstance(policy, Policy):
-            return reference.start(
-                policy,
-                len(problem),
-                problem.budget,
-                problem._engine.needs(),
-                self.seed,
-                runs,
-                problem.values,
-                problem.optimal_allocation,
-            )
-        return CustomRuns(policy, problem, self.horizon, self.seed, runs)
+            learner = self._start_reference(policy, runs)
+        else:
+            learner = CustomRuns(policy, self.problem, self.horizon, self.seed, runs, *feedback)
+        rows = len(runs) if isinstance(policy, Policy | BatchPolicy) else None
+        whose = f"policy {name_of(policy)!r}" + f", run {runs.start}" * (rows is None)
+        stepper = self._stepper(runs.start, rows)
+        return Stepping(learner, self.problem, stepper, rows, *feedback, whose)
 
-    def _loop(
-        self, learner: reference.Runs, runs: range
-    ) -> Iterator[tuple[int, Floats, NDArray[Any], _core.Stepper]]:
-        """Step runs in Python, against the same luck as the engine's."""
-        own, units, names = not isinstance(self.policy, Policy), self._units, self.problem.names
-        rows = None if own and not isinstance(self.policy, BatchPolicy) else len(runs)
-        stepper = _core.Stepper(self.problem._engine, self.seed, runs.start, rows, self.trials)
-        late: deque[tuple[Floats, NDArray[Any]]] = deque()
-        for step in range(1, self.horizon + 1):
-            given = learner.allocate()
-            try:
-                # A copy, as a learner may write its next amounts over these.
-                amounts = floats(for_every_job(given, "the amounts", names), "the amounts").copy()
-                successes = stepper.play(amounts, units)
-            except (InputError, InputTypeError) as error:
-                where = f"policy {name_of(self.policy)!r}" + f", run {runs.start}" * (rows is None)
-                raise type(error)(f"{where}, step {step}: {error}") from None
-            late.append((amounts, successes.copy() if own else successes.astype(np.float64)))
-            if step > self.delay:
-                learner.observe(*late.popleft(), float(self.trials))
-            yield step, amounts, successes, stepper
+    def _start_reference(self, policy: Policy, runs: range) -> reference.Runs:
+        problem = self.problem
+        if beyond := [*problem._conditions(), *["used"] * self.used]:
+            raise InputError(
+                f"the python backend cannot play with {beyond[0]}=: use backend='rust'"
+            )
+        return reference.start(
+            policy,
+            len(problem),
+            problem.budget,
+            problem._engine.needs(),
+            self.seed,
+            runs,
+            problem.values,
+            problem.optimal_allocation,
+        )

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-import itertools
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from allotment._util.checks import MAX_RUNS, seed_or_draw, whole
+from allotment._util.checks import MAX_HORIZON, MAX_TRIALS, seed_or_draw, whole
 from allotment._util.contradictions import warn_of
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
-from allotment.policies import Optimistic, Policy, name_of
+from allotment.policies import BatchPolicy, CustomPolicy, Policy, label_of, name_of, resolve
 from allotment.problem import Problem, check_problem
+from allotment.simulation.cells import Sweep
 from allotment.simulation.execution import AnyExecutor, Progress, default_threads, execute
-from allotment.simulation.request import AnyPolicy, Request, Tables
+from allotment.simulation.failures import sweep_error
+from allotment.simulation.request import MAX_THREADS, AnyPolicy, Request, check_flag, run_numbers
 from allotment.simulation.result import Result
-
-# A sweep plays problems together until a request has this many runs, which fill the lanes of many
-# threads, or this many jobs in all. An executor gets smaller tasks, so that it has more of them.
-_RUNS_TOGETHER, _RUNS_A_TASK, _JOBS_TOGETHER = 4096, 32, 2**20
+from allotment.simulation.store import Store
 
 
 def simulate(
@@ -33,6 +33,9 @@ def simulate(
     seed: int | None = None,
     delay: int = 0,
     trials: int = 1,
+    used: bool = False,
+    checkpoints: ArrayLike | None = None,
+    first_run: int = 0,
     threads: int | None = None,
     backend: str = "rust",
     executor: AnyExecutor | None = None,
@@ -45,11 +48,15 @@ def simulate(
     Args:
         problem: The jobs and the budget.
         policy: A policy, its name, or your own (see `BatchPolicy` and `CustomPolicy`).
-        horizon: The steps in each run. The default is the policy's own, if it has one.
+        horizon: The steps in each run. The default is the policy's own, or the last checkpoint.
         runs: How many runs to play.
         seed: Without it, one is drawn and kept on the result.
         delay: How many steps late the outcomes reach the policy.
         trials: How often each job is tried in a step. Regret stays that of one trial a step.
+        used: Whether the policy is also told what each job used.
+        checkpoints: The steps after which regret is kept, besides the horizon. The default is ten
+            to a decade.
+        first_run: The number of the first run, to go on from where another call stopped.
         threads: The default is all cores, or one a task on an executor.
         backend: "rust", or "python" for the NumPy version.
         executor: A concurrent.futures executor or a Dask client, to play the runs on.
@@ -60,11 +67,11 @@ def simulate(
         array([100., 100.])
     """
     seed, threads = seed_or_draw(seed), default_threads(threads, executor)
-    request = Request.checked(
-        [problem], policy, horizon, runs, seed, threads, backend, delay, trials
-    )
+    settings = (runs, seed, threads, backend, delay, trials, used, first_run, checkpoints)
+    request = Request.checked([problem], policy, horizon, *settings)
     (tables,) = execute([request], executor, progress)
-    _warn_of_wrong_bounds(request, tables)
+    for name in request.contradicted_jobs(tables):
+        warn_of(name, stacklevel=2)
     return Result(request, tables)
 
 
@@ -75,79 +82,80 @@ def sweep(
     *,
     runs: int = 100,
     seed: int | None = None,
-    delay: int = 0,
-    trials: int = 1,
+    delay: int | Iterable[int] = 0,
+    trials: int | Iterable[int] = 1,
+    used: bool = False,
+    first_run: int = 0,
+    store: str | os.PathLike[str] | None = None,
     threads: int | None = None,
     backend: str = "rust",
     executor: AnyExecutor | None = None,
     progress: Progress | None = None,
 ) -> list[dict[str, Any]]:
-    """Simulate every problem with every policy at every horizon.
+    """Simulate every problem with every policy, at every horizon, delay and count of trials.
 
-    Returns one record a run, with the keys problem, policy, horizon, run, seed and regret, which
-    `pandas.DataFrame` and `polars.DataFrame` take as they are. Records with the same run met the
-    same random numbers, so comparisons are paired. Give mappings to choose the labels.
-    The other arguments are those of `simulate`.
+    Each such combination is a cell. Horizons share one run if the policy does not depend on them.
+    Give mappings to choose the labels. The other arguments are those of `simulate`.
+
+    With `store`, a folder, runs are kept as they finish, and a later call plays only those that are
+    missing. A store knows a run by the content of the problem, the code and settings of the policy,
+    the seed, the other settings and the build of allotment. Without `seed`, its own is used.
+
+    Returns:
+        One record a run, which `pandas.DataFrame` and `polars.DataFrame` take as they are. The keys
+            are problem, policy, horizon, run, seed and regret, and also delay and trials if either
+            is given as a list. Records with the same run met the same random numbers, so
+            comparisons are paired.
+
+    Raises:
+        SweepError: If some cells fail. It names them, and holds the records of all the others.
 
     Examples:
         >>> sweep({"two": Problem([0.4, 0.6])}, ["oracle"], [10], runs=1, seed=0)
         [{'problem': 'two', 'policy': 'oracle', 'horizon': 10, 'run': 0, 'seed': 0, 'regret': 0.0}]
     """
-    seed, threads = seed_or_draw(seed), default_threads(threads, executor)
     if not isinstance(problems, Mapping):
         problems = {f"problem{n}": p for n, p in enumerate(_listed(problems), start=1)}
     if not isinstance(policies, Mapping):
         policies = _labelled(_listed(policies))
-    horizons, runs = list(dict.fromkeys(_listed(horizons))), whole(runs, "runs", 1, MAX_RUNS)
-    count = len(problems) * len(policies) * len(horizons) * runs
-    if count == 0:
-        raise InputError("there is nothing to sweep: give a problem, a policy and a horizon")
-    check_memory(400 * count, f"{count:,} records", "ask for fewer runs or cases")
+    axes = (
+        {label: check_problem(problem) for label, problem in problems.items()},
+        {label: _looked_up(policy) for label, policy in policies.items()},
+        list(dict.fromkeys(_listed(horizons))),
+        list(dict.fromkeys(whole(one, "delay", 0, MAX_HORIZON) for one in _listed(delay))),
+        list(dict.fromkeys(whole(one, "trials", 1, MAX_TRIALS) for one in _listed(trials))),
+    )
+    numbers, cells = run_numbers(first_run, runs), math.prod(len(axis) for axis in axes)
+    if cells == 0:
+        raise InputError(
+            "there is nothing to sweep: give a problem, a policy, a horizon, a delay and trials"
+        )
+    count = cells * len(numbers)
+    check_memory(400 * count + 1000 * cells, f"{count:,} records", "ask for fewer runs or cases")
+    threads = whole(default_threads(threads, executor), "threads", 1, MAX_THREADS)
+    opened = None if store is None else Store(store, create=True)
+    seed = opened.seed if opened and seed is None else seed_or_draw(seed)
 
-    cases, requests = [], []
-    settings = (runs, seed, threads, backend, delay, trials)
-    most = (_RUNS_A_TASK if executor else _RUNS_TOGETHER) // runs if backend == "rust" else 1
-    for label, policy in policies.items():
-        alike = isinstance(policy, Policy | str) and getattr(policy, "lower_bounds", None) is None
-        for group in _groups(problems, most if alike else 1, runs):
-            for horizon in horizons:
-                cases.append([(name, label, horizon) for name in group])
-                chosen = [problems[name] for name in group]
-                requests.append(Request.checked(chosen, policy, horizon, *settings, final=True))
-
-    regrets = {}
-    played = zip(execute(requests, executor, progress), cases, requests, strict=True)
-    for tables, keys, request in played:
-        _warn_of_wrong_bounds(request, tables)
-        for key, row in zip(keys, tables.regret.reshape(-1, runs).tolist(), strict=True):
-            regrets[key] = request.horizon, row
-    return [
-        {
-            "problem": problem,
-            "policy": policy,
-            "horizon": steps,
-            "run": run,
-            "seed": seed,
-            "regret": regret,
-        }
-        for problem, policy, horizon in itertools.product(problems, policies, horizons)
-        for steps, row in [regrets[problem, policy, horizon]]
-        for run, regret in enumerate(row)
-    ]
+    work = Sweep(*axes, numbers, seed, check_flag(used, "used"), threads, backend, executor, opened)
+    work.play(progress)
+    records, failures = work.results(with_settings=_is_list(delay) or _is_list(trials))
+    if failures:
+        raise sweep_error(records, failures)
+    for name in work.contradicted:
+        warn_of(name, stacklevel=2)
+    return records
 
 
-def _groups(problems: Mapping[str, Problem], most: int, runs: int) -> Iterator[list[str]]:
-    """The labels of problems that can be played side by side, as they have as many jobs."""
-    by_size = defaultdict(list)
-    for label, problem in problems.items():
-        by_size[len(check_problem(problem))].append(label)
-    for jobs, labels in by_size.items():
-        size = max(1, min(most, _JOBS_TOGETHER // (runs * jobs)))
-        yield from (labels[first : first + size] for first in range(0, len(labels), size))
+def _is_list(items: Any) -> bool:
+    return isinstance(items, Iterable) and not isinstance(items, str)
 
 
 def _listed(items: Any) -> list[Any]:
-    return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+    return list(items) if _is_list(items) else [items]
+
+
+def _looked_up(policy: AnyPolicy) -> AnyPolicy:
+    return policy if isinstance(policy, CustomPolicy | BatchPolicy) else resolve(policy)
 
 
 def _labelled(policies: list[AnyPolicy]) -> dict[str, AnyPolicy]:
@@ -155,7 +163,7 @@ def _labelled(policies: list[AnyPolicy]) -> dict[str, AnyPolicy]:
     names = [policy if isinstance(policy, str) else name_of(policy) for policy in policies]
     counts = Counter(names)
     labelled = {
-        repr(policy) if counts[name] > 1 and isinstance(policy, Policy) else name: policy
+        _in_full(policy) if counts[name] > 1 else name: policy
         for name, policy in zip(names, policies, strict=True)
     }
     if len(labelled) < len(policies):
@@ -163,15 +171,5 @@ def _labelled(policies: list[AnyPolicy]) -> dict[str, AnyPolicy]:
     return labelled
 
 
-def _warn_of_wrong_bounds(request: Request, tables: Tables) -> None:
-    """Where the model holds, only wrong settings can make the bounds of `Optimistic` cross."""
-    policy = request.policy
-    if not isinstance(policy, Optimistic):
-        return
-    crossed = tables.lower > tables.upper * (1 + 1e-9)
-    wrong = np.asarray(crossed.reshape(-1, request.runs, len(request.problem)).any(axis=1))
-    if policy.lower_bounds is not None:
-        wrong |= np.asarray(policy.lower_bounds) > request.problem.cutoffs
-    for place in np.flatnonzero(wrong.any(axis=1)):
-        if not (problem := request.problems[place]).responses:
-            warn_of(problem.names[wrong[place].argmax()], stacklevel=3)
+def _in_full(policy: AnyPolicy) -> str:
+    return str(policy) if isinstance(policy, Policy | str) else label_of(policy)

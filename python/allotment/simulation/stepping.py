@@ -1,0 +1,136 @@
+"""Steps learners that are written in Python, against the same luck as the engine's."""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allotment import _core, reference
+from allotment._util.checks import Floats, floats
+from allotment._util.errors import InputError, InputTypeError
+from allotment._util.labels import for_every_job
+from allotment.problem import Problem
+from allotment.simulation.custom import CustomRuns
+
+
+class Step(NamedTuple):
+    """What was applied and what came of it, in the learner's units."""
+
+    amounts: Floats
+    successes: NDArray[Any]
+    used: Floats | None = None
+
+    def copy(self) -> Step:
+        used = None if self.used is None else self.used.copy()
+        return Step(self.amounts.copy(), self.successes.copy(), used)
+
+
+class Stepping:
+    """Plays a learner's runs a step at a time. `whose` names them in an error.
+
+    Attributes:
+        units: The budget in the units of the learner.
+    """
+
+    def __init__(
+        self,
+        learner: reference.Runs | CustomRuns,
+        problem: Problem,
+        stepper: _core.Stepper,
+        rows: int | None,
+        delay: int,
+        trials: int,
+        whose: str,
+    ) -> None:
+        self.learner, self.problem, self.stepper, self.rows = learner, problem, stepper, rows
+        self.delay, self.trials, self.whose = delay, trials, whose
+        self.units = problem.budget if isinstance(learner, CustomRuns) else 1.0
+        self._maximum = problem._conditions().get("maximum")
+
+    def __iter__(self) -> Iterator[Step]:
+        if isinstance(self.learner, CustomRuns):
+            return self._own_steps(self.learner)
+        return self._reference_steps(self.learner)
+
+    def _reference_steps(self, learner: reference.Runs) -> Iterator[Step]:
+        late: deque[Step] = deque()
+        while True:
+            late.append(step := self._play_split(learner.allocate()))
+            if len(late) > self.delay:
+                amounts, successes, _ = late.popleft()
+                learner.observe(amounts, successes.astype(np.float64), float(self.trials))
+            yield step
+
+    def _own_steps(self, learner: CustomRuns) -> Iterator[Step]:
+        if learner.turns and self.delay:
+            raise InputError(f"{self.whose}: turns() hears of outcomes at once, so takes no delay")
+        late: deque[tuple[Step, Floats | None, Any]] = deque()
+        table = self.problem.load
+        for load in (
+            itertools.repeat(None) if table is None else itertools.cycle(np.atleast_2d(table))
+        ):
+            trials = self.trials if load is None else self.stepper.trials()
+            if self.problem.turns:
+                step = self._play_turns(learner)
+            else:
+                assert learner.allocate
+                step = self._play_split(learner.allocate(load=load))
+            if learner.observe and not learner.turns:
+                late.append((step.copy(), load, trials))  # the learner may write over what it gets
+                if len(late) > self.delay:
+                    (amounts, successes, used), load, trials = late.popleft()
+                    learner.observe(successes, amounts=amounts, used=used, load=load, trials=trials)
+            yield step
+
+    def _play_split(self, given: Any) -> Step:
+        try:
+            amounts = self._table_of(given)
+            successes = self.stepper.play(amounts, self.units)
+        except (InputError, InputTypeError) as error:
+            raise self._located(error) from None
+        if self._maximum is not None:
+            np.minimum(amounts, self._maximum, out=amounts)
+        return Step(amounts, successes, self.stepper.used(self.units))
+
+    def _table_of(self, given: Any) -> Floats:
+        """A copy, as a learner may write its next amounts over these."""
+        return floats(for_every_job(given, "the amounts", self.problem.names), "the amounts").copy()
+
+    def _play_turns(self, learner: CustomRuns) -> Step:
+        jobs, turns = range(len(self.problem)), []
+        if learner.limit:
+            for job in jobs:
+                left = np.multiply(self.stepper.turn()[1], self.units)
+                turns.append(
+                    self._take_turn(learner.limit(job, left if self.rows else left.item()))
+                )
+        elif learner.turns:
+            for turn in itertools.islice(learner.turns(), len(jobs) + 1):
+                turns.append(taken := self._take_turn(turn.amount))
+                turn.report(taken.successes[()], used=taken.used[()])
+        else:
+            assert learner.allocate
+            limits = np.atleast_1d(self._table_of(learner.allocate()))
+            turns += map(self._take_turn, np.moveaxis(limits, -1, 0)[: len(jobs) + 1])
+        if len(turns) != len(jobs):
+            raise InputError(f"{self.whose}: give one limit for each of the {len(jobs):,} jobs")
+        return Step(*(np.stack(column, axis=-1) for column in zip(*turns, strict=True)))
+
+    def _take_turn(self, given: Any) -> Any:
+        shape = () if self.rows is None else (self.rows,)
+        try:
+            if (wanted := floats(given, "the limit")).shape not in ((), shape):
+                raise InputError(f"the limit has shape {wanted.shape}: give one, or one a run")
+            taken = self.stepper.take_turn(np.full(self.rows or 1, wanted), self.units)
+        except (InputError, InputTypeError) as error:
+            raise self._located(error) from None
+        finished, used, limits = (column.reshape(shape) for column in taken)
+        return Step(limits, finished, used)
+
+    def _located(self, error: Exception) -> Exception:
+        return type(error)(f"{self.whose}, step {self.stepper.steps() + 1}: {error}")
