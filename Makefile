@@ -30,7 +30,7 @@ lint-python: .venv/built .venv/extra-test .venv/extra-lint
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest allotment._core
 
-oldest: .venv/built
+oldest: | $(BIN)/maturin
 	.ci/check-oldest
 
 docs: .venv/built .venv/extra-docs

@@ -6,11 +6,14 @@ The public interface is what `__all__` lists here, in `allotment.theory` and in 
 from allotment import _released, theory
 from allotment._core import __version__, simd_level
 from allotment._util.contradictions import ModelWarning
+from allotment._util.least_budget import LeastBudget
 from allotment.cache.replay import Replay, replay
 from allotment.fitting.fit import Fit, FittedCurve, fit
 from allotment.live.allocator import Allocator
 from allotment.live.batch import BatchAllocator
 from allotment.live.explanation import Explanation, JobExplanation
+from allotment.live.turns import Turn
+from allotment.plots.sweep import plot_sweep
 from allotment.policies import (
     CUCB,
     Adaptive,
@@ -28,8 +31,11 @@ from allotment.policies import (
 from allotment.problem import Problem, greedy
 from allotment.responses import Markov, Response
 from allotment.simulation.environment import Environment
-from allotment.simulation.result import Record, Result
+from allotment.simulation.failures import SweepError
+from allotment.simulation.record import Record
+from allotment.simulation.result import Result
 from allotment.simulation.simulate import simulate, sweep
+from allotment.simulation.store import read_store
 from allotment.theory import confidence_radius
 
 _released.keep_old_paths()
@@ -49,6 +55,7 @@ __all__ = [
     "Fit",
     "FittedCurve",
     "JobExplanation",
+    "LeastBudget",
     "Markov",
     "ModelWarning",
     "Optimistic",
@@ -60,11 +67,15 @@ __all__ = [
     "Response",
     "Result",
     "Robust",
+    "SweepError",
     "Thompson",
+    "Turn",
     "__version__",
     "confidence_radius",
     "fit",
     "greedy",
+    "plot_sweep",
+    "read_store",
     "replay",
     "simd_level",
     "simulate",
