@@ -84,6 +84,14 @@ def test_values_order_cut_offs_and_scale_the_regret():
     assert not al.simulate(al.Problem([2, 3], values=[0, 0]), "equal", 9).regret.any()
 
 
+@pytest.mark.parametrize("value", [0, 1e-320, 1e100])
+@pytest.mark.parametrize("rate", [0.9, 1e-320])
+def test_the_search_ends_at_any_scale_of_worth(value, rate):
+    cliffs = [al.Response([need - 0.01, need], [0, rate]) for need in (0.6, 0.5, 0.5)]
+    assert al.Problem([al.Response([3], [rate])], values=[value]).optimal_allocation <= 1
+    assert al.Problem(cliffs, values=[value] * 3).optimal_reward == 2 * (value * rate)
+
+
 def test_regret_of_a_markov_job_is_against_the_best_split_for_its_mix():
     flaky = al.Markov([0.5, np.inf], [[0.9, 0.1], [0.1, 0.9]])
     problem = al.Problem([flaky, 0.8])

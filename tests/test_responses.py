@@ -3,6 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import allotment as al
 
@@ -15,6 +16,34 @@ def test_a_response_is_straight_lines_from_the_origin():
     assert al.Response([0, 10], [0.2, 0.4])([0, 5]) == pytest.approx([0.2, 0.3])
     assert al.Response([1, 2, 3], [0.5, 0.8, 0.8]).cutoff == 2
     assert pickle.loads(pickle.dumps(response)) == response
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_unfinished_samples_count_as_in_scipys_estimate_for_censored_data(seed):
+    rng = np.random.default_rng(seed)
+    needs, limits = rng.lognormal(size=(2, 300)).round(1)  # with many ties
+    shown, finished = np.minimum(needs, limits), needs <= limits
+    estimate = stats.ecdf(stats.CensoredData.right_censored(shown, ~finished)).cdf
+    amounts = np.r_[shown, shown + 0.05]
+    rates = al.Response.from_samples(shown, finished=finished)(amounts)
+    assert rates == pytest.approx(estimate.evaluate(amounts), abs=1e-12)
+
+
+def test_flags_that_do_not_suit_the_samples_are_refused():
+    assert al.Response.from_samples([1, 2], finished=[False, False])(5) == 0
+    for finished, message in [([1], "2 samples and 1 flags"), ([1, 2], "2.0 at index 1")]:
+        with pytest.raises(ValueError, match=message):
+            al.Response.from_samples([1, 2], finished=finished)
+
+
+def test_the_mix_of_many_states_is_their_weighted_mean():
+    rng = np.random.default_rng(0)
+    states = [al.Response.from_samples(rng.random(9)) for _ in range(20)]
+    states += [al.Response(np.sort(rng.random(9)), np.sort(rng.random(9))) for _ in range(20)]
+    job = al.Markov(states, rng.dirichlet(np.ones(40), 40))
+    amounts = np.r_[job.mix.amounts, rng.random(100)]
+    mean = job.stationary @ [state(amounts) for state in states]
+    assert job.mix(amounts) == pytest.approx(mean, abs=1e-12)
 
 
 def test_samples_give_the_share_at_or_below_each_amount():

@@ -67,7 +67,7 @@ class AllotmentEnv(gymnasium.Env[Any, ArrayLike]):
         horizon: The steps in an episode.
         render_mode: Accepted for Gymnasium's sake. Nothing is rendered.
         symmetric: Take float32 actions from -1 (no share) to 1 (all), as Stable-Baselines3 asks.
-        delay: How many steps late outcomes, and the rewards for them, arrive. Until then they are 0.
+        delay: How many steps late outcomes and their rewards arrive. Until then they are 0.
         trials: How often each job is tried in a step. Observations are then counts, and the
             reward is that of an average trial.
         used: Whether to observe what each job used. In turns that is always so.

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allotment import _core
+from allotment._util import text
 from allotment._util.checks import (
     MAX_JOBS,
     Floats,
@@ -33,12 +34,14 @@ from allotment._util.errors import InputError, InputTypeError
 from allotment._util.labels import ByJob, for_every_job, index_by_name, index_of, labels_of
 from allotment.io.job_files import read_jobs
 from allotment.plots import problem as plots
-from allotment.responses import Markov, Response
+from allotment.responses import Markov, Response, as_response
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Job: TypeAlias = float | Response | Markov
+
+_SHOWN_JOBS = 20
 
 
 def numbered_names(jobs: int) -> tuple[str, ...]:
@@ -185,13 +188,13 @@ class Problem:
 
         Args:
             path: A CSV file with the columns name and cutoff, or else name, amount and rate, with
-                a row for each point of a job's response. A column value is optional.
+                a row for each point of a job's response. The columns value and target are optional.
             budget: What there is to share. Like the file's amounts, it may have a unit: "2 GiB".
             options: Any others that `Problem` takes. They replace the file's own.
         """
         file = read_jobs(path, budget)
         jobs = (Response(*job) if isinstance(job, tuple) else job for job in file.jobs)
-        options = {"values": file.values} | options
+        options = {"values": file.values, "targets": file.targets} | options
         return cls(dict(zip(file.names, jobs, strict=True)), file.budget, **options)
 
     @property
@@ -238,11 +241,10 @@ class Problem:
 
     @property
     def targets(self) -> Floats | None:
-        """Each job's target, masked for a job that has none. It is None if no job has one."""
+        """Each job's target, with None for one that has none; or None if no job has one."""
         if self._targets is None:
             return None
-        targets = read_only(self._targets)
-        return targets if targets.all() else np.ma.masked_equal(targets, 0, copy=False)
+        return read_only(np.array([target or None for target in self._targets.tolist()]))
 
     @property
     def objective(self) -> str:
@@ -334,15 +336,35 @@ class Problem:
             shape
         )
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the jobs' responses and the best split: of many jobs, the ten that get most."""
-        best, curves = self.optimal_allocation, []
-        for job in np.sort(np.argsort(-best, kind="stable")[:10]).tolist():
-            own = self._others.get(job, self._cutoffs[job])
-            response = (own if isinstance(own, Markov) else Markov([own], [[1]])).mix
-            worth = "" if self._values is None else f" (value {self._values[job]:g})"
-            curves.append((self.names[job], worth, response.amounts, response.rates, best[job]))
-        return plots.responses(ax, curves, self._budget, len(self))
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the jobs' responses and targets, and the best split: of many, the ten that get most.
+
+        With a load, both are for each job's mean load. `style` takes matplotlib's keywords.
+        """
+        return plots.responses(self, ax, style)
+
+    def plot_budget(
+        self, ax: Axes | None = None, budgets: ArrayLike | None = None, **style: Any
+    ) -> Axes:
+        """Draw `optimal_reward` against the budget, and mark the least that meets every target.
+
+        Args:
+            ax: Where to draw.
+            budgets: The default runs to twice the problem's own, or past the least that is enough.
+            style: matplotlib's keywords for the line.
+        """
+        return plots.by_budget(self, ax, budgets, style)
+
+    def _response(self, job: int) -> Response:
+        """The job's response in the long run."""
+        own = self._others.get(job, self._cutoffs[job])
+        return own.mix if isinstance(own, Markov) else as_response(own)
+
+    def _with(self, **changes: Any) -> Problem:
+        """The same jobs, with some other arguments."""
+        jobs = dict(zip(self.names, self._cutoffs.tolist(), strict=True)) | self.responses
+        given = {"budget": self._budget, "values": self._values, **self._conditions()}
+        return Problem(jobs, **given | changes)
 
     @cached_property
     def _engine(self) -> _core.Problem:
@@ -393,6 +415,33 @@ class Problem:
         values = "" if self._values is None else f", values={self._values[:6].tolist()}"
         rest = "".join(f", {name}={_brief(own)}" for name, own in self._conditions().items())
         return f"Problem({{{', '.join(shown)}{more}}}, budget={self._budget:g}{values}{rest})"
+
+    def _repr_html_(self) -> str:
+        loads = None if self._load is None else np.atleast_2d(self._load).mean(axis=0)
+        columns = {"value": self._values, "mean load": loads, "minimum": self._minimum}
+        columns |= {"maximum": self._maximum, "target": self._targets}
+        given = {name: column for name, column in columns.items() if column is not None}
+
+        def row(job: int) -> list[str | float]:
+            kind = type(self._others[job]).__name__ if job in self._others else "cut-off"
+            cells = (
+                "" if name == "target" and not own[job] else own[job] for name, own in given.items()
+            )
+            return [
+                self.names[job],
+                kind,
+                self._cutoffs[job],
+                self._response(job).rates[-1],
+                *cells,
+            ]
+
+        header = ["job", "kind", "cut-off", "highest rate", *given]
+        aims = ["shared fairly"] * (self._objective == "fair") + ["in turns"] * self._turns
+        caption = ", ".join([f"jobs {len(self):,}, budget {text.number(self._budget)}", *aims])
+        rows = [*map(row, range(min(len(self), _SHOWN_JOBS)))]
+        if len(self) > _SHOWN_JOBS:
+            rows.append([f"({len(self) - _SHOWN_JOBS:,} more)", *[""] * (len(header) - 1)])
+        return text.html_table(header, rows, caption)
 
 
 def _brief(condition: Any) -> str:

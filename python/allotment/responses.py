@@ -125,7 +125,7 @@ class Markov:
     def __init__(self, states: Sequence[float | Response], transitions: ArrayLike) -> None:
         if isinstance(states, str) or not isinstance(states, Sequence | np.ndarray):
             raise InputTypeError(f"give the states in a list, not {states!r:.60}")
-        self.states = tuple(map(_as_response, states))
+        self.states = tuple(map(as_response, states))
         self.transitions = read_only(floats(transitions, "the transitions").copy())
         rows = self.transitions.tolist() if self.transitions.ndim == 2 else []
         self._engine = _core.Markov([state._engine for state in self.states], rows)
@@ -146,7 +146,7 @@ class Markov:
         return f"<Markov job of {len(self.states):,} states>"
 
 
-def _as_response(state: float | Response) -> Response:
+def as_response(state: float | Response) -> Response:
     if isinstance(state, Response):
         return state
     if not real(state, "a state that is not a Response") > 0:

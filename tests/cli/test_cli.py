@@ -20,6 +20,55 @@ def test_json_holds_what_simulate_gives(capsys):
     assert report["results"][0]["regret"] == result.mean[-1]
 
 
+def report_of(capsys, *arguments):
+    status, output, errors = command(
+        capsys, "simulate", *arguments, "--runs=2", "--seed=0", "--json"
+    )
+    assert (status, errors) == (0, "")
+    return json.loads(output)
+
+
+def test_loads_limits_and_targets_come_from_files_and_flags(tmp_path, capsys):
+    jobs, load, plot = (tmp_path / name for name in ("jobs.csv", "load.csv", "plot.svg"))
+    jobs.write_text("name,cutoff,target\nweb,10Mi,0.5\ndb,1Mi,0.8\nlog,2Mi,\n")
+    load.write_text("time,db,web,log\n08:00,100,10,1\n08:05,200,40,0\n")
+    flags = (
+        "--budget 1Gi --policy equal --horizon 4 --targets db=90% --maximum 0.5Gi --minimum log=1Mi"
+    )
+    report = report_of(capsys, jobs, *flags.split(), "--load", load, "--plot", plot)
+    problem = al.Problem(
+        [10, 1, 2],
+        1024,
+        load=[[10, 100, 1], [40, 200, 0]],
+        targets=[0.5, 0.9, None],
+        maximum=512,
+        minimum=[0, 0, 1],
+    )
+    mebibyte = report["budget"] / 1024
+    assert (report["targets"], report["load"]) == ([0.5, 0.9, None], [40, 200, 0])
+    assert report["maximum"] == [512 * mebibyte] * 3
+    assert report["optimal_allocation"] == pytest.approx([200 * mebibyte, 180 * mebibyte, mebibyte])
+    assert report["least_budget"] == pytest.approx(381 * mebibyte)
+    regret = al.simulate(problem, "equal", 4, runs=1).final_regret[0]
+    assert report["results"][0]["regret"] == pytest.approx(regret)
+    assert plot.stat().st_size > 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "options", "used"),
+    [
+        ("--objective fair --targets 0.5,0.9", {"objective": "fair", "targets": [0.5, 0.9]}, False),
+        ("--turns", {"turns": True}, False),
+        ("--used", {}, True),
+    ],
+)
+def test_aims_and_turns_are_played_as_simulate_plays_them(flags, options, used, capsys):
+    report = report_of(capsys, *f"--cutoffs 0.7 2 --policy robust --horizon 20 {flags}".split())
+    result = al.simulate(al.Problem([0.7, 2], **options), "robust", 20, runs=2, seed=0, used=used)
+    assert report["results"][0]["regret"] == result.mean[-1]
+    assert report["optimal_reward"] == result.problem.optimal_reward
+
+
 def test_names_stay_text_in_the_table(tmp_path, capsys):
     jobs, plot = tmp_path / "jobs.csv", tmp_path / "regret.svg"
     jobs.write_text("name,cutoff\n[red]$x^$,300\n\x1b[2Jdb,900\n")
@@ -39,6 +88,15 @@ def test_names_stay_text_in_the_table(tmp_path, capsys):
         ("--cutoffs 0.4 -1", "'job2' has the cut-off -1"),
         ("--cutoffs 1 --policy best", "unknown policy"),
         ("--cutoffs 1 --backend gpu", "unknown backend"),
+        ("--cutoffs 1 --targets 0.9", "use 'robust'"),
+        ("--cutoffs 1 --targets high", "such as 0.99 or 99%"),
+        ("--cutoffs 1 --targets 99", "such as 0.99"),
+        ("--cutoffs 1 --targets web=0.9", "no job named 'web'"),
+        ("--cutoffs 1 --maximum 1,2", "one for each of the 1 jobs"),
+        ("--cutoffs 1 --maximum much", "--maximum"),
+        ("--cutoffs 1 --objective best", "'total' or 'fair'"),
+        ("--cutoffs 1 --load missing.csv", "missing.csv"),
+        ("--cutoffs 1 --policy robust --used --trials 2", "single trial"),
         ("--cutoffs 1 --horizon 0", "horizon"),
         ("--cutoffs 1 --runs many", "--runs"),
         ("--cutoffs 1 --runs 100000000 --horizon 1e12", "GB of memory"),

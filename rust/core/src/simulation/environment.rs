@@ -128,6 +128,15 @@ impl Jobs {
         Constraints { values: &[], loads: &[], references: &[], ..all.unwrap_or_default() }
     }
 
+    /// A job takes no more than its maximum, whatever it is offered.
+    #[inline]
+    pub fn cut_to_maximums(&self, amounts: &mut [f64]) {
+        amounts
+            .iter_mut()
+            .zip(self.limits().maximums)
+            .for_each(|(own, &most)| *own = own.min(most));
+    }
+
     /// They are there if the jobs take turns.
     #[inline]
     pub fn best_limits(&self) -> Option<&BestLimits> {

@@ -79,6 +79,7 @@ impl<'a> LearnerRunner<'a> {
         } else {
             let (loads, references) = (&loads.relative, &loads.references);
             self.learner.allocate(&Constraints { loads, references, ..self.constraints }, amounts);
+            jobs.cut_to_maximums(amounts);
         }
         self.luck.write_used(jobs, step, amounts, &mut self.used);
         self.regret += self.luck.play_trials(jobs, step, amounts, self.trials, &mut self.counts);

@@ -89,7 +89,7 @@ impl Stepper {
             Interrupt::never(|never| self.prepare(never))?;
         }
         self.steps += 1;
-        let (jobs, limits, step) = (&self.jobs, self.jobs.limits(), self.steps);
+        let (jobs, step) = (&self.jobs, self.steps);
         let mut used = self.used.chunks_exact_mut(count);
         let rows = amounts.chunks_exact(count).zip(counts.chunks_exact_mut(count));
         for (run, (split, counts)) in self.runs.iter_mut().zip(rows) {
@@ -102,9 +102,7 @@ impl Stepper {
                 continue;
             }
             self.shares.iter_mut().zip(split).for_each(|(share, amount)| *share = amount / budget);
-            for (share, &most) in self.shares.iter_mut().zip(limits.maximums) {
-                *share = share.min(most);
-            }
+            jobs.cut_to_maximums(&mut self.shares);
             run.luck.write_used(jobs, step, &self.shares, used);
             run.regret += run.luck.play_trials(jobs, step, &self.shares, self.trials, counts);
         }
