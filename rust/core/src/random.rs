@@ -46,12 +46,30 @@ impl Stream {
         f64::from_bits(self.bits(position) >> 12 | 1 | 1f64.to_bits()) - 1.0
     }
 
+    /// Writes the same part of one stream in each lane.
+    #[inline(always)]
+    pub fn parts<V: Lanes>(streams: &[Self; MAX_WIDTH], index: u64, parts: &mut [Self; MAX_WIDTH]) {
+        for lane in 0..V::WIDTH {
+            parts[lane] = streams[lane].part(index);
+        }
+    }
+
     /// The uniform number of one stream in each lane.
     #[inline(always)]
     pub fn uniforms<V: Lanes>(streams: &[Self; MAX_WIDTH], position: u64, like: V) -> V {
+        Self::uniforms_at(streams, |_| position, like)
+    }
+
+    /// [`Self::uniforms`] at a position of each lane's own.
+    #[inline(always)]
+    pub fn uniforms_at<V: Lanes>(
+        streams: &[Self; MAX_WIDTH],
+        position: impl Fn(usize) -> u64,
+        like: V,
+    ) -> V {
         let mut values = [0.0; MAX_WIDTH];
         for lane in 0..V::WIDTH {
-            values[lane] = streams[lane].uniform(position);
+            values[lane] = streams[lane].uniform(position(lane));
         }
         like.load(&values)
     }

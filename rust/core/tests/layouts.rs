@@ -1,6 +1,7 @@
 //! Every way of laying runs out gives the same bits as a plain sorted fill, a job at a time.
 
 mod eight_lanes;
+mod panels;
 
 use allotment_core::batch::Batch;
 use allotment_core::engine::Rule;
@@ -32,7 +33,29 @@ const SEED: u64 = 7;
 /// The regret, last amounts and bounds of each run.
 type Runs = Vec<Vec<f64>>;
 
-/// The runs of each problem in turn. Without a level they take eight lanes of plain numbers.
+/// The delay, and the trials in a step.
+type Feedback = (u64, u64);
+const PLAIN: Feedback = (0, 1);
+
+fn simulation<'a>(
+    problems: &'a [&Problem],
+    policy: &'a Policy,
+    (delay, trials): Feedback,
+) -> Simulation<'a> {
+    Simulation {
+        problems,
+        delay,
+        trials,
+        used: false,
+        policy,
+        seed: SEED,
+        first_run: 0,
+        checkpoints: &[HORIZON],
+        threads: 1,
+        level: Level::Scalar,
+    }
+}
+
 fn sweep(
     problems: &[&Problem],
     policy: &Policy,
@@ -40,25 +63,18 @@ fn sweep(
     threads: usize,
     level: Option<Level>,
 ) -> Runs {
-    let (jobs, runs) = (problems[0].jobs(), runs * problems.len());
+    play(Simulation { threads, ..simulation(problems, policy, PLAIN) }, runs, level)
+}
+
+/// The runs of each problem in turn. Without a level they take eight lanes of plain numbers.
+fn play(simulation: Simulation, runs: usize, level: Option<Level>) -> Runs {
+    let (jobs, runs) = (simulation.problems[0].jobs(), runs * simulation.problems.len());
     let mut regret = vec![0.0; runs];
     let [mut amounts, mut lower, mut upper] = [(); 3].map(|()| vec![0.0; runs * jobs]);
-    let checkpoints = &[HORIZON];
-    let simulation = Simulation {
-        problems,
-        delay: 0,
-        trials: 1,
-        policy,
-        seed: SEED,
-        first_run: 0,
-        checkpoints,
-        threads,
-        level: level.unwrap_or(Level::Scalar),
-    };
     let output =
         Output { regret: &mut regret, amounts: &mut amounts, lower: &mut lower, upper: &mut upper };
     match level {
-        Some(_) => simulation.run(output, &mut |_| true).unwrap(),
+        Some(level) => Simulation { level, ..simulation }.run(output, &mut |_| true).unwrap(),
         None => simulation.run_with(Eight::default(), output, &mut |_| true).unwrap(),
     }
     let row = |table: &[f64], run: usize| table[run * jobs..][..jobs].to_vec();
@@ -314,7 +330,7 @@ fn checksum(policies: &[&str]) -> u32 {
 #[test]
 fn every_rule_learns_to_serve_the_more_valuable_job_first() {
     let problem = Problem::new(1.0, vec![2.0, 3.0], vec![1.0, 30.0], Default::default()).unwrap();
-    assert_eq!(problem.best().amounts, [0.0, 1.0]);
+    assert_eq!(greedy(&problem.cutoffs, &problem.values, 1.0), [0.0, 1.0]);
     for policy in POLICIES.iter().filter(|policy| !policy.contains("equal")) {
         let run = &simulate(&problem, &Policy::parse(policy).unwrap(), 1, 1, Level::Scalar)[0];
         assert!(run[2] > 0.9, "{policy} gives {run:?}");

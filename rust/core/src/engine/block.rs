@@ -2,14 +2,12 @@
 
 use super::fill::{fill_lanes, per_margin, spread};
 use super::order::{Order, Slot};
+use super::rule::PASS_GAP;
 use super::saved::Saved;
 use super::{Clock, Fields, Outcome, Rule};
 use crate::Result;
 use crate::lanes::{Lanes, MAX_WIDTH, Mask, Pair};
 use crate::random::Stream;
-
-/// The slots between two passes on the assembly line. With 1, a pass still waits for the last.
-const PASS_GAP: usize = 2;
 
 /// Jobs move among the slots of their lane, so that those which get anything come first. A step is
 /// then a few straight passes that stop where the budget does.
@@ -31,7 +29,7 @@ pub struct Block<R: Rule, V: Lanes> {
 }
 
 impl<R: Rule, V: Lanes> Block<R, V> {
-    /// Each job has room for so many `cells` of luggage. `start(lane, job, luggage)` writes
+    /// Each job has a payload of so many `cells`. `start(lane, job, payload)` writes
     /// them, and gives the job's price.
     pub fn new(
         rule: &R,
@@ -57,12 +55,12 @@ impl<R: Rule, V: Lanes> Block<R, V> {
             coins,
             live: false,
         };
-        let mut luggage = vec![0.0; cells];
+        let mut payload = vec![0.0; cells];
         for job in 0..jobs {
             for lane in 0..V::WIDTH {
                 *block.order.slots[job].index.lane_mut(lane) = job as f64;
-                *block.order.slots[job].price.lane_mut(lane) = start(lane, job, &mut luggage);
-                let own = block.order.luggage[job * cells..].iter_mut().zip(&luggage);
+                *block.order.slots[job].price.lane_mut(lane) = start(lane, job, &mut payload);
+                let own = block.order.payloads[job * cells..].iter_mut().zip(&payload);
                 own.for_each(|(cell, &value)| *cell.lane_mut(lane) = value);
                 block.set_lane(job, lane, &block.rule.fresh(Some(job), jobs));
             }
@@ -99,7 +97,7 @@ impl<R: Rule, V: Lanes> Block<R, V> {
         );
     }
 
-    /// Ends the step. The slots go through the passes as on an assembly line, so that the divider
+    /// Ends the step. The passes over the slots are pipelined, so that the divider
     /// works for one while another waits on its multiplications.
     #[inline(never)]
     pub fn learn(&mut self) {
@@ -119,7 +117,7 @@ impl<R: Rule, V: Lanes> Block<R, V> {
     }
 
     /// [`Self::learn`] for a short step, which waits on its own chain of operations. Calls and
-    /// an assembly line would lengthen that.
+    /// a pipeline would lengthen that.
     #[inline(always)]
     pub fn learn_inline(&mut self) {
         if const { V::WIDTH == 1 } {
@@ -186,20 +184,20 @@ impl<R: Rule, V: Lanes> Block<R, V> {
         }
         let one = self.margin.splat(1.0);
         let coins = if R::RANDOM { Stream::uniforms(&self.coins, self.steps, one) } else { one };
-        let purse = loop {
+        let balance = loop {
             self.order.repair(&mut self.states, std::mem::take(&mut refreshes));
             match fill_lanes::<R, V, MANY>(&mut self.order, &mut self.states, coins) {
-                Some(purse) => break purse,
+                Some(balance) => break balance,
                 None => self.order.tighten(&mut self.states),
             }
         };
         if R::HEEDS_MARGIN {
-            self.margin = purse.margin();
+            self.margin = balance.margin();
             self.per_margin = per_margin(self.margin);
         }
-        if self.rule.spreads() && purse.left.positive().any() {
+        if self.rule.spreads() && balance.left.positive().any() {
             for slot in &mut self.order.slots {
-                slot.amount = spread(slot.amount, purse.left);
+                slot.amount = spread(slot.amount, balance.left);
             }
         }
         self.look_ahead();

@@ -28,7 +28,7 @@ pub struct Slot<V> {
 }
 
 impl<V: Copy> Slot<V> {
-    /// Visits what travels with a job, in two slots at once.
+    /// Visits what moves with a job, in two slots at once.
     #[inline(always)]
     fn zip(&mut self, other: &mut Self, mut visit: impl FnMut(&mut V, &mut V)) {
         visit(&mut self.index, &mut other.index);
@@ -80,8 +80,8 @@ fn swap_lane<V: Lanes>(a: &mut V, b: &mut V, lane: usize) {
 ///   margin, so sorting them would carry one job past most of the others in nearly every step.
 pub struct Order<V> {
     pub(super) slots: Vec<Slot<V>>,
-    /// Numbers of the caller's that travel with the jobs, `cells` for each slot.
-    pub(super) luggage: Vec<V>,
+    /// Numbers of the caller's that move with the jobs, `cells` for each slot.
+    pub(super) payloads: Vec<V>,
     cells: usize,
     pub(super) loose: usize,
     pub(super) head: usize,
@@ -108,17 +108,24 @@ impl<V: Lanes> Order<V> {
     /// Slots of zeros. Call `repair` once they are filled, in any order.
     pub(super) fn new(zero: V, jobs: usize, cells: usize) -> Self {
         let slot = Slot { amount: zero, carry: zero, index: zero, rank: zero, price: zero };
-        let (slots, luggage) = (vec![slot; jobs], vec![zero; jobs * cells]);
-        Self { slots, luggage, cells, loose: 0, head: jobs, next: Pick { rank: zero, place: zero } }
+        let (slots, payloads) = (vec![slot; jobs], vec![zero; jobs * cells]);
+        Self {
+            slots,
+            payloads,
+            cells,
+            loose: 0,
+            head: jobs,
+            next: Pick { rank: zero, place: zero },
+        }
     }
 
-    /// The slots that got anything, each with its luggage of `CELLS`. The caller sets each `carry`
+    /// The slots that got anything, each with its payload of `CELLS`. The caller sets each `carry`
     /// to 1 or 0 successes, and to 0 where the amount is.
     #[inline(always)]
     pub fn served<const CELLS: usize>(
         &mut self,
     ) -> impl Iterator<Item = (&mut Slot<V>, &mut [V; CELLS])> {
-        self.slots[..self.head].iter_mut().zip(self.luggage.as_chunks_mut().0)
+        self.slots[..self.head].iter_mut().zip(self.payloads.as_chunks_mut().0)
     }
 
     #[inline(always)]
@@ -226,7 +233,7 @@ impl<V: Lanes> Order<V> {
             #[inline(always)]
             |a, b| V::swap(wrong, a, b),
         );
-        let (first, second) = self.luggage[slot * self.cells..].split_at_mut(self.cells);
+        let (first, second) = self.payloads[slot * self.cells..].split_at_mut(self.cells);
         for (a, b) in first.iter_mut().zip(second) {
             V::swap(wrong, a, b);
         }
@@ -262,7 +269,8 @@ impl<V: Lanes> Order<V> {
             let source = (*places.lane_mut(lane) / PER_SLOT) as u32 as usize % MAX_BLOCK_JOBS;
             let Ok([here, there]) = self.slots.get_disjoint_mut([slot, source]) else { continue };
             here.zip(there, |a, b| swap_lane(a, b, lane));
-            if let Ok([here, there]) = self.luggage.get_disjoint_mut([cells(slot), cells(source)]) {
+            if let Ok([here, there]) = self.payloads.get_disjoint_mut([cells(slot), cells(source)])
+            {
                 here.iter_mut().zip(there).for_each(|(a, b)| swap_lane(a, b, lane));
             }
             states.swap_lane([slot, source], lane);

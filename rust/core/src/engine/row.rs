@@ -1,8 +1,9 @@
 //! One run, with its jobs in job order and side by side in the lanes.
 
 use super::fill::{Fill, per_margin};
+use super::rule::PASS_GAP;
 use super::saved::Saved;
-use super::{Clock, Fields, Outcome, Rule};
+use super::{Clock, Fields, Heard, Outcome, Rule};
 use crate::Result;
 use crate::lanes::Lanes;
 use crate::learner::{Constraints, Learner, Sample};
@@ -51,7 +52,7 @@ impl<R: Rule, V: Lanes> Row<R, V> {
     #[inline(always)]
     pub fn allocate_lanes(&mut self, zero: V) {
         let coins = self.start_step(zero, false);
-        self.fill.run(zero, self.rule.spreads(), coins);
+        self.fill.run_lanes(zero, self.rule.spreads(), coins);
     }
 
     /// Brings the ranks and wants up to date, and gives the step's coins.
@@ -71,31 +72,31 @@ impl<R: Rule, V: Lanes> Row<R, V> {
         R::RANDOM.then(|| self.coins.uniform(self.steps))
     }
 
-    /// Ends the step, given the first job and the successes of each vector that got anything.
+    /// Ends the step, given each vector that got anything.
     #[inline(always)]
-    pub fn learn_lanes(&mut self, served: &mut [(usize, V)]) {
+    pub fn learn_lanes(&mut self, served: &mut [Heard<V>]) {
         let per_margin = per_margin(self.fill.margin);
         // As in a block, a different vector is in each pass.
-        for turn in 0..served.len() + 3 {
+        for turn in 0..served.len() + 3 * PASS_GAP {
             self.pass::<2>(served, turn, per_margin);
             self.pass::<1>(served, turn, per_margin);
             self.pass::<0>(served, turn, per_margin);
             self.pass::<3>(served, turn, per_margin);
         }
+        for &Heard { vector, .. } in &*served {
+            publish::<R, V>(&mut self.fill, vector * V::WIDTH, &self.states[vector]);
+        }
     }
 
     #[inline(always)]
-    fn pass<const PASS: usize>(&mut self, served: &mut [(usize, V)], turn: usize, per_margin: f64) {
-        let Some(&mut (first, ref mut carry)) = served.get_mut(turn.wrapping_sub(PASS)) else {
-            return;
+    fn pass<const PASS: usize>(&mut self, served: &mut [Heard<V>], turn: usize, per_margin: f64) {
+        let Some(heard) = served.get_mut(turn.wrapping_sub(PASS * PASS_GAP)) else { return };
+        let (job, amount) = (&mut self.states[heard.vector], heard.amount);
+        let price = match R::HEEDS_MARGIN && PASS > 0 {
+            true => amount.load(&self.fill.prices[heard.vector * V::WIDTH..]),
+            false => amount,
         };
-        let (job, amount) =
-            (&mut self.states[first / V::WIDTH], carry.load(&self.fill.amounts[first..]));
-        let price = if R::HEEDS_MARGIN { carry.load(&self.fill.prices[first..]) } else { amount };
-        self.rule.pass::<V, PASS>(job, amount, price * per_margin, carry, self.step);
-        if const { PASS == 3 } {
-            publish::<R, V>(&mut self.fill, first, job);
-        }
+        self.rule.pass::<V, PASS>(job, amount, price * per_margin, &mut heard.carry, self.step);
     }
 
     #[inline(always)]
@@ -166,7 +167,8 @@ impl<R: Rule> Learner for Row<R> {
                 #[inline(always)]
                 || {
                     let (rule, state) = (&self.rule, &mut self.states[job]);
-                    if rule.admit(state, outcome) {
+                    let outcome = rule.admit(state, outcome);
+                    if outcome.amount > 0.0 {
                         let per_margin = self.fill.prices[job] * per_margin(self.fill.margin);
                         rule.learn_at_once(state, outcome, per_margin, self.step);
                     }

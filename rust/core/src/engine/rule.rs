@@ -96,6 +96,26 @@ pub struct Outcome<V> {
     pub trials: V,
 }
 
+impl<V: Lanes> Outcome<V> {
+    /// The outcome in some lanes, and nothing to learn from in the others.
+    #[inline(always)]
+    pub fn only(self, lanes: V::Mask) -> Self {
+        Self { amount: self.amount.only(lanes), successes: self.successes.only(lanes), ..self }
+    }
+}
+
+/// A vector of jobs that is being learnt from.
+#[derive(Clone, Copy)]
+pub struct Heard<V> {
+    pub vector: usize,
+    pub amount: V,
+    /// The successes, and then what one pass of learning hands to the next.
+    pub carry: V,
+}
+
+/// The vectors between two passes that are pipelined. With 1, a pass still waits for the last.
+pub(super) const PASS_GAP: usize = 2;
+
 /// A policy that gives each job a rank and a wanted amount, and fills in ascending order of rank.
 /// The engine divides each rank by the job's value and reference load. Ties go by job order.
 /// All amounts that a rule sees are for a relative load of 1.
@@ -218,11 +238,11 @@ pub trait Rule: Clone + Send + Sync + 'static {
         self.refine::<V, 3>(job, outcome.amount, per_margin, carry);
     }
 
-    /// Whether to learn from a live outcome, whose amount is positive but may never have been
-    /// proposed. If not, the rule may still take note of it here.
+    /// What to learn from a live outcome, whose amount may never have been proposed. The rule may
+    /// take note here of what it leaves out.
     #[inline(always)]
-    fn admit(&self, _job: &mut Self::Job<f64>, _outcome: Outcome<f64>) -> bool {
-        true
+    fn admit<V: Lanes>(&self, _job: &mut Self::Job<V>, outcome: Outcome<V>) -> Outcome<V> {
+        outcome
     }
 
     /// Keeps a job that is still probing from holding on to more than its share. Called when

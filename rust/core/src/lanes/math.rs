@@ -35,6 +35,20 @@ pub fn ln<V: Lanes>(x: V) -> V {
     exponent.mul_add(x.splat(LN_2), ln_mantissa)
 }
 
+/// ln(1 + x) for x from -1/2 to 1, which keeps its precision for a tiny x.
+#[inline(always)]
+pub fn ln_1p<V: Lanes>(x: V) -> V {
+    let sum = x + 1.0;
+    ln(sum) + (x - (sum - 1.0)) / sum
+}
+
+/// The largest whole number that is at most `x`, which must not be negative.
+#[inline(always)]
+pub fn floor<V: Lanes>(x: V) -> V {
+    let nearest = V::select(x.lt(x.splat(WHOLE)), (x + WHOLE) - WHOLE, x);
+    nearest - x.splat(1.0).only(x.lt(nearest))
+}
+
 /// A Chebyshev fit of ln(1 + u) / u, for |u| up to 1/16.
 const LN_1P: [f64; 7] = [
     0.9999999999999998,

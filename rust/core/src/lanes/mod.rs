@@ -15,7 +15,7 @@ mod vector;
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
 pub use level::{Instructions, Kernel, Level};
-pub use math::{anchored_ln, exp, ln};
+pub use math::{anchored_ln, exp, floor, ln, ln_1p};
 pub use pair::Pair;
 
 /// The most lanes that go together: four AVX-512 vectors.

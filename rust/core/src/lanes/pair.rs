@@ -65,7 +65,8 @@ impl<V: Lanes> Lanes for Pair<V> {
 
     #[inline(always)]
     fn load(self, values: &[f64]) -> Self {
-        Self(self.0.load(values), self.0.load(&values[V::WIDTH..]))
+        let (first, second) = values[..Self::WIDTH].split_at(V::WIDTH);
+        Self(self.0.load(first), self.0.load(second))
     }
 
     #[inline(always)]
@@ -76,8 +77,9 @@ impl<V: Lanes> Lanes for Pair<V> {
 
     #[inline(always)]
     fn store(self, values: &mut [f64]) {
-        self.0.store(values);
-        self.1.store(&mut values[V::WIDTH..]);
+        let (first, second) = values[..Self::WIDTH].split_at_mut(V::WIDTH);
+        self.0.store(first);
+        self.1.store(second);
     }
 
     #[inline(always)]

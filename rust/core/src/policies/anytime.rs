@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{LEAST_PROBE, chernoff_lower, chernoff_upper};
 use crate::engine::{Clock, Outcome, Rule, job_state};
-use crate::lanes::{Lanes, exp, ln};
+use crate::lanes::{Lanes, Mask, exp, ln};
 use crate::{Result, ensure};
 
 job_state! {
@@ -148,19 +148,18 @@ impl Rule for Anytime {
     /// r falls exponentially with the excess, so counts, or an amount far above d + r, would stop
     /// the job from ever reaching further. They add no more than one step at d + r does.
     #[inline(always)]
-    fn admit(&self, job: &mut Job<f64>, outcome: Outcome<f64>) -> bool {
-        let (Outcome { amount, trials, .. }, Job { failed, excess, .. }) = (outcome, *job);
-        if failed == 0.0 || amount <= failed {
-            return true;
+    fn admit<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>) -> Outcome<V> {
+        let (Outcome { amount, trials, .. }, Job { failed, excess, want, .. }) = (outcome, *job);
+        let unusual = (trials - 1.0).abs().positive() | (want * (1.0 + 1e-12)).lt(amount);
+        let capped = unusual & failed.positive() & failed.lt(amount);
+        if !capped.any() {
+            return outcome;
         }
         let overshoot = self.overshoot(job, self.exponent(job));
-        if trials == 1.0 && amount <= (failed + overshoot) * (1.0 + 1e-12) {
-            return true;
-        }
-        self.learn(job, outcome, 0.0);
-        job.excess = excess + overshoot.min(amount - failed);
-        self.aim_afresh(job);
-        false
+        self.learn(job, outcome.only(capped), 0.0);
+        job.excess = V::select(capped, excess + overshoot.min(amount - failed), job.excess);
+        self.aim(job, self.exponent(job));
+        outcome.only(!capped)
     }
 
     fn limit_probe(&self, job: &mut Job<f64>, jobs: usize) {

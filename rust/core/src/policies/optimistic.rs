@@ -100,12 +100,6 @@ fn radius<V: Lanes>(largest_weight: V, variance: V, twice_log: V) -> V {
     linear + linear.mul_add(linear, variance * twice_log).sqrt()
 }
 
-impl Job<f64> {
-    fn start_from(&mut self, lower: f64) {
-        (self.claim, self.lower_rate) = (lower, 1.0 / lower);
-    }
-}
-
 impl<V: Lanes> Job<V> {
     /// V² + 1.
     #[inline(always)]
@@ -130,12 +124,12 @@ impl Rule for Optimistic {
     type Step = Option<f64>;
 
     /// Many jobs cross the margin in each step, and a block searches its tail for each of them.
-    const BLOCK_JOBS: usize = 512;
+    const BLOCK_JOBS: usize = 256;
 
     fn fresh(&self, job: Option<usize>, _jobs: usize) -> Job<f64> {
         let mut fresh = Job { largest_weight: 1.0, ..Job::default() };
         if let Some(&lower) = job.and_then(|job| self.lower_bounds.get(job)) {
-            fresh.start_from(lower);
+            (fresh.claim, fresh.lower_rate) = (lower, 1.0 / lower);
         }
         fresh
     }
@@ -229,12 +223,16 @@ impl Rule for Optimistic {
 
     /// Above the lower bound the estimate would be biased, but a failure there is a new bound.
     #[inline(always)]
-    fn admit(&self, job: &mut Job<f64>, outcome: Outcome<f64>) -> bool {
-        let unbiased = job.claim <= 0.0 || outcome.amount <= job.claim * (1.0 + 1e-12);
-        if !unbiased && outcome.successes < outcome.trials {
-            job.start_from(outcome.amount);
+    fn admit<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>) -> Outcome<V> {
+        let biased = job.claim.positive() & (job.claim * (1.0 + 1e-12)).lt(outcome.amount);
+        if !biased.any() {
+            return outcome;
         }
-        unbiased
+        seldom();
+        let fails = biased & outcome.successes.lt(outcome.trials);
+        job.claim = V::select(fails, outcome.amount, job.claim);
+        job.lower_rate = V::select(fails, outcome.amount.recip(), job.lower_rate);
+        outcome.only(!biased)
     }
 
     /// Silent jobs must not sit on large probes: together they end up with half the budget at most.

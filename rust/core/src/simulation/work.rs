@@ -2,19 +2,21 @@
 
 use super::environment::Jobs;
 use super::learner_runner::LearnerRunner;
-use super::runners::{BlockRunner, RowRunner, Run, Runner};
+use super::runners::{
+    BlockRunner, MOST_STATES, PanelPolicy, PanelRunner, RowRunner, Run, Runner, Sampling,
+};
 use super::workers::{self, Progress};
 use super::{Output, SLICE, Simulation};
 use crate::Result;
 use crate::engine::{Row, Rule};
 use crate::lanes::{Instructions, Kernel, Lanes, Pair};
 use crate::learner::Learner;
-use crate::policies::Visitor;
-use crate::problem::Problem;
+use crate::policies::{Policy, Visitor};
+use crate::problem::{Conditions, Problem};
 use crate::random::{Purpose, Stream};
 
 /// With more jobs than this, a lone run is faster in a row than without vectors, and a full block
-/// is faster on an assembly line.
+/// is faster with its passes pipelined.
 const FEW_JOBS: usize = 16;
 
 /// With no more jobs than this, a block of two AVX2 vectors leaves the CPU idle, and one has four.
@@ -22,6 +24,14 @@ const FEWEST_JOBS: usize = 3;
 
 /// With more jobs than this, rows are faster than blocks that are over a quarter empty.
 const MAX_SPARSE_JOBS: usize = 128;
+
+/// Comparing every two jobs doubles the time of a panel's step at about this many jobs.
+const PAIRWISE_JOBS: f64 = 36.0;
+/// What a step of one run with a job in each lane costs beyond its jobs, as a number of jobs.
+const ROW_OVERHEAD: f64 = 70.0;
+/// A panel holds no more late outcomes than this, or 100 MB. It has spare lanes, and takes all its
+/// memory at once.
+const MOST_LATE: u64 = 1 << 22;
 
 /// The same runs of some problems, in all of which or none of which some job drifts.
 pub struct Work<'a, 'b> {
@@ -33,6 +43,7 @@ pub struct Work<'a, 'b> {
     pub poll: &'a mut dyn FnMut(u64) -> bool,
 }
 
+type NewLearner<'a> = &'a (dyn Fn(Stream) -> Box<dyn Learner> + Sync);
 type NewRunner<'a, 'b> = &'b (dyn Fn(&[Run<'a>]) -> Box<dyn Runner + 'a> + Sync);
 
 impl<'a> Work<'a, '_> {
@@ -70,7 +81,52 @@ impl<'a> Work<'a, '_> {
         workers::share(threads, (0..rows).step_by(width).map(task), work, poll)
     }
 
-    fn one_at_a_time(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> Result<()> {
+    fn runs_a_thread(&self) -> usize {
+        (self.jobs.len() * self.runs).div_ceil(self.simulation.threads.max(1))
+    }
+
+    fn is_plain(&self) -> bool {
+        !self.simulation.used && self.jobs.iter().all(Jobs::is_plain)
+    }
+
+    fn suits_panels(&self) -> bool {
+        if self.is_plain() {
+            let mut others = self.jobs.iter().flat_map(|jobs| &jobs.others);
+            return others.all(|other| other.markov.states.len() <= MOST_STATES);
+        }
+        // Under a load the oracle plays the best split, which no greedy fill could find.
+        !self.simulation.used
+            && !matches!(self.simulation.policy, Policy::Oracle)
+            && !self.jobs[0].drift()
+            && self.problems.iter().all(|problem| has_only_a_load(problem))
+    }
+
+    /// Whether a panel with so many lanes in all can keep their late outcomes.
+    fn holds_delay(&self, lanes: usize) -> bool {
+        self.simulation.delay <= MOST_LATE / lanes as u64
+    }
+
+    /// The best number of runs for a panel of so many lanes, if panels suit.
+    fn panel_runs(&self, lanes: usize) -> Option<usize> {
+        let (jobs, runs) = (self.jobs[0].count, self.runs_a_thread());
+        let together =
+            (runs.next_multiple_of(lanes) * jobs) as f64 * (1.0 + jobs as f64 / PAIRWISE_JOBS);
+        let apart = runs as f64 * (jobs as f64 + ROW_OVERHEAD);
+        if !self.suits_panels() {
+            None
+        } else if together < apart && self.holds_delay(jobs * lanes) {
+            Some(lanes.min(runs))
+        } else {
+            self.holds_delay(jobs.next_multiple_of(lanes)).then_some(1)
+        }
+    }
+
+    fn in_panels<V: Lanes>(self, width: usize, zero: V, policy: &impl PanelPolicy) -> Result<()> {
+        let simulation = self.simulation;
+        self.share(width, &|runs| Box::new(PanelRunner::new(policy, zero, runs, simulation)))
+    }
+
+    fn one_at_a_time(self, new: NewLearner) -> Result<()> {
         let simulation = self.simulation;
         self.share(1, &|runs| {
             let Run { jobs, values, number, .. } = runs[0];
@@ -80,20 +136,54 @@ impl<'a> Work<'a, '_> {
     }
 }
 
+fn has_only_a_load(problem: &Problem) -> bool {
+    let Conditions { load, minimums, maximums, targets, fair, turns } = problem.conditions();
+    !load.is_empty()
+        && [minimums, maximums, targets].iter().all(|own| own.is_empty())
+        && !fair
+        && !turns
+}
+
 impl<I: Instructions> Visitor for (Work<'_, '_>, I) {
     type Output = Result<()>;
 
     fn rule<R: Rule>(self, rule: R) -> Result<()> {
         let (work, level) = self;
         let (Simulation { delay, trials, .. }, jobs) = (*work.simulation, &work.jobs[0]);
-        if !jobs.drift() && (delay, trials) == (0, 1) {
+        if work.is_plain() && !jobs.drift() && (R::CONSTANT || (delay, trials) == (0, 1)) {
             return level.run(OnLanes(work, rule));
         }
-        work.one_at_a_time(&|stream| Box::new(Row::new(&rule, jobs.count, stream)))
+        level.run(OnPanels(work, rule.clone(), &|stream| {
+            Box::new(Row::new(&rule, jobs.count, stream))
+        }))
     }
 
-    fn learner(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> Result<()> {
-        self.0.one_at_a_time(new)
+    fn learner(self, new: NewLearner) -> Result<()> {
+        let (work, level) = self;
+        match work.simulation.policy {
+            Policy::Thompson => level.run(OnPanels(work, Sampling, new)),
+            _ => work.one_at_a_time(new),
+        }
+    }
+}
+
+/// The work, its policy, and the learner to play if panels do not suit.
+struct OnPanels<'a, 'b, P>(Work<'a, 'b>, P, NewLearner<'b>);
+
+impl<P: PanelPolicy> Kernel for OnPanels<'_, '_, P> {
+    type Output = Result<()>;
+
+    fn run<V: Lanes>(self, zero: V) -> Result<()> {
+        let (Self(work, policy, learner), pair, lanes) = (self, Pair(zero, zero), 2 * V::WIDTH);
+        let Some(width) = work.panel_runs(lanes) else { return work.one_at_a_time(learner) };
+        if const { V::WIDTH == 4 && P::WIDENS }
+            && width > 1
+            && work.runs_a_thread().div_ceil(lanes) % 2 == 0
+            && work.holds_delay(2 * lanes * work.jobs[0].count)
+        {
+            return work.in_panels(2 * lanes, Pair(pair, pair), &policy);
+        }
+        work.in_panels(width, pair, &policy)
     }
 }
 
@@ -105,10 +195,11 @@ impl<R: Rule> Kernel for OnLanes<'_, '_, R> {
     fn run<V: Lanes>(self, zero: V) -> Result<()> {
         let Self(work, rule) = self;
         let (jobs, lanes) = (work.jobs[0].count, 2 * V::WIDTH);
-        let runs = (work.jobs.len() * work.runs).div_ceil(work.simulation.threads.max(1));
+        let runs = work.runs_a_thread();
+        let filled = if runs <= V::WIDTH { V::WIDTH } else { runs.next_multiple_of(lanes) };
         let most_jobs = match runs {
             1 => FEW_JOBS,
-            _ if 4 * runs < 3 * runs.next_multiple_of(lanes) => MAX_SPARSE_JOBS,
+            _ if 4 * runs < 3 * filled => MAX_SPARSE_JOBS,
             _ => R::BLOCK_JOBS,
         };
         let (rule, pair) = (&rule, Pair(zero, zero));

@@ -1,6 +1,6 @@
 //! The greedy fill of a block, with a run in each lane.
 
-use super::{Purse, charge, toss};
+use super::{Balance, charge, toss};
 use crate::engine::{Order, Rule};
 use crate::lanes::{Lanes, Mask};
 
@@ -16,7 +16,7 @@ pub(in crate::engine) fn fill_lanes<R: Rule, V: Lanes, const MANY: bool>(
     order: &mut Order<V>,
     states: &mut Vec<R::Job<V>>,
     mut coins: V,
-) -> Option<Purse<V>> {
+) -> Option<Balance<V>> {
     let (loose, never) = (if MANY { order.loose } else { 0 }, coins.splat(f64::MAX));
     let (mut left, mut last_loose) = (coins.splat(1.0), -never);
     if loose > 0 {
@@ -31,29 +31,29 @@ pub(in crate::engine) fn fill_lanes<R: Rule, V: Lanes, const MANY: bool>(
     // The first rank that the budget does not cover with some to spare, and the slots that come
     // before it in every lane.
     let (mut first_short, mut covered) = (never, loose);
-    let (mut served, mut purse) = (loose, Purse::new(left));
+    let (mut served, mut balance) = (loose, Balance::new(left));
     loop {
         let (slot, job) = (&mut order.slots[served], &states[served]);
         if R::RANDOM {
-            let short = purse.left.le(charge(R::want(job)));
+            let short = balance.left.le(charge(R::want(job)));
             first_short = first_short.min(V::select(short, slot.rank, never));
         }
         slot.amount = match R::RANDOM {
-            true => toss(R::want(job), R::fallback(job), purse.left, &mut coins),
-            false => R::want(job).min(purse.left),
+            true => toss(R::want(job), R::fallback(job), balance.left, &mut coins),
+            false => R::want(job).min(balance.left),
         };
-        purse.pay(slot.rank, slot.amount);
-        let short = if R::RANDOM { first_short.lt(never) } else { !purse.left.positive() };
+        balance.pay(slot.rank, slot.amount);
+        let short = if R::RANDOM { first_short.lt(never) } else { !balance.left.positive() };
         covered += usize::from(!short.any());
         served += 1;
-        if served == states.len() || !purse.left.positive().any() {
+        if served == states.len() || !balance.left.positive().any() {
             break;
         }
         if served == order.head {
             order.grow(states);
         }
     }
-    let first_short = if R::RANDOM { first_short } else { purse.margin() };
+    let first_short = if R::RANDOM { first_short } else { balance.margin() };
     if loose > 0 && first_short.le(last_loose).any() {
         return None;
     }
@@ -65,5 +65,5 @@ pub(in crate::engine) fn fill_lanes<R: Rule, V: Lanes, const MANY: bool>(
     {
         order.loose += 1;
     }
-    Some(purse)
+    Some(balance)
 }

@@ -1,15 +1,18 @@
 //! The greedy fill: jobs get what they want, in ascending order of rank, until the budget is gone.
 //!
-//! [`greedy`] is the plain statement of it, and sorts. A step cannot afford to, so there are two
-//! ways to find only as much of the order as matters: [`Fill`] for one run, and `fill_lanes` for
-//! a block. Both pay through a [`Purse`], and `tests/layouts.rs` holds all three to the same amounts.
+//! [`greedy`] is the plain statement of it, and sorts. A step cannot afford to, so there are ways
+//! to find only as much of the order as matters: [`Fill`] for one run, `fill_lanes` for a block,
+//! and [`Requests`] for a panel. `tests/layouts.rs` holds them all to the same amounts.
 
 mod constrained;
 mod lanes;
+mod requests;
+mod select;
 mod window;
 
 use crate::lanes::Lanes;
 pub(super) use lanes::fill_lanes;
+pub use requests::{Request, Requests};
 pub use window::Fill;
 
 /// The least that a job may want if leftovers are spread: enough for `charge` not to lose it.
@@ -71,13 +74,13 @@ fn by_rank(a: &(f64, usize), b: &(f64, usize)) -> std::cmp::Ordering {
 
 /// The budget of a step, while jobs are served in order of rank.
 #[derive(Clone, Copy)]
-pub struct Purse<V> {
+pub struct Balance<V> {
     pub left: V,
     /// The rank of the last job that found anything left.
     last: V,
 }
 
-impl<V: Lanes> Purse<V> {
+impl<V: Lanes> Balance<V> {
     #[inline(always)]
     pub fn new(left: V) -> Self {
         Self { left, last: left }

@@ -1,6 +1,7 @@
 //! Posterior sampling: draw each cut-off, fill greedily, and spread what is left.
 
 mod outline;
+mod panel;
 mod posterior;
 mod saved;
 mod table;
@@ -12,12 +13,35 @@ use crate::lanes::Lanes;
 use crate::learner::{Constraints, Learner, Sample, parse_state};
 use crate::random::Stream;
 use crate::{Error, Result, ensure};
+pub use panel::ThompsonPanel;
 pub use posterior::Posterior;
 use saved::{Saved, Schema, Version1, Version2};
 
-pub struct Thompson {
+const MANNER: Manner = Manner { spreads: true, follows_load: true };
+
+/// The random numbers of one run.
+struct Sampler {
     stream: Stream,
     draws: u64,
+}
+
+impl Sampler {
+    fn new(stream: Stream) -> Self {
+        Self { stream, draws: 0 }
+    }
+
+    #[inline(always)]
+    fn draw(&mut self, posterior: &Posterior) -> f64 {
+        let random = || {
+            self.draws += 1;
+            self.stream.bits(self.draws - 1)
+        };
+        posterior.draw(random).at_least(LEAST_SPREAD)
+    }
+}
+
+pub struct Thompson {
+    sampler: Sampler,
     posteriors: Vec<Posterior>,
     fill: Fill,
 }
@@ -25,7 +49,7 @@ pub struct Thompson {
 impl Thompson {
     pub fn new(jobs: usize, stream: Stream) -> Self {
         let posteriors = vec![Posterior::above(0.0); jobs];
-        Self { stream, draws: 0, posteriors, fill: Fill::new(jobs) }
+        Self { sampler: Sampler::new(stream), posteriors, fill: Fill::new(jobs) }
     }
 
     fn take_up<P: Schema + DeserializeOwned>(&mut self, state: serde_json::Value) -> Result<()> {
@@ -34,24 +58,18 @@ impl Thompson {
         ensure!(posteriors.len() == self.posteriors.len(), "it holds the wrong number of jobs");
         let posteriors: Option<_> = posteriors.into_iter().map(P::restored).collect();
         self.posteriors = posteriors.ok_or(Error::invalid("a posterior is impossible"))?;
-        (self.stream, self.draws) = (stream, draws);
+        self.sampler = Sampler { stream, draws };
         Ok(())
     }
 }
 
 impl Learner for Thompson {
     fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]) {
-        let (stream, mut draws) = (self.stream, self.draws);
-        let mut random = || {
-            draws += 1;
-            stream.bits(draws - 1)
-        };
         for (job, posterior) in self.posteriors.iter().enumerate() {
-            let cutoff = posterior.draw(&mut random).at_least(LEAST_SPREAD);
+            let cutoff = self.sampler.draw(posterior);
             (self.fill.ranks[job], self.fill.wants[job]) = (cutoff, cutoff);
         }
-        self.draws = draws;
-        self.fill.run_within(constraints, Manner { spreads: true, follows_load: true }, None);
+        self.fill.run_within(constraints, MANNER, None);
         // Not `copy_from_slice`: its wide loads would wait for the fill's last stores to finish.
         amounts.iter_mut().zip(&self.fill.amounts).for_each(|(to, from)| *to = from.at_least(0.0));
     }
@@ -83,7 +101,8 @@ impl Learner for Thompson {
 
     fn save(&self) -> serde_json::Value {
         let posteriors = self.posteriors.iter().map(Version2::from).collect();
-        serde_json::json!(Saved { stream: self.stream, draws: self.draws, posteriors })
+        let Sampler { stream, draws } = self.sampler;
+        serde_json::json!(Saved { stream, draws, posteriors })
     }
 
     fn restore(&mut self, state: serde_json::Value, version: u64) -> Result<()> {
