@@ -218,7 +218,7 @@ def perform(allocator, minimums, number, call):
 
 
 @each(LIVE_POLICIES)
-@pytest.mark.filterwarnings("ignore::allotment.ModelWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=settings().max_examples // 5)
 @given(unit=st.sampled_from([None, 1, 0.25, 3]), calls=st.lists(CALLS, max_size=25))
 def test_any_sequence_of_calls_keeps_the_guarantees(policy, unit, calls):

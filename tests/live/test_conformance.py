@@ -123,19 +123,52 @@ def test_a_restored_allocator_continues_bit_for_bit(policy, options, steps, tmp_
     assert len(futures) == 1
 
 
+LOAD = [[2, 1, 1], [1, 3, 0], [4, 1, 2]]
+
+
 @each(POLICIES)
-def test_a_batch_an_allocator_and_the_simulator_agree(policy):
-    problem = al.Problem([300, 500, 400], 1024, values=[1, 3, 2])
+@pytest.mark.parametrize(
+    ("delay", "trials", "conditions"),
+    [
+        (0, 1, {}),
+        (0, 1, {"values": [1, 3, 2]}),
+        (4, 1, {}),
+        (0, 9, {}),
+        (0, 1, {"load": LOAD}),
+        (3, 5, {"load": LOAD, "values": [1, 3, 2]}),
+    ],
+    ids=str,
+)
+def test_a_batch_an_allocator_and_the_simulator_agree(policy, delay, trials, conditions):
+    problem, steps = al.Problem([300, 500, 400], 1024, **conditions), 40
     batch, single = al.BatchAllocator(problem, policy, runs=3, seed=0), make(policy, problem)
-    environment = al.Environment(problem, seed=0, runs=3)
-    for step in range(60):
-        amounts = batch.allocate()
-        if step == 30:
+    terms = {"runs": 3, "seed": 0, "delay": delay, "trials": trials}
+    if policy == al.Curves() and "load" in conditions:
+        for play_it in (batch.allocate, single.allocate):
+            with pytest.raises(ValueError, match="takes no load"):
+                play_it(load=LOAD[0])
+        with pytest.raises(ValueError, match="takes no load"):
+            al.simulate(problem, policy, steps, **terms)
+        return
+    environment, given = al.Environment(problem, **terms), []
+    for step in range(steps):
+        given.append(batch.allocate(load=environment.load))
+        assert single.allocate(load=environment.load) == pytest.approx(given[-1][0], rel=1e-9)
+        if step == steps // 2:
             batch = pickle.loads(pickle.dumps(batch))
-        assert single.allocate() == pytest.approx(amounts[0], rel=1e-9)
-        batch.observe(successes := environment.step(amounts))
-        single.observe(successes[0])
-    assert np.array_equal(amounts, al.simulate(problem, policy, 60, runs=3, seed=0).amounts)
+        if (successes := environment.step(given[-1])) is not None:
+            plain = (delay, trials, problem.load is None) == (0, 1, True)
+            told = {} if plain else environment.feedback
+            told |= {"amounts": given[step - delay]} if delay else {}
+            batch.observe(successes, **told)
+            first = {name: own[0] if np.ndim(own) == 2 else own for name, own in told.items()}
+            single.observe(successes[0], **first)
+    result = al.simulate(problem, policy, steps, **terms)
+    if delay == 0 and trials == 1 and conditions.keys() <= {"values"}:
+        assert np.array_equal(given[-1], result.amounts)
+    np.testing.assert_allclose(given[-1], result.amounts, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(environment.regret, result.regret[:, -1], rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose([batch.lower, batch.upper], [result.lower, result.upper], rtol=1e-9)
 
 
 @each(POLICIES)

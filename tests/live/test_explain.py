@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,6 +20,7 @@ def test_the_oracle_by_hand():
     assert pd.DataFrame(allocator.explain()).set_index("job").rate["東京"] == 0.5
 
 
+@pytest.mark.filterwarnings("ignore:.*less than it is offered")
 def test_the_gain_of_a_curve_counts_trials_and_value():
     allocator, rng = al.Allocator(["a"], "robust", values=[3], seed=0), np.random.default_rng(0)
     for amount in rng.uniform(0, 1, 300):
@@ -47,3 +50,31 @@ def test_a_job_that_stops_succeeding_seems_down(policy):
     play(allocator, [np.inf, 0.4], 30)
     assert [record.down for record in allocator.explain()] == [True, False]
     assert "down" in repr(allocator.explain())
+
+
+def test_a_record_still_unpacks_as_eight_fields():
+    allocator = al.Allocator(al.Problem({"<b>": 2, "db": 9}, 100, targets={"db": 0.5}), "equal")
+    allocator.allocate(load=[10, 30])
+    for explanation in (allocator.explain(), pickle.loads(pickle.dumps(allocator.explain()))):
+        job, amount, _, _, _, _, _, _ = record = explanation[1]
+        assert (job, amount, record.load, record.target) == ("db", 50, 30, 0.5)
+        assert pd.DataFrame(explanation.rows()).load.tolist() == [10, 30]
+        assert str(explanation).split()[:3] == ["job", "load", "amount"]
+        assert "&lt;b&gt;" in explanation._repr_html_()
+
+
+def test_the_gain_counts_the_load_and_stops_at_the_maximum():
+    allocator = al.Allocator(al.Problem([2, 50], 100, values=[3, 1], maximum=[99, 30]), "oracle")
+    assert allocator.allocate(load=[0, 4]).tolist() == [0, 30]
+    assert [record.gain for record in allocator.explain()] == [0, 0]
+    allocator.allocate(load=[80, 4])
+    assert allocator.explain()[0].rate == pytest.approx(99 / 160)
+    allocator.maximum = None
+    assert allocator.explain()[0].gain == pytest.approx(3 * 80 * 1 / 160)
+
+
+def test_a_least_budget_needs_targets_and_curves():
+    with pytest.raises(ValueError, match="no job has a target"):
+        al.Allocator(2, "robust").least_budget()
+    with pytest.raises(ValueError, match="'robust'"):
+        al.Allocator(al.Problem([1, 2], targets=0.5), "equal").least_budget()

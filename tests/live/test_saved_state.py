@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import allotment as al
+from released.pins import read_pickle
 from support import LIVE_POLICIES, each, play
 
 CUTOFFS = [200, 500, 900]
@@ -47,7 +48,7 @@ def test_state_does_not_grow_with_the_steps(policy):
 )
 def test_the_samples_of_every_version_open(path):
     expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
-    opened = al.Allocator.load(path) if path.suffix == ".json" else pickle.loads(path.read_bytes())
+    opened = al.Allocator.load(path) if path.suffix == ".json" else read_pickle(path)
     assert opened.names == ("web", "db")
     assert path.stem in (opened.policy.name, "batch")
     # The project's own policies may improve, and so choose otherwise than they did.

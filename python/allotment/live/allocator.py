@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from allotment import _core
 from allotment._util import text
@@ -27,6 +28,7 @@ from allotment.plots.curves import Curve, plot_curves
 from allotment.policies import Policy, from_json
 from allotment.problem import Problem, check_names
 from allotment.reference import engines
+from allotment.responses import Response
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,21 +100,35 @@ class Allocator(Settings):
         amount: str | None = None,
         success: str | None = None,
         trials: str | None = None,
+        load: str | None = None,
+        used: str | None = None,
+        success_values: Any = None,
         cumulative: bool = False,
         **options: Any,
     ) -> Allocator:
         """Start with the jobs of a log, as if its rows had been observed in their order.
 
-        The log, the budget, the names of the columns and `cumulative` are as for `fit`, and
-        `options` go to `Allocator`. A policy with a memory sees only that many of each job's
-        last rows.
+        `options` go to `Allocator`, and the other arguments but the policy are as for `fit`. A
+        policy with a memory sees only that many of each job's last rows. With `load`, each job
+        starts with the last load over 0 that it has in the log.
         """
-        headings = {"job": job, "amount": amount, "success": success, "trials": trials}
-        rows = read_log(log, budget=budget, cumulative=cumulative, **headings)
+        rows = read_log(
+            log,
+            budget=budget,
+            cumulative=cumulative,
+            job=job,
+            amount=amount,
+            success=success,
+            trials=trials,
+            load=load,
+            used=used,
+            success_values=success_values,
+        )
         allocator = cls(rows.names, policy, budget=rows.budget, **options)
         at = rows.latest(getattr(allocator.policy, "memory", None))
         columns = rows.jobs[at], rows.successes[at], rows.trials[at], rows.amounts[at]
-        warn_of_all(allocator._engine.observe_rows(*columns, None, None), stacklevel=2)
+        loads, usages = (None if own is None else own[at] for own in (rows.loads, rows.used))
+        warn_of_all(allocator._engine.observe_rows(*columns, loads, usages), stacklevel=2)
         return allocator
 
     def _adopt(self, engine: _core.Live | engines.Live, policy: Policy | None = None) -> None:
@@ -221,6 +237,11 @@ class Allocator(Settings):
             index_of(name, self._engine.index)
             self._engine.remove_job(name)
 
+    def _reorder(self, names: Iterable[str]) -> None:
+        """Put all jobs in another order, and keep what was learnt."""
+        with self._lock:
+            self._engine.reorder([index_of(name, self._engine.index) for name in names])
+
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the jobs, in job order."""
@@ -276,6 +297,32 @@ class Allocator(Settings):
         with self._lock:
             curves, per_load = self.curves(), self._has_load()
         return plot_curves(curves, ax, style, per_load=per_load)
+
+    def plot_budget(
+        self, ax: Axes | None = None, budgets: ArrayLike | None = None, **style: Any
+    ) -> Axes:
+        """Draw what each budget would earn by the learnt curves, under the last loads.
+
+        A curve is taken as flat beyond the present budget. The arguments are as for
+        `Problem.plot_budget`.
+        """
+        with self._lock:
+            responses = {
+                name: Response(curve.amounts, np.maximum.accumulate(curve.rates))
+                for name, curve in self.curves().items()
+            }
+            loads = [1.0 if load is None else load for load in self._engine.loads()]
+            problem = Problem(
+                responses,
+                self.budget,
+                values=self.values,
+                load=loads if self._has_load() else None,
+                minimum=self.minimum,
+                maximum=self.maximum,
+                targets=self.targets,
+                objective=self.objective,
+            )
+        return problem.plot_budget(ax, budgets, **style)
 
     def _has_load(self) -> bool:
         return any(load is not None for load in self._engine.loads())

@@ -32,6 +32,7 @@ class BatchAllocator(Settings):
 
     The runs step on vectors for as long as they have no setting but values, and each step is
     `allocate()` and `observe(successes)`. Anything more moves them to `Allocator`'s slower path.
+    A call that Ctrl-C ends is never half done: the next call first finishes it.
 
     Examples:
         >>> batch = BatchAllocator(2, "adaptive", runs=1000)

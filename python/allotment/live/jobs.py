@@ -11,8 +11,9 @@ import numpy as np
 
 from allotment import reference
 from allotment._util.checks import MAX_JOBS, Floats, real, seed_or_draw, whole
+from allotment._util.conditions import each_or
 from allotment._util.errors import InputError, InputTypeError
-from allotment._util.labels import by_job, index_by_name, index_of
+from allotment._util.labels import index_of, labels_of
 from allotment._util.memory import check_memory
 from allotment.policies import Oracle, Policy, bytes_a_job, resolve, to_json
 from allotment.problem import Problem, check_names, numbered_names
@@ -92,11 +93,23 @@ def set_up(
         check_aims(policy.name)
     fair = (objective or getattr(problem, "objective", "total")) == "fair"
     unit = None if unit is None else real(unit, "unit")
-    cutoffs = None
-    if problem and policy == Oracle():
-        known = dict(zip(names, problem.cutoffs, strict=True)) | problem.responses
-        cutoffs = Problem(known, budget, values=columns["values"].each)._engine.needs()
+    cutoffs = _needs(problem, budget, columns, fair) if problem and policy == Oracle() else None
     return Setup(names, policy, budget, seed_or_draw(seed), unit, fair, columns, cutoffs)
+
+
+def _needs(problem: Problem, budget: float, columns: dict[str, Column], fair: bool) -> Floats:
+    """Cut-offs whose greedy fill is the best split under the allocator's own settings."""
+    if problem.load is not None and (problem.responses or problem.targets is not None or fair):
+        raise InputError(
+            "under a load, a live oracle knows only plain cut-offs and their total: use simulate, "
+            "or Problem.optimal_allocation"
+        )
+    known = dict(zip(problem.names, problem.cutoffs, strict=True)) | problem.responses
+    settings: dict[str, Any] = {what: column.each for what, column in columns.items()}
+    objective = "fair" if fair else "total"
+    return Problem(
+        known, budget, load=problem.load, objective=objective, **settings
+    )._engine.needs()
 
 
 def _names(given: Any, policy: Policy, runs: int) -> tuple[str, ...]:
@@ -124,17 +137,16 @@ def check_aims(policy: str) -> None:
 def read_column(what: str, given: Any, names: Sequence[str], inherited: Any = None) -> Column:
     """One number for all jobs, or one a job. Those left out have the inherited one, or none."""
     default = DEFAULTS[what]
-    each: Any = [default] * len(names) if inherited is None else np.asarray(inherited).tolist()
-    each = [default if own is None or math.isnan(own) else own for own in each]
+    each = [default] * len(names) if inherited is None else inherited.tolist()
     if given is None:
         return Column(default, each)
-    own, present = by_job(given, what, index_by_name(names))
-    if own.ndim == 0 and present is None and what != "values":
-        shared = real(given if isinstance(given, bool) else own.item(), what)
+    if labels_of(given) is None and not isinstance(given, list | tuple) and np.ndim(given) == 0:
+        if what == "values":
+            raise InputError("values is one number: give one for each job, or a dict by name")
+        shared = real(given[()] if isinstance(given, np.ndarray) else given, what)
         return Column(shared, [shared] * len(names))
-    if own.shape != (len(names),):
-        raise InputError(f"{what} has shape {own.shape}: give one for each job, or a dict by name")
-    return Column(default, (own if present is None else np.where(present, own, each)).tolist())
+    own, present = each_or(0.0, given, what.removesuffix("s"), names)
+    return Column(default, np.where(present, own, each).tolist())
 
 
 def rows_of(columns: Mapping[str, Column]) -> tuple[Any, list[Any]]:

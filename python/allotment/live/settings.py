@@ -79,9 +79,11 @@ class Settings:
 
     @property
     def targets(self) -> Floats | None:
-        """Each job's target, with None for one that has none; or None. Assign to change them."""
-        targets = self._column("targets")
-        return read_only(np.array(targets)) if any(targets) else None
+        """Each job's target, masked for a job that has none; or None. Assign to change them."""
+        targets = read_only(np.array([own or 0.0 for own in self._column("targets")]))
+        if not targets.any():
+            return None
+        return targets if targets.all() else np.ma.masked_equal(targets, 0, copy=False)
 
     @targets.setter
     def targets(self, targets: ByJob | None) -> None:

@@ -126,7 +126,7 @@ class Live:
         """Decline, as nothing here is safe without the lock."""
 
     try_observe = try_allocate
-    save = add_job = remove_job = set_budget = set_job_settings = refuse
+    save = add_job = remove_job = reorder = set_budget = set_job_settings = refuse
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"checker": self.checker.save()}

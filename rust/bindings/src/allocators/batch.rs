@@ -9,10 +9,13 @@ use super::{Floats, JobRow, JobRows, SharedRow, Warnings};
 use super::{fill_index, job_rows, job_settings, settings, shared_row, warnings};
 use crate::error::raise;
 use crate::feedback::{Given, argument, outcomes};
+use crate::signals::interruptible;
 
 /// What pickles of version 2 hold beside the saved runs: the jobs with their values, the policy,
 /// the budget, the oracle's cut-offs, the runs and the seed.
 type Version2 = (Vec<(String, f64)>, String, f64, Option<Vec<f64>>, usize, u64);
+/// What a pickle makes a batch from.
+type Arguments = (Option<Version2>, String);
 
 #[pyclass(module = "allotment._core")]
 pub struct Batch {
@@ -27,6 +30,10 @@ impl Batch {
         let (batch, index) = (batch.map_err(raise)?, PyDict::new(py));
         fill_index(&index, batch.settings())?;
         Ok(Self { batch, index: index.unbind() })
+    }
+
+    fn warnings(&mut self) -> Warnings {
+        warnings(self.batch.take_notices(), self.batch.settings())
     }
 }
 
@@ -46,8 +53,9 @@ impl Batch {
         Self::indexed(py, py.detach(|| LiveBatch::load_version2(old, saved)))
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> (Bound<'py, PyType>, (Option<bool>, String)) {
-        (py.get_type::<Self>(), (None, py.detach(|| self.batch.save())))
+    fn __reduce__<'py>(&mut self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, Arguments)> {
+        let saved = interruptible(py, |stop| self.batch.finish(stop).map(|()| self.batch.save()))?;
+        Ok((py.get_type::<Self>(), (None, saved)))
     }
 
     #[staticmethod]
@@ -92,13 +100,13 @@ impl Batch {
     ) -> PyResult<()> {
         let load = load.map(|load| argument(load, "load", self.index.bind(py))).transpose()?;
         let amounts = amounts.as_slice_mut()?;
-        py.detach(|| self.batch.allocate(&idle, load.as_ref(), amounts)).map_err(raise)
+        interruptible(py, |stop| self.batch.allocate(idle, load.as_ref(), amounts, stop))
     }
 
     fn observe_flags(&mut self, py: Python, flags: PyReadonlyArray2<u8>) -> PyResult<Warnings> {
         let flags = flags.as_slice()?;
-        let notices = py.detach(|| self.batch.observe_flags(flags)).map_err(raise)?;
-        Ok(warnings(notices, self.batch.settings()))
+        interruptible(py, |stop| self.batch.observe_flags(flags, stop))?;
+        Ok(self.warnings())
     }
 
     fn observe(
@@ -111,18 +119,18 @@ impl Batch {
     ) -> PyResult<Warnings> {
         let py = successes.py();
         let outcomes = outcomes(successes, [trials, amounts, load, used], self.index.bind(py))?;
-        let notices = py.detach(|| self.batch.observe(&outcomes)).map_err(raise)?;
-        Ok(warnings(notices, self.batch.settings()))
+        interruptible(py, |stop| self.batch.observe(outcomes, stop))?;
+        Ok(self.warnings())
     }
 
-    fn bounds<'py>(&mut self, py: Python<'py>) -> (Floats<'py>, Floats<'py>, Warnings) {
-        let (lower, upper, notices) = py.detach(|| self.batch.bounds());
-        let found = warnings(notices, self.batch.settings());
-        (PyArray1::from_vec(py, lower), PyArray1::from_vec(py, upper), found)
+    fn bounds<'py>(&mut self, py: Python<'py>) -> PyResult<(Floats<'py>, Floats<'py>, Warnings)> {
+        let batch = &mut self.batch;
+        let (lower, upper) = interruptible(py, |stop| batch.finish(stop).map(|()| batch.bounds()))?;
+        Ok((PyArray1::from_vec(py, lower), PyArray1::from_vec(py, upper), self.warnings()))
     }
 
     fn set_budget(&mut self, py: Python, budget: f64) -> PyResult<()> {
-        py.detach(|| self.batch.change(&Change::Budget(budget))).map_err(raise)
+        interruptible(py, |stop| self.batch.change(&Change::Budget(budget), stop))
     }
 
     fn set_job_settings(
@@ -131,8 +139,8 @@ impl Batch {
         defaults: JobRow,
         jobs: Vec<JobRow>,
     ) -> PyResult<()> {
-        let jobs = jobs.into_iter().map(job_settings).collect();
-        let change = Change::Jobs(job_settings(defaults), jobs);
-        py.detach(|| self.batch.change(&change)).map_err(raise)
+        let change =
+            Change::Jobs(job_settings(defaults), jobs.into_iter().map(job_settings).collect());
+        interruptible(py, |stop| self.batch.change(&change, stop))
     }
 }

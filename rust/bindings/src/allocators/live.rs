@@ -263,6 +263,11 @@ impl Live {
         fill_index(self.index.bind(py), self.live.settings())
     }
 
+    fn reorder(&mut self, py: Python, order: Vec<usize>) -> PyResult<()> {
+        self.live.reorder(&order).map_err(raise)?;
+        fill_index(self.index.bind(py), self.live.settings())
+    }
+
     fn set_budget(&mut self, py: Python, budget: f64) -> PyResult<()> {
         self.change(py, Change::Budget(budget))
     }

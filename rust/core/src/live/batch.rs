@@ -4,6 +4,8 @@
 //! The first call that asks for more turns each run into a [`Live`], which continues it exactly.
 //! Only the first run's outcomes are tested against the model, as one of thousands would always
 //! fail the test.
+//!
+//! A call that is interrupted has taken effect: the next one first does what was left of it.
 
 use super::changes::changed;
 use super::feedback::have_crossed;
@@ -13,15 +15,24 @@ use super::{Argument, Change, Concern, Live, Notice, Outcomes, Settings, State};
 use crate::batch::{Batch, SavedRun};
 use crate::lanes::Level;
 use crate::learner::Sample;
-use crate::{Error, Result, ensure};
+use crate::{Error, Interrupt, Result, ensure};
 
 /// Looking for crossed bounds in every run costs more than a step, so it waits for so many.
 const STEPS_BETWEEN_LOOKS: u64 = 256;
+/// What it costs to take one job of one run off the vectors, in the rows of an [`Interrupt`].
+const RESUME_COST: usize = 64;
 
 pub(super) enum Runs {
     /// With the state of the first run.
     Together(Batch, Box<State>),
     Apart(Vec<Live>),
+}
+
+/// What a call has to do to each run, once its arguments are checked.
+enum Task {
+    /// The idle jobs, and one row of loads for all runs or one for each.
+    Allocate(Vec<bool>, Vec<Option<f64>>),
+    Observe(Box<Outcomes>),
 }
 
 pub struct LiveBatch {
@@ -30,6 +41,10 @@ pub struct LiveBatch {
     pub(super) unanswered: u64,
     /// Whether the user has been told that outcomes may be late.
     pub(super) told_of_lateness: bool,
+    /// A task, and the first run that has yet to do it.
+    unfinished: Option<(Task, usize)>,
+    /// What the user has yet to be warned of.
+    notices: Vec<Notice>,
 }
 
 impl LiveBatch {
@@ -37,13 +52,18 @@ impl LiveBatch {
         ensure!(runs > 0, "there are no runs: give at least one");
         let state = State::new(settings)?;
         let constraints = state.constraints();
-        let runs = if constraints.is_free() && constraints.targets.is_empty() && !constraints.fair {
+        let plain = constraints.is_free() && constraints.targets.is_empty() && !constraints.fair;
+        let runs = if plain && state.settings.learns_quickly() {
             Runs::Together(plain_batch(&state, cutoffs, runs, false)?, state.into())
         } else {
             let start = |run| Live::start(state.clone(), cutoffs, run);
             Runs::Apart((0..runs as u64).map(start).collect::<Result<_>>()?)
         };
-        Ok(Self { runs, unanswered: 0, told_of_lateness: false })
+        Ok(Self::of(runs))
+    }
+
+    pub(super) fn of(runs: Runs) -> Self {
+        Self { runs, unanswered: 0, told_of_lateness: false, unfinished: None, notices: Vec::new() }
     }
 
     pub fn settings(&self) -> &Settings {
@@ -63,32 +83,39 @@ impl LiveBatch {
         matches!(self.runs, Runs::Together(..))
     }
 
+    /// Gives what the user is to be warned of, once.
+    pub fn take_notices(&mut self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices)
+    }
+
     /// Starts a step, and writes a row of amounts for each run. `load` may have a row a run too.
     pub fn allocate(
         &mut self,
-        idle: &[bool],
+        idle: Vec<bool>,
         load: Option<&Argument>,
         amounts: &mut [f64],
+        interrupt: &mut Interrupt,
     ) -> Result<()> {
         let [runs, jobs] = self.shape();
         ensure!(amounts.len() == runs * jobs, "give one place for each run and job");
-        if let (Runs::Together(batch, first), [], None) = (&mut self.runs, idle, load) {
+        if let (Runs::Together(batch, first), [], None) = (&mut self.runs, &idle[..], load) {
             batch.allocate(amounts)?;
-            first.steps += 1;
+            (first.steps, self.unanswered) = (first.steps + 1, self.unanswered + 1);
             for (job, &mut amount) in first.jobs.iter_mut().zip(amounts) {
                 (job.amount, job.pending) = (amount, Some(amount / first.shares.scale));
             }
-        } else {
-            let cells = load.map_or(Ok(Vec::new()), |load| self.rows_of_loads(load))?;
-            let loads = |run: usize| cells.get(run * jobs..(run + 1) * jobs).unwrap_or(&cells);
-            (0..runs).try_for_each(|run| self.first().check_step(idle, loads(run)))?;
-            for (run, (live, row)) in
-                self.apart()?.iter_mut().zip(amounts.chunks_mut(jobs)).enumerate()
-            {
-                row.copy_from_slice(live.allocate(idle, loads(run))?);
-            }
+            return Ok(());
         }
+        self.finish(interrupt)?;
+        let loads = load.map_or(Ok(Vec::new()), |load| self.rows_of_loads(load))?;
+        self.first().check_step(&idle, &[])?;
+        loads.chunks(jobs).try_for_each(|row| self.first().check_step(&[], row))?;
+        self.apart(interrupt)?;
         self.unanswered += 1;
+        self.unfinished = Some((Task::Allocate(idle, loads), 0));
+        self.finish(interrupt)?;
+        let given = self.apart(interrupt)?.iter().flat_map(|live| &live.amounts);
+        amounts.iter_mut().zip(given).for_each(|(cell, &amount)| *cell = amount);
         Ok(())
     }
 
@@ -104,31 +131,32 @@ impl LiveBatch {
     }
 
     /// Learns from one outcome for each run and job, at the last amounts. A byte of 0 is a failure.
-    pub fn observe_flags(&mut self, flags: &[u8]) -> Result<Vec<Notice>> {
+    pub fn observe_flags(&mut self, flags: &[u8], interrupt: &mut Interrupt) -> Result<()> {
         let Runs::Together(batch, first) = &mut self.runs else {
             let cells = flags.iter().map(|&flag| Some(f64::from(flag != 0))).collect();
             let successes = Argument { shape: self.shape().into(), cells };
             let [trials, amounts, load, used] = Default::default();
-            return self.observe(&Outcomes { successes, trials, amounts, load, used });
+            return self.observe(Outcomes { successes, trials, amounts, load, used }, interrupt);
         };
         batch.observe(flags)?;
         first.first_outcome.get_or_insert(first.steps);
-        first.jobs.iter_mut().for_each(|job| job.pending = None);
-        let mut notices = Vec::new();
-        if let Some(assumed) = Assumption::of(&first.settings.policy, first.jobs.len()) {
-            for (job, (own, &flag)) in first.jobs.iter_mut().zip(flags).enumerate() {
-                let sample = Sample::new(own.amount, f64::from(flag != 0), 1.0);
-                if own.watch.observe(sample, assumed) && !own.contradicted {
-                    own.contradicted = true;
-                    notices.push(Notice { concern: Concern::Contradiction, job });
-                }
+        let assumed = Assumption::of(&first.settings.policy, first.jobs.len());
+        for (job, (own, &flag)) in first.jobs.iter_mut().zip(flags).enumerate() {
+            own.pending = None;
+            let sample = Sample::new(own.amount, f64::from(flag != 0), 1.0);
+            if assumed.is_some_and(|assumed| own.watch.observe(sample, assumed))
+                && !std::mem::replace(&mut own.contradicted, true)
+            {
+                self.notices.push(Notice { concern: Concern::Contradiction, job });
             }
         }
-        Ok(self.answered(notices, true))
+        self.note_answer(true);
+        Ok(())
     }
 
     /// Learns from outcomes that have a row a run.
-    pub fn observe(&mut self, outcomes: &Outcomes) -> Result<Vec<Notice>> {
+    pub fn observe(&mut self, outcomes: Outcomes, interrupt: &mut Interrupt) -> Result<()> {
+        self.finish(interrupt)?;
         let shape @ [count, jobs] = self.shape();
         ensure!(
             outcomes.successes.shape == shape && outcomes.successes.cells.len() == count * jobs,
@@ -136,58 +164,82 @@ impl LiveBatch {
             outcomes.successes.shape_text()
         );
         outcomes.check_against_successes(self.settings())?;
-        let reports = |run: usize| outcomes.reports_in(run * jobs..(run + 1) * jobs, jobs);
         for run in 0..count {
-            let state =
-                if let Runs::Apart(runs) = &self.runs { &runs[run].state } else { self.first() };
-            let checked = reports(run).try_for_each(|report| state.check(report));
+            let state = match &self.runs {
+                Runs::Together(_, first) => first,
+                Runs::Apart(runs) => &runs[run].state,
+            };
+            let checked = outcomes.reports_in(run..run + 1, jobs).try_for_each(|r| state.check(r));
             checked.map_err(|error| in_run(error, run))?;
         }
-        let mut notices = Vec::new();
-        for (run, live) in self.apart()?.iter_mut().enumerate().rev() {
-            notices = live.learn(reports(run), || Ok(()))?;
-        }
-        // A batch has a stricter test of its own.
-        notices.retain(|notice| notice.concern != Concern::Lateness);
-        Ok(self.answered(notices, outcomes.amounts.is_none()))
+        self.apart(interrupt)?;
+        self.note_answer(outcomes.amounts.is_none());
+        self.unfinished = Some((Task::Observe(outcomes.into()), 0));
+        self.finish(interrupt)
     }
 
-    /// Adds the notices that concern all runs, given whether the outcomes went to the last amounts.
-    fn answered(&mut self, mut notices: Vec<Notice>, for_last_amounts: bool) -> Vec<Notice> {
+    /// Does what is left of the last task. Call this before [`Self::bounds`] and [`Self::save`].
+    pub fn finish(&mut self, interrupt: &mut Interrupt) -> Result<()> {
+        let (Some((task, next)), Runs::Apart(runs)) = (&mut self.unfinished, &mut self.runs) else {
+            return Ok(());
+        };
+        for (run, live) in runs.iter_mut().enumerate().skip(*next) {
+            let jobs = live.jobs();
+            interrupt.advance(jobs * live.report_cost())?;
+            match task {
+                Task::Allocate(idle, loads) => {
+                    live.allocate(idle, loads.get(run * jobs..(run + 1) * jobs).unwrap_or(loads))?;
+                }
+                Task::Observe(outcomes) => {
+                    let watched = run == 0;
+                    let notices =
+                        live.learn(outcomes.reports_in(run..run + 1, jobs), watched, || Ok(()))?;
+                    // A batch has a stricter test of lateness.
+                    let heeded = |notice: &Notice| watched && notice.concern != Concern::Lateness;
+                    self.notices.extend(notices.into_iter().filter(heeded));
+                }
+            }
+            *next = run + 1;
+        }
+        self.unfinished = None;
+        Ok(())
+    }
+
+    /// Looks for what concerns all runs, given whether the outcomes go to the last amounts.
+    fn note_answer(&mut self, for_last_amounts: bool) {
         let skipped = std::mem::take(&mut self.unanswered) > 1;
         if skipped && for_last_amounts && !std::mem::replace(&mut self.told_of_lateness, true) {
-            notices.push(Notice { concern: Concern::Lateness, job: 0 });
+            self.notices.push(Notice { concern: Concern::Lateness, job: 0 });
         }
         if self.first().steps.is_multiple_of(STEPS_BETWEEN_LOOKS) {
-            notices.extend(self.bounds().2);
+            self.bounds();
         }
-        notices
     }
 
-    /// As [`Live::bounds`], with a row a run, and the jobs whose bounds have newly crossed.
-    pub fn bounds(&mut self) -> (Vec<f64>, Vec<f64>, Vec<Notice>) {
+    /// As [`Live::bounds`], with a row a run. Bounds that have crossed give a notice.
+    pub fn bounds(&mut self) -> (Vec<f64>, Vec<f64>) {
         let ((lower, mut upper), first): ((Vec<_>, Vec<_>), _) = match &mut self.runs {
             Runs::Together(batch, first) => (batch.bounds(), &mut **first),
             Runs::Apart(runs) => {
                 (runs.iter().flat_map(Live::raw_bounds).unzip(), &mut runs[0].state)
             }
         };
-        let mut notices = Vec::new();
         for ((&lower, upper), job) in
             lower.iter().zip(&mut upper).zip((0..first.jobs.len()).cycle())
         {
             let told = &mut first.jobs[job].contradicted;
             if have_crossed((lower, *upper)) && !std::mem::replace(told, true) {
-                notices.push(Notice { concern: Concern::Contradiction, job });
+                self.notices.push(Notice { concern: Concern::Contradiction, job });
             }
             *upper = upper.max(lower);
         }
-        (lower, upper, notices)
+        (lower, upper)
     }
 
-    pub fn change(&mut self, change: &Change) -> Result<()> {
+    pub fn change(&mut self, change: &Change, interrupt: &mut Interrupt) -> Result<()> {
+        self.finish(interrupt)?;
         changed(self.first(), change)?;
-        Live::change_all(self.apart()?, change)
+        Live::change_all(self.apart(interrupt)?, change)
     }
 
     fn first(&self) -> &State {
@@ -198,9 +250,10 @@ impl LiveBatch {
     }
 
     /// The runs, taken off the vectors if they were on them.
-    fn apart(&mut self) -> Result<&mut [Live]> {
+    fn apart(&mut self, interrupt: &mut Interrupt) -> Result<&mut [Live]> {
         if let Runs::Together(batch, first) = &self.runs {
             let resume = |SavedRun { pending, learner, .. }| {
+                interrupt.advance(first.jobs.len() * RESUME_COST)?;
                 let mut state = State::clone(first);
                 for (job, share) in state.jobs.iter_mut().zip(pending.unwrap_or_default()) {
                     (job.amount, job.pending) = (share * first.shares.scale, Some(share));

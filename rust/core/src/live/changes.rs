@@ -24,6 +24,30 @@ impl Live {
         Self::change_all(std::slice::from_mut(self), change)
     }
 
+    /// Puts the jobs in another order, in which job `i` is the old job `order[i]`. Any turns that
+    /// are left of the step are dropped.
+    pub fn reorder(&mut self, order: &[usize]) -> Result<()> {
+        let mut sorted = order.to_vec();
+        sorted.sort_unstable();
+        ensure!(sorted.into_iter().eq(0..self.jobs()), "give the name of each job once");
+        if order.is_sorted() {
+            return Ok(());
+        }
+        let mut settings = self.settings().clone();
+        permute(&mut settings.names, order);
+        permute(&mut settings.jobs, order);
+        let shares = settings.in_shares()?;
+        let name = settings.policy.name();
+        ensure!(self.learner.reorder(order), "the policy {name} cannot reorder jobs: use 'robust'");
+        let state = &mut self.state;
+        (state.settings, state.shares, state.turns) = (settings.into(), shares.into(), None);
+        permute(&mut state.jobs, order);
+        permute(&mut state.idle, order);
+        permute(&mut state.loads.relative, order);
+        permute(&mut state.loads.references, order);
+        Ok(())
+    }
+
     /// Changes some runs, at least one, that have the same settings.
     pub(super) fn change_all(runs: &mut [Self], change: &Change) -> Result<()> {
         let first = &runs[0].state;
@@ -53,6 +77,11 @@ impl Live {
         }
         Ok(())
     }
+}
+
+/// An empty list stays empty.
+fn permute<T: Clone>(items: &mut Vec<T>, order: &[usize]) {
+    *items = order.iter().filter_map(|&old| items.get(old).cloned()).collect();
 }
 
 /// The new settings, checked and also in shares, and the place of a job that is removed.

@@ -31,7 +31,7 @@ impl Live {
         reports: impl Iterator<Item = Report> + Clone,
     ) -> Result<Vec<Notice>> {
         reports.clone().try_for_each(|report| self.state.check(report))?;
-        self.learn(reports, || Ok(()))
+        self.learn(reports, true, || Ok(()))
     }
 
     /// Whether so many reports should go to [`Self::observed`]. A step or two never do, as they
@@ -52,24 +52,26 @@ impl Live {
         }
         let mut copy = Self::resume(self.state.clone(), self.learner.save(), VERSION)?;
         let cost = self.report_cost();
-        let notices = copy.learn(reports, || interrupt.advance(cost))?;
+        let notices = copy.learn(reports, true, || interrupt.advance(cost))?;
         Ok((copy, notices))
     }
 
-    fn report_cost(&self) -> usize {
-        REPORT_COSTS[usize::from(!self.learns_quickly())]
+    pub(super) fn report_cost(&self) -> usize {
+        REPORT_COSTS[usize::from(!self.settings().learns_quickly())]
     }
 
-    /// Takes reports that have been checked. `proceed` is asked before each.
+    /// Takes reports that have been checked. If `watched`, they are tested against the model.
+    /// `proceed` is asked before each.
     #[inline]
     pub(super) fn learn(
         &mut self,
         reports: impl Iterator<Item = Report> + Clone,
+        watched: bool,
         mut proceed: impl FnMut() -> Result<()>,
     ) -> Result<Vec<Notice>> {
         let Self { state, learner, .. } = self;
         state.take_first_loads(reports.clone());
-        let assumed = Assumption::of(&state.settings.policy, state.jobs.len());
+        let assumed = Assumption::of(&state.settings.policy, state.jobs.len()).filter(|_| watched);
         // Only its bounds can reveal a wrong lower bound in the settings.
         let bounds_cross = matches!(state.settings.policy, Policy::Optimistic(_));
         let mut notices = Vec::new();

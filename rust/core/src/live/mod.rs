@@ -15,7 +15,6 @@ mod watch;
 
 use crate::Result;
 use crate::learner::Learner;
-use crate::policies::Policy;
 pub use batch::LiveBatch;
 pub use changes::Change;
 pub use explain::Explained;
@@ -64,14 +63,7 @@ impl Live {
 
     /// Whether a step is sure to take no more than some tens of microseconds.
     pub fn is_quick(&self) -> bool {
-        self.jobs() <= 256 && self.learns_quickly()
-    }
-
-    fn learns_quickly(&self) -> bool {
-        !matches!(
-            self.settings().policy,
-            Policy::Curves | Policy::Robust | Policy::Thompson | Policy::Cucb(_)
-        )
+        self.jobs() <= 256 && self.settings().learns_quickly()
     }
 
     /// Starts a step, and gives its amounts. Each list is empty or has an item a job, and a job

@@ -1,5 +1,7 @@
 //! The arguments of `observe`, and the reports that they hold.
 
+use std::ops::Range;
+
 use super::Settings;
 use crate::{Result, ensure};
 
@@ -108,17 +110,17 @@ impl Outcomes {
     /// The outcomes that are present, once the shapes are checked.
     #[inline]
     pub fn reports(&self, jobs: usize) -> impl Iterator<Item = Report> + Clone {
-        self.reports_in(0..self.successes.cells.len(), jobs)
+        self.reports_in(0..self.successes.cells.len() / jobs, jobs)
     }
 
-    /// Those in some whole rows, given as a range of cells.
+    /// Those in some of the rows.
     #[inline]
     pub(super) fn reports_in(
         &self,
-        cells: std::ops::Range<usize>,
+        rows: Range<usize>,
         jobs: usize,
     ) -> impl Iterator<Item = Report> + Clone {
-        cells.zip((0..jobs).cycle()).filter_map(|(at, job)| {
+        (rows.start * jobs..rows.end * jobs).zip((0..jobs).cycle()).filter_map(|(at, job)| {
             let cell = |argument: &Option<Argument>| argument.as_ref()?.cell(at);
             Some(Report {
                 job,

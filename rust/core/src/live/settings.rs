@@ -60,6 +60,12 @@ impl Settings {
         serde_json::json!(self.policy).to_string()
     }
 
+    /// Whether the policy takes well under a microsecond for each job in every step.
+    pub(super) fn learns_quickly(&self) -> bool {
+        use Policy::{Adaptive, Anytime, Equal, Optimistic, Oracle};
+        matches!(self.policy, Optimistic(_) | Anytime(_) | Adaptive(_) | Equal | Oracle)
+    }
+
     /// `what` completes the sentence "job 'name' ...".
     pub(super) fn fault(&self, job: usize, what: &str) -> Error {
         let name = &self.names[job];

@@ -1,7 +1,7 @@
 //! A step in which the jobs run one after another, and each leaves what it did not use to the rest.
 
 use super::{Live, Notice, Report};
-use crate::policies::Feature;
+use crate::policies::{Feature, Policy};
 use crate::{Error, Result, ensure};
 
 /// Where the turns of a step stand.
@@ -35,6 +35,10 @@ impl Live {
     ) -> Result<u64> {
         let state = &mut self.state;
         state.settings.policy.check_hears(Feature::Turns)?;
+        ensure!(
+            !matches!(state.settings.policy, Policy::Oracle),
+            "a live oracle knows only the best fixed split: for turns, see Problem.optimal_limit"
+        );
         state.constraints().check_aims(true)?;
         state.check_step(idle, loads)?;
         if let Some(position) = state.turns.as_mut().filter(|own| resume && own.resumable) {

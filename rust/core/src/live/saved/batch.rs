@@ -49,7 +49,9 @@ impl LiveBatch {
             Runs::Apart(runs)
         };
         let unanswered = head.unanswered_steps.min(u32::MAX.into());
-        Ok(Self { runs, unanswered, told_of_lateness: head.warned_of_lateness })
+        let mut batch = Self::of(runs);
+        (batch.unanswered, batch.told_of_lateness) = (unanswered, head.warned_of_lateness);
+        Ok(batch)
     }
 
     /// Version 2 kept the settings apart. Its first line has the first run's amounts and watches.
@@ -64,11 +66,7 @@ impl LiveBatch {
         let batch = restore(&first, lines)?;
         let pending = batch.saved_runs().next().and_then(|run| run.pending).unwrap_or_default();
         first.jobs.iter_mut().zip(pending).for_each(|(job, share)| job.pending = Some(share));
-        Ok(Self {
-            runs: Runs::Together(batch, first.into()),
-            unanswered: 0,
-            told_of_lateness: false,
-        })
+        Ok(Self::of(Runs::Together(batch, first.into())))
     }
 
     /// Notes that the user has had the warning about a job, which version 2 kept apart too.
