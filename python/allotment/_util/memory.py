@@ -22,6 +22,16 @@ def _cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
         for file in (f"{group}/memory.max", f"/memory{group}/memory.limit_in_bytes"):
             with contextlib.suppress(OSError, ValueError):
                 yield int((root / f"sys/fs/cgroup{file}").read_text())
+        # In version 1 a container may not see the groups above it, whose limits hold all the same.
+        stat = root / f"sys/fs/cgroup/memory{group}/memory.stat"
+        yield from _field(stat, "hierarchical_memory_limit")
+
+
+def _field(path: Path, name: str) -> Iterator[int]:
+    """The number after `name` in one of the kernel's lists, if it is there."""
+    with contextlib.suppress(OSError, ValueError):
+        words = path.read_text(errors="replace").split()
+        yield int(words[words.index(name) + 1])
 
 
 def _limits() -> Iterator[int]:
@@ -35,10 +45,10 @@ def _limits() -> Iterator[int]:
 
         page = os.sysconf("SC_PAGE_SIZE")
         yield from (page * os.sysconf("SC_PHYS_PAGES"), *_cgroup_limits())
-        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-            with contextlib.suppress(OSError, ValueError):
-                cap -= page * int(Path("/proc/self/statm").read_text().split()[0])
-            yield cap
+        # What `ulimit -v` and `ulimit -d` set, and where Linux shows how much is taken, in KiB.
+        for kind, taken in (resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:"):
+            if (cap := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield max(cap - 1024 * sum(_field(Path("/proc/self/status"), taken)), 0)
 
 
 def check_memory(needed: int, request: str, fix: str) -> None:
