@@ -145,3 +145,14 @@ def test_real_mixes(name):
     assert result.equal_hit_ratio == pytest.approx(equal, abs=6e-4)
     assert result.best_fixed_hit_ratio == pytest.approx(best, abs=6e-4)
     assert np.mean([result.hit_ratio for result in results]) >= least
+
+
+def test_the_plot_yields_to_the_user_and_names_stay_text_in_a_notebook():
+    from matplotlib.figure import Figure
+
+    result = al.replay({"<b>": [1, 2, 1], "c": [1, 1]}, "equal", capacity=4)
+    ax = Figure().add_subplot(xlim=(0, 50), xlabel="mine")
+    result.plot(ax, color="red", alpha=0.5, label="run 1")
+    assert (ax.get_xlim(), ax.get_xlabel(), ax.get_ylabel()) == ((0, 50), "mine", "entries")
+    assert ax.collections[0].get_facecolor().tolist() == [[1, 0, 0, 0.5]]
+    assert "&lt;b&gt;" in result._repr_html_()

@@ -6,10 +6,10 @@ import math
 import os
 import re
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,7 +18,7 @@ from allotment import _core
 from allotment._core import MAX_CAPACITY, MAX_REPLAY_STEPS, MAX_TENANTS
 from allotment._util.checks import Floats, floats, seed_or_draw, whole
 from allotment._util.errors import InputError, InputTypeError
-from allotment._util.text import table
+from allotment._util.text import abridged, html_table, table
 from allotment.io import files, frames
 from allotment.io.traces import Source, read_trace, trace_reader
 from allotment.plots.replay import plot_split
@@ -32,7 +32,9 @@ Counts = NDArray[np.int64]
 
 MAX_REQUESTS_A_STEP = 10**9
 
-_SUFFIXES = re.compile(r"(?i)(\.(txt|trace|[ct]sv|bin|log|lis|oracleGeneral|vscsi|gz|xz|zst))+$")
+_SUFFIXES = re.compile(
+    r"(?i)(\.(txt|trace|[ct]sv|bin|log|lis|oracle(General|[A-Za-z]+NS)|lcs|vscsi|gz|xz|zst))+$"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,17 +78,27 @@ class Replay:
     def best_fixed_hit_ratio(self) -> float:
         return float(self.best_fixed_hits.sum() / self.requests.sum())
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the split over time."""
-        ax = plot_split(self.names, self.steps, self.amounts, self.capacity, ax)
-        ax.set_title(
-            f"Hit ratio: {self.policy.name} {self.hit_ratio:.3f}, "
-            f"equal {self.equal_hit_ratio:.3f}, best fixed {self.best_fixed_hit_ratio:.3f}",
-            fontsize="medium",
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the split over time. `style` takes matplotlib's keywords, such as `colors`."""
+        title = (
+            f"Hit ratio: {self.policy.name} {self.hit_ratio:.3f},\n"
+            f"equal {self.equal_hit_ratio:.3f}, best fixed {self.best_fixed_hit_ratio:.3f}"
         )
-        return ax
+        return plot_split(self.names, self.steps, self.amounts, self.capacity, title, ax, style)
 
     def __repr__(self) -> str:
+        return "\n\n".join([self._caption(), *(table(*own) for own in self._tables())])
+
+    def _repr_html_(self) -> str:
+        splits, (headings, tenants) = self._tables()
+        return html_table(*splits, caption=self._caption()) + html_table(
+            headings, abridged(tenants)
+        )
+
+    def _caption(self) -> str:
+        return f"{self.capacity:,} entries, {self.steps[-1]:,} steps, seed {self.seed}"
+
+    def _tables(self) -> list[tuple[list[str], Iterable[Sequence[str]]]]:
         splits = [
             (self.policy.name, f"{self.hit_ratio:.4f}"),
             ("equal split", f"{self.equal_hit_ratio:.4f}"),
@@ -99,13 +111,7 @@ class Replay:
             for name, format, *counts in zip(self.names, formats, *columns, strict=True)
         )
         headings = ["tenant", "format", "requests", "hits", "final entries", "best fixed"]
-        return "\n\n".join(
-            [
-                f"{self.capacity:,} entries, {self.steps[-1]:,} steps, seed {self.seed}",
-                table(["", "hit ratio"], splits),
-                table(headings, tenants),
-            ]
-        )
+        return [(["", "hit ratio"], splits), (headings, tenants)]
 
 
 def replay(
@@ -116,7 +122,7 @@ def replay(
     requests: ArrayLike | None = None,
     steps: int | None = None,
     format: str | None = None,
-    column: str | int | None = None,
+    column: str | int | Sequence[str | int] | None = None,
     count: str | int | None = None,
     seed: int | None = None,
 ) -> Replay:
@@ -134,9 +140,11 @@ def replay(
             row a step. A trace or a table that ends starts again. By default each trace is
             played once, spread evenly over the steps.
         steps: By default the rows of the table, or enough to play every trace once.
-        format: "lines", "csv", "arc", "int32", "int64", "oracleGeneral" or "vscsi", where it
+        format: "lines", "csv", "arc", "int32", "int64", "vscsi", or libCacheSim's "lcs",
+            "oracleGeneral", "oracleGeneralOpNS", "oracleSimTwrNS" or "oracleSysTwrNS", where it
             should not be detected.
-        column: The keys' column in a CSV file or a data frame: a name, or a number from 1.
+        column: The keys' column in a CSV file or a data frame: a name, or a number from 1. A key
+            that spans several columns takes a list of them.
         count: The column that says how many requests in a row each row stands for.
         seed: Without it, one is drawn.
 

@@ -21,7 +21,7 @@ def _counts(_context: click.Context, _option: click.Parameter, text: str | None)
     return counts if len(counts) > 1 else counts[0]
 
 
-def _column(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
+def _choice(text: str | None) -> str | int | None:
     return int(text) if text and text.isdecimal() and len(text) < 20 else text
 
 
@@ -42,8 +42,17 @@ def _column(_context: click.Context, _option: click.Parameter, text: str | None)
 )
 @click.option("--steps", type=int, help="By default, enough to play every trace once.")
 @click.option("--format", type=click.Choice(TRACE_FORMATS), help="By default it is detected.")
-@click.option("--column", callback=_column, help="The keys' column: a name, or a number from 1.")
-@click.option("--count", callback=_column, help="The column of how many requests each row is.")
+@click.option(
+    "--column",
+    multiple=True,
+    callback=lambda _context, _option, texts: list(map(_choice, texts)) or None,
+    help="The keys' column: a name, or a number from 1. Repeat it for a key that spans several.",
+)
+@click.option(
+    "--count",
+    callback=lambda _context, _option, text: _choice(text),
+    help="The column of how many requests each row is.",
+)
 @click.option("--seed", type=int, help="Without it, one is drawn.")
 @plot_option
 @json_option

@@ -1,7 +1,7 @@
 //! Job files, logs, tables of loads and typed amounts.
 
-use allotment_core::tables::job_file::{self, Jobs};
-use allotment_core::tables::log::{Log, Options};
+use allotment_core::tables::job_file::{self, ListedJobs};
+use allotment_core::tables::log::{Log, LogOptions};
 use allotment_core::tables::table::Cells;
 use allotment_core::tables::text::Pieces;
 use allotment_core::tables::{loads, typed};
@@ -44,8 +44,8 @@ fn read_jobs<'py>(
     let file = with_pieces(py, pieces, |pieces, stop| job_file::read(pieces, budget, stop))?;
     let fields = PyDict::new(py);
     match file.jobs {
-        Jobs::Cutoffs(cutoffs) => fields.set_item("jobs", cutoffs)?,
-        Jobs::Responses(responses) => {
+        ListedJobs::Cutoffs(cutoffs) => fields.set_item("jobs", cutoffs)?,
+        ListedJobs::Responses(responses) => {
             let points = responses.iter().map(|own| (own.amounts(), own.rates()));
             fields.set_item("jobs", points.collect::<Vec<_>>())?;
         }
@@ -79,6 +79,11 @@ fn read_duration(label: &str, text: &str) -> PyResult<f64> {
 }
 
 #[pyfunction]
+fn read_rate(label: &str, text: &str) -> PyResult<f64> {
+    typed::rate(label, text).map_err(raise)
+}
+
+#[pyfunction]
 fn read_loads(
     py: Python<'_>,
     pieces: Py<PyIterator>,
@@ -107,7 +112,7 @@ impl From<Column<'_>> for Cells {
 }
 
 #[pyclass(frozen, module = "allotment._core")]
-struct LogReader(Options);
+struct LogReader(LogOptions);
 
 #[pymethods]
 impl LogReader {
@@ -118,7 +123,7 @@ impl LogReader {
         cumulative: bool,
         budget: Option<String>,
     ) -> Self {
-        Self(Options { headings, success_values, cumulative, budget })
+        Self(LogOptions { headings, success_values, cumulative, budget })
     }
 
     fn read<'py>(&self, py: Python<'py>, pieces: Py<PyIterator>) -> PyResult<Bound<'py, PyDict>> {
@@ -167,5 +172,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(read_budget, module)?)?;
     module.add_function(wrap_pyfunction!(read_duration, module)?)?;
     module.add_function(wrap_pyfunction!(read_loads, module)?)?;
+    module.add_function(wrap_pyfunction!(read_rate, module)?)?;
     module.add_function(wrap_pyfunction!(read_typed, module)?)
 }

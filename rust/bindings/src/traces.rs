@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use allotment_core::cache;
 use allotment_core::tables::header::Headings;
-use allotment_core::traces::{self, Choice, Options};
+use allotment_core::traces::{self, Choice, TraceOptions};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyIterator;
@@ -64,13 +64,19 @@ impl From<Column> for Choice {
 }
 
 #[pyclass(frozen, module = "allotment._core")]
-struct TraceReader(Options);
+struct TraceReader(TraceOptions);
 
 #[pymethods]
 impl TraceReader {
     #[new]
-    fn new(format: Option<&str>, column: Option<Column>, count: Option<Column>) -> PyResult<Self> {
-        Options::new(format, column.map(Into::into), count.map(Into::into)).map(Self).map_err(raise)
+    fn new(format: Option<&str>, columns: Vec<Column>, count: Option<Column>) -> PyResult<Self> {
+        TraceOptions::new(
+            format,
+            columns.into_iter().map(Into::into).collect(),
+            count.map(Into::into),
+        )
+        .map(Self)
+        .map_err(raise)
     }
 
     fn read(
@@ -83,10 +89,10 @@ impl TraceReader {
         Ok((Trace(file.trace), file.format.name(), file.warnings))
     }
 
-    fn locate(&self, headings: Vec<String>) -> PyResult<(usize, Option<usize>, Vec<String>)> {
+    fn locate(&self, headings: Vec<String>) -> PyResult<(Vec<usize>, Option<usize>, Vec<String>)> {
         let mut warnings = Vec::new();
         let places = self.0.locate(&Headings::new(headings), &mut warnings).map_err(raise)?;
-        Ok((places.key, places.count, warnings))
+        Ok((places.keys, places.count, warnings))
     }
 }
 

@@ -1,6 +1,6 @@
 //! Weka's attribute-relation file format, in which the archives of solver runs are kept.
 
-use super::rows::Row;
+use super::rows::TextRow;
 use super::text::{Lines, decode};
 use crate::{Error, Result, ensure};
 
@@ -90,7 +90,7 @@ impl<'a> Instances<'a> {
     }
 
     /// Fills `row` with the next one, and says whether there was one. A comment is an empty row.
-    pub fn read(&mut self, row: &mut Row) -> Result<bool> {
+    pub fn read(&mut self, row: &mut TextRow) -> Result<bool> {
         let number = self.lines.number() + 1;
         let Some(line) = self.lines.read()? else { return Ok(false) };
         row.start(number);

@@ -76,6 +76,11 @@ pub fn certain_number(cell: &str) -> Option<f64> {
     }
 }
 
+/// The number before a percent sign.
+pub fn percentage(cell: &str) -> Option<Number> {
+    number(cell.strip_suffix('%')?.trim())
+}
+
 /// Moves the decimal point, since dividing 5.6 by 100 misses the float that is written 0.056.
 pub fn from_percent(percent: f64) -> f64 {
     format!("{percent}e-2").parse().unwrap_or(percent)

@@ -1,6 +1,6 @@
 //! Tells Windows-1252 from other code pages, and from UTF-8 that is damaged.
 
-use super::rows::Row;
+use super::rows::TextRow;
 use super::text;
 use crate::Result;
 
@@ -19,7 +19,7 @@ impl CodePage {
     }
 
     #[inline]
-    pub fn recode(&mut self, row: &mut Row) -> Result<()> {
+    pub fn recode(&mut self, row: &mut TextRow) -> Result<()> {
         if row.bytes.is_ascii() {
             return Ok(());
         }

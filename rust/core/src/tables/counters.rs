@@ -1,6 +1,6 @@
 //! Logs of running totals, as the counters of a server give them.
 
-use super::table::Table;
+use super::table::JobTable;
 use crate::{Interrupt, Result};
 
 /// A counter's first total is a count like the others only if it started with the log. One that is
@@ -16,14 +16,14 @@ pub struct Counters {
 }
 
 impl Counters {
-    fn counts(self, table: &Table) -> [&[f64]; 2] {
+    fn counts(self, table: &JobTable) -> [&[f64]; 2] {
         [self.successes, self.trials].map(|column| &table.columns[column].values[..])
     }
 }
 
 /// How a job's successes and trials moved from one of its rows to the next.
 #[derive(Clone, Copy, PartialEq)]
-enum Change {
+enum Movement {
     None,
     Rise,
     /// A total fell, so the counters started again from 0.
@@ -32,25 +32,25 @@ enum Change {
     Skew,
 }
 
-fn change([successes, trials]: [&[f64]; 2], before: usize, row: usize) -> (Change, [f64; 2]) {
+fn change([successes, trials]: [&[f64]; 2], before: usize, row: usize) -> (Movement, [f64; 2]) {
     /// Fractional totals, and so their differences, are rounded.
     const ROUNDING: f64 = 1e-12;
     let (gained, tried) = (successes[row] - successes[before], trials[row] - trials[before]);
     let change = if gained < 0.0 || tried < 0.0 {
-        Change::Reset
+        Movement::Reset
     } else if gained > tried + ROUNDING * trials[row] {
-        Change::Skew
+        Movement::Skew
     } else if tried > 0.0 {
-        Change::Rise
+        Movement::Rise
     } else {
-        Change::None
+        Movement::None
     };
     (change, [gained.min(tried), tried])
 }
 
 /// Warns where the counts look like running totals, or the successes like rates.
 pub fn warn_of_totals_and_rates(
-    table: &mut Table,
+    table: &mut JobTable,
     counters: Counters,
     is_kept: &[bool],
     interrupt: &mut Interrupt,
@@ -64,9 +64,9 @@ pub fn warn_of_totals_and_rates(
         let (last, rises, moves) = &mut seen[table.jobs[row] as usize];
         let change = last
             .replace(row)
-            .map_or(Change::None, |before| change([successes, trials], before, row).0);
-        *rises += usize::from(change == Change::Rise);
-        *moves += usize::from(change != Change::None);
+            .map_or(Movement::None, |before| change([successes, trials], before, row).0);
+        *rises += usize::from(change == Movement::Rise);
+        *moves += usize::from(change != Movement::None);
     }
     let are_rates = kept().all(|row| successes[row] <= 1.0)
         && kept().any(|row| successes[row].fract() > 0.0 && trials[row] >= 10.0);
@@ -93,7 +93,7 @@ pub fn warn_of_totals_and_rates(
 
 /// Turns each job's totals into the counts since its row before, and unmarks the rows with none.
 pub fn take_differences(
-    table: &mut Table,
+    table: &mut JobTable,
     counters: Counters,
     is_kept: &mut [bool],
     interrupt: &mut Interrupt,
@@ -125,14 +125,14 @@ pub fn take_differences(
         let spans_amounts = missed[job].drain(..).any(|amount| amount != amounts[row]);
         match last[job].replace(row).map(|before| change([successes, trials], before, row)) {
             None => starts.push(row),
-            Some((Change::Reset, _)) => {
+            Some((Movement::Reset, _)) => {
                 resets += 1;
                 starts.push(row);
             }
-            Some((change, _)) if change == Change::Skew || spans_amounts => unclear.push(row),
+            Some((change, _)) if change == Movement::Skew || spans_amounts => unclear.push(row),
             Some((change, [gained, tried])) => {
                 (counts[0][row], counts[1][row]) = (gained, tried);
-                if change == Change::Rise {
+                if change == Movement::Rise {
                     rises += 1;
                     greatest[job] = Some(tried.max(greatest[job].unwrap_or(0.0)));
                 }
@@ -161,7 +161,7 @@ pub fn take_differences(
 
 /// The rows, in order, at which a job's counters were misread and did not restart.
 fn misread_rows(
-    table: &Table,
+    table: &JobTable,
     counters: Counters,
     is_kept: &[bool],
     interrupt: &mut Interrupt,
@@ -197,7 +197,7 @@ fn find_dips(
         0 => f64::INFINITY,
         count => *rises.select_nth_unstable_by((count - 1) / 2, f64::total_cmp).1,
     };
-    let is_below = |row: usize, level: usize| change(totals, level, row).0 == Change::Reset;
+    let is_below = |row: usize, level: usize| change(totals, level, row).0 == Movement::Reset;
     // The rows that are believed so far, and the places among them of levels not yet regained.
     let (mut believed, mut levels) = (Vec::<usize>::new(), Vec::<usize>::new());
     for &row in rows {

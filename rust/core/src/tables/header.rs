@@ -2,7 +2,7 @@
 
 use super::cells::letters;
 use super::outcomes::SuccessValues;
-use super::rows::{Row, Rows};
+use super::rows::{Rows, TextRow};
 use super::{is_number, quoted};
 use crate::{Error, Result, ensure};
 
@@ -245,7 +245,7 @@ struct Candidate {
 }
 
 impl Candidate {
-    fn new(at: usize, separator: u8, row: &Row, layouts: &[&[Column]]) -> Self {
+    fn new(at: usize, separator: u8, row: &TextRow, layouts: &[&[Column]]) -> Self {
         let headings = Headings::new(row.texts());
         let (missing, layout) = headings.closest(layouts);
         Self { at, separator, headings, layout, missing }

@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::header::{Column, Content, Headings};
 use super::numbers::{self, Numbers};
-use super::rows::Row;
+use super::rows::TextRow;
 use super::sheet::Sheet;
 use super::text::Pieces;
 use super::{cells, is_missing, quoted};
@@ -25,7 +25,7 @@ pub fn read(
     let first: Vec<_> = names.into_iter().flatten().take(1).map(|name| column_of(name)).collect();
     let mut sheet = Sheet::open(pieces, &[&first], HINT)?;
     let mut indices = names.map(|names| places(&sheet.header.headings, names)).transpose()?;
-    let (mut row, mut lines, mut columns) = (Row::default(), Vec::new(), Vec::new());
+    let (mut row, mut lines, mut columns) = (TextRow::default(), Vec::new(), Vec::new());
     let refuse = |column: &Numbers, line: usize, is: &str| {
         let why = format!("the load of job {} is {is}", quoted(&column.heading));
         Error::invalid(why).of_job(&column.heading).at_line(line)

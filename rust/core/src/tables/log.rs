@@ -4,8 +4,8 @@ use super::counters::{self, Counters};
 use super::header::{Column, Content, Headings};
 use super::job_file::AMOUNT_HEADINGS;
 use super::numbers::Remark;
-use super::outcomes::{self, Outcome, SuccessValues};
-use super::table::{Cells, Table};
+use super::outcomes::{self, Ending, SuccessValues};
+use super::table::{Cells, JobTable};
 use super::text::Pieces;
 use super::{loads, quoted, usage};
 use crate::load::Loads;
@@ -20,7 +20,7 @@ const AMOUNT_RANGE: &str = "write 0 or a positive number (1e-100 to 1e100)";
 const AMOUNT: usize = 0;
 const SUCCESS: usize = 1;
 
-pub struct Options {
+pub struct LogOptions {
     /// The user's own headings for the job, amount, success, trials, load and what was used. The
     /// last two are read only if they are named.
     pub headings: [Option<String>; 6],
@@ -53,7 +53,7 @@ pub struct Log {
     pub warnings: Vec<String>,
 }
 
-impl Options {
+impl LogOptions {
     fn columns(&self) -> Vec<Column> {
         let [job, amount, success, trials, load, used] =
             self.headings.each_ref().map(Option::as_deref);
@@ -76,7 +76,7 @@ impl Options {
     }
 
     pub fn read(&self, pieces: Pieces, interrupt: &mut Interrupt) -> Result<Log> {
-        self.check(Table::read(pieces, &[&self.columns()], HINT, interrupt)?, interrupt)
+        self.check(JobTable::read(pieces, &[&self.columns()], HINT, interrupt)?, interrupt)
     }
 
     /// Where a data frame has each column that is wanted, the job's first.
@@ -96,10 +96,10 @@ impl Options {
         let wanted = self.columns();
         let given = wanted[1..].iter().zip(cells);
         let columns = given.filter_map(|(column, own)| own.map(|own| (column, own.0, own.1)));
-        self.check(Table::of_frame(names, jobs, columns.collect(), interrupt)?, interrupt)
+        self.check(JobTable::of_frame(names, jobs, columns.collect(), interrupt)?, interrupt)
     }
 
-    fn check(&self, mut table: Table, interrupt: &mut Interrupt) -> Result<Log> {
+    fn check(&self, mut table: JobTable, interrupt: &mut Interrupt) -> Result<Log> {
         let budget = table.convert(self.budget.as_deref(), interrupt)?;
         let [trials, load, used] = ["trials", "load", "use"].map(|label| table.find(label));
         let trials = trials.or_else(|| load.filter(|&load| counts_trials(&mut table, load)));
@@ -127,7 +127,7 @@ impl Options {
         if is_kept.contains(&false) {
             drop_rows(&mut table, &is_kept, interrupt)?;
         }
-        let Table { names, jobs, lines, in_file, mut columns, scale, warnings, .. } = table;
+        let JobTable { names, jobs, lines, in_file, mut columns, scale, warnings, .. } = table;
         let loads = load.map(|load| columns[load].values.clone());
         let mut take = |column: usize| std::mem::take(&mut columns[column].values);
         Ok(Log {
@@ -150,7 +150,7 @@ impl Options {
     /// Refuses a row that is out of range.
     fn check_rows(
         &self,
-        table: &Table,
+        table: &JobTable,
         trials: Option<usize>,
         is_kept: &[bool],
         interrupt: &mut Interrupt,
@@ -188,7 +188,7 @@ impl Options {
 
     fn settle_counts(
         &self,
-        table: &mut Table,
+        table: &mut JobTable,
         trials: usize,
         is_kept: &mut [bool],
         interrupt: &mut Interrupt,
@@ -208,7 +208,7 @@ fn is_amount(amount: f64) -> bool {
 }
 
 /// Whether the load must be the trials too, as the successes are counts and nothing else is.
-fn counts_trials(table: &mut Table, load: usize) -> bool {
+fn counts_trials(table: &mut JobTable, load: usize) -> bool {
     let [successes, loads] = [SUCCESS, load].map(|column| &table.columns[column].values);
     let counts = successes.iter().any(|&count| count > 1.0)
         && !successes.iter().zip(loads).any(|(count, load)| count > load);
@@ -222,7 +222,7 @@ fn counts_trials(table: &mut Table, load: usize) -> bool {
     counts
 }
 
-fn settle_usage(table: &mut Table, column: usize, interrupt: &mut Interrupt) -> Result<()> {
+fn settle_usage(table: &mut JobTable, column: usize, interrupt: &mut Interrupt) -> Result<()> {
     table.require(column, |_, used| used.is_nan() || is_amount(used), AMOUNT_RANGE)?;
     let mut used = std::mem::take(&mut table.columns[column].values);
     interrupt.advance(used.len())?;
@@ -247,7 +247,7 @@ fn settle_usage(table: &mut Table, column: usize, interrupt: &mut Interrupt) -> 
 }
 
 fn settle_loads(
-    table: &mut Table,
+    table: &mut JobTable,
     load: usize,
     trials: Option<usize>,
     is_kept: &[bool],
@@ -265,7 +265,7 @@ fn settle_loads(
 
 /// Says which rows have an outcome at a known amount, and warns of the others.
 fn skip_rows(
-    table: &mut Table,
+    table: &mut JobTable,
     trials: Option<usize>,
     interrupt: &mut Interrupt,
 ) -> Result<Vec<bool>> {
@@ -278,7 +278,7 @@ fn skip_rows(
         }
     }
     let counts = [SUCCESS, trials.unwrap_or(SUCCESS)].map(|column| &table.columns[column].values);
-    let undecided = table.columns[SUCCESS].rows_with(Remark::Ended(Outcome::Undecided));
+    let undecided = table.columns[SUCCESS].rows_with(Remark::Ended(Ending::Undecided));
     let causes: [(&str, &mut dyn Iterator<Item = usize>); 3] = [
         ("with no outcome yet, such as RUNNING, PENDING or skipped", &mut { undecided }),
         ("with no stated limit", &mut table.columns[AMOUNT].rows_with(Remark::Unlimited)),
@@ -296,7 +296,7 @@ fn skip_rows(
 }
 
 /// Numbers for outcomes mean nothing by themselves, so any guess at them is told.
-fn warn_of_outcomes(table: &mut Table, are_counts: bool) {
+fn warn_of_outcomes(table: &mut JobTable, are_counts: bool) {
     let outcomes = &table.columns[SUCCESS];
     let (heading, has_words) = (quoted(&outcomes.heading), outcomes.first_word.is_some());
     table.warnings.push(match &outcomes.success_values {
@@ -315,7 +315,7 @@ fn warn_of_outcomes(table: &mut Table, are_counts: bool) {
 }
 
 /// A job stays even with no rows, unless it never had an amount, as the text of a footer has not.
-fn drop_rows(table: &mut Table, is_kept: &[bool], interrupt: &mut Interrupt) -> Result<()> {
+fn drop_rows(table: &mut JobTable, is_kept: &[bool], interrupt: &mut Interrupt) -> Result<()> {
     fn keep<T>(items: &mut Vec<T>, is_kept: &[bool]) {
         let mut flags = is_kept.iter();
         items.retain(|_| flags.next() == Some(&true));

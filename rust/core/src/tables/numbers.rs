@@ -2,7 +2,7 @@
 
 use super::cells::{self, Mark, Number};
 use super::header::{Column, Content};
-use super::outcomes::{self, Outcome, SuccessValues};
+use super::outcomes::{self, Ending, SuccessValues};
 use super::quoted;
 use super::scale::{self, Scale};
 use super::units::{self, Unit};
@@ -11,7 +11,7 @@ use super::units::{self, Unit};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Remark {
     /// An outcome that says more than success or failure.
-    Ended(Outcome),
+    Ended(Ending),
     /// The job had no stated limit.
     Unlimited,
     /// The row is a step of the Slurm job above it.
@@ -80,7 +80,7 @@ impl Numbers {
     pub fn set(&mut self, mut values: Vec<f64>) {
         if let Some(named) = &self.success_values {
             let given = values.iter_mut().filter(|code| !code.is_nan());
-            given.for_each(|code| *code = (named.of_code(*code) == Outcome::Success).into());
+            given.for_each(|code| *code = (named.of_code(*code) == Ending::Success).into());
         }
         self.first_plain = values.iter().position(|value| value.is_normal());
         self.values = values;
@@ -177,10 +177,10 @@ impl Numbers {
             self.note_word(cell);
         }
         Some(match outcome {
-            Outcome::Success => 1.0,
-            Outcome::Failure => 0.0,
-            Outcome::Undecided => self.remark(Remark::Ended(outcome), f64::NAN),
-            Outcome::TimedOut | Outcome::OutOfMemory => self.remark(Remark::Ended(outcome), 0.0),
+            Ending::Success => 1.0,
+            Ending::Failure => 0.0,
+            Ending::Undecided => self.remark(Remark::Ended(outcome), f64::NAN),
+            Ending::TimedOut | Ending::OutOfMemory => self.remark(Remark::Ended(outcome), 0.0),
         })
     }
 
@@ -200,7 +200,7 @@ impl Numbers {
     }
 
     fn read_percentage(&mut self, cell: &str) -> Option<f64> {
-        let number = cells::number(cell.strip_suffix('%')?.trim())?;
+        let number = cells::percentage(cell)?;
         self.percent_rows.push(self.values.len() as u32);
         Some(self.note(number))
     }

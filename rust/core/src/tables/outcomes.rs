@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use super::cells::{self, letters};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Outcome {
+pub enum Ending {
     Success,
     Failure,
     TimedOut,
@@ -16,23 +16,23 @@ pub enum Outcome {
 
 /// In lower case, without spaces or punctuation. Those of one to three letters at the ends of the
 /// later lists are Slurm's short codes.
-const WORDS: [(Outcome, &str); 5] = [
+const WORDS: [(Ending, &str); 5] = [
     (
-        Outcome::Success,
+        Ending::Success,
         "true yes t y success wahr vrai verdadero succeeded successful completed complete done ok \
          passed pass solved cached cd",
     ),
     (
-        Outcome::Failure,
+        Ending::Failure,
         "false no f n failure falsch faux falso failed fail error errored crash crashed broken \
          unstable unsolved other killed aborted cancelled canceled evicted preempted nodefail \
          bootfail launchfailed startupfailure specialexit crashloopbackoff containercannotrun \
          backofflimitexceeded upstreamfailed exit ca nf pr bf se",
     ),
-    (Outcome::TimedOut, "timeout timedout timelimit deadline deadlineexceeded to dl"),
-    (Outcome::OutOfMemory, "outofmemory oomkilled memout oom"),
+    (Ending::TimedOut, "timeout timedout timelimit deadline deadlineexceeded to dl"),
+    (Ending::OutOfMemory, "outofmemory oomkilled memout oom"),
     (
-        Outcome::Undecided,
+        Ending::Undecided,
         "running run pending pend queued waiting new submitted created scheduled requested \
          preparing inprogress started active configuring completing suspended stopped requeued \
          requeuehold requeuefed resizing revoked signaling stageout containercreating terminating \
@@ -42,8 +42,8 @@ const WORDS: [(Outcome, &str); 5] = [
 ];
 
 /// Reads a word for an outcome.
-pub(super) fn word(cell: &str) -> Option<Outcome> {
-    static BY_WORD: LazyLock<foldhash::HashMap<&str, Outcome>> = LazyLock::new(|| {
+pub(super) fn word(cell: &str) -> Option<Ending> {
+    static BY_WORD: LazyLock<foldhash::HashMap<&str, Ending>> = LazyLock::new(|| {
         let each =
             |&(outcome, words): &(_, &'static str)| words.split(' ').map(move |w| (w, outcome));
         WORDS.iter().flat_map(each).collect()
@@ -101,21 +101,21 @@ impl SuccessValues {
         is_code.then(|| Self { words: Vec::new(), codes: vec![0.0], is_guess: true })
     }
 
-    pub fn of_code(&self, code: f64) -> Outcome {
-        if self.codes.contains(&code) { Outcome::Success } else { Outcome::Failure }
+    pub fn of_code(&self, code: f64) -> Ending {
+        if self.codes.contains(&code) { Ending::Success } else { Ending::Failure }
     }
 
     /// The outcome of a trimmed cell, or `None` if it has none.
-    pub fn of_cell(&self, cell: &str) -> Option<Outcome> {
+    pub fn of_cell(&self, cell: &str) -> Option<Ending> {
         if let Some(code) = code(cell) {
             return Some(self.of_code(code));
         }
         if self.words.contains(&without_user(cell).to_lowercase()) {
-            return Some(Outcome::Success);
+            return Some(Ending::Success);
         }
         match word(cell) {
             known if self.is_guess || cells::is_missing(cell) => known,
-            Some(Outcome::Success) | None => Some(Outcome::Failure),
+            Some(Ending::Success) | None => Some(Ending::Failure),
             known => known,
         }
     }

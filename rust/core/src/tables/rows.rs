@@ -8,14 +8,14 @@ use crate::{Error, Result};
 
 /// The cells of a row, one after another, with a separator between them.
 #[derive(Clone, Default)]
-pub struct Row {
+pub struct TextRow {
     pub(super) bytes: Vec<u8>,
     ends: Vec<usize>,
     /// The line on which it starts, from 1.
     pub line: usize,
 }
 
-impl Row {
+impl TextRow {
     pub fn width(&self) -> usize {
         self.ends.len()
     }
@@ -85,17 +85,17 @@ impl<'a> Rows<'a> {
     }
 
     /// The row that starts on the first of `lines`, if it is valid.
-    pub fn first(lines: &[Vec<u8>], separator: u8) -> Option<Row> {
+    pub fn first(lines: &[Vec<u8>], separator: u8) -> Option<TextRow> {
         // A quoted heading may hold a few line breaks.
         let spanned = if lines.first()?.contains(&b'"') { lines.len().min(9) } else { 1 };
         let mut rows = Rows::new(Lines::of(lines[..spanned].join(&b'\n')), separator, 1).ok()?;
-        let mut row = Row::default();
+        let mut row = TextRow::default();
         rows.read(&mut row).ok()?.then_some(row)
     }
 
     /// Fills `row` with the next one, and says whether there was one.
     #[inline]
-    pub fn read(&mut self, row: &mut Row) -> Result<bool> {
+    pub fn read(&mut self, row: &mut TextRow) -> Result<bool> {
         row.start(self.lines.number() + 1);
         let Some(line) = self.lines.read()? else { return Ok(false) };
         let mut has_quote = false;
@@ -116,7 +116,7 @@ impl<'a> Rows<'a> {
         self.read_quoted(row).map(|()| true)
     }
 
-    fn read_quoted(&mut self, row: &mut Row) -> Result<()> {
+    fn read_quoted(&mut self, row: &mut TextRow) -> Result<()> {
         let Self { lines, separator, parser, raw } = self;
         let parser = parser.get_or_insert_with(|| {
             let line_feed = Terminator::Any(b'\n');

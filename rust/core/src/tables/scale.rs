@@ -2,7 +2,7 @@
 
 use super::cells::{folded, letters};
 use super::quoted;
-use super::units::{Kind, Notation, Unit};
+use super::units::{Dimension, Notation, Unit};
 
 /// The headings of `sacct` and `squeue` under which K, M and G are powers of 1,024.
 const SLURM_SIZES: [&str; 6] =
@@ -31,13 +31,13 @@ pub(super) fn heading_unit(heading: &str) -> Option<(Unit, &str)> {
 #[derive(Default)]
 pub struct Scale {
     /// With the text that first showed it.
-    kind: Option<(Kind, String)>,
+    kind: Option<(Dimension, String)>,
     /// The unit of the first heading, with its symbol. Without one it is bytes, seconds or cores.
     target: Option<(Unit, String)>,
     /// Whether K, M and G are powers of 1,024.
     pub is_binary: bool,
     /// What a bare m is if no other unit says.
-    likely_kind: Option<Kind>,
+    likely_kind: Option<Dimension>,
     /// Whether 45:00 is surely minutes and seconds.
     knows_clocks: bool,
     /// The first amounts that are written like 45:00 and like 4Gc, and the first of any other size.
@@ -58,14 +58,15 @@ impl Scale {
         self.is_binary |= SLURM_SIZES.contains(&heading);
         self.knows_clocks |= SLURM_TIMES.contains(&heading);
         let holds = |words: &[&str]| words.iter().any(|word| folded(heading).contains(word));
-        let shown = holds(&TIME_WORDS).then_some(Kind::Time);
-        self.likely_kind = self.likely_kind.or(shown).or(holds(&CORE_WORDS).then_some(Kind::Cores));
+        let shown = holds(&TIME_WORDS).then_some(Dimension::Time);
+        self.likely_kind =
+            self.likely_kind.or(shown).or(holds(&CORE_WORDS).then_some(Dimension::Cores));
         heading_unit(heading).map_or(Ok(()), |(unit, _)| self.note_kind(unit.kind, heading))
     }
 
     /// Kubernetes writes whole cores as plain numbers, beside the likes of 500m.
     pub(super) fn note_plain_number(&mut self) {
-        self.likely_kind.get_or_insert(Kind::Cores);
+        self.likely_kind.get_or_insert(Dimension::Cores);
     }
 
     /// Takes in the unit of an amount that was `written`, or says why it does not belong here.
@@ -75,19 +76,19 @@ impl Scale {
         let first = match (unit.notation, unit.kind) {
             (Notation::ShortClock, _) => Some(&mut self.short_clock),
             (Notation::PerCore, _) => Some(&mut self.per_core),
-            (_, Kind::Size | Kind::Multiple) => Some(&mut self.per_job),
+            (_, Dimension::Size | Dimension::Multiple) => Some(&mut self.per_job),
             _ => None,
         };
         first.map(|first| first.get_or_insert_with(|| written.into()));
         self.note_kind(unit.kind, written)
     }
 
-    pub(super) fn note_kind(&mut self, kind: Kind, written: &str) -> Result<(), String> {
+    pub(super) fn note_kind(&mut self, kind: Dimension, written: &str) -> Result<(), String> {
         let (own, first) = self.kind.get_or_insert_with(|| (kind, written.into()));
         match (*own, kind) {
             (own, other) if own == other => {}
-            (_, Kind::BareM) | (Kind::Size, Kind::Multiple) => {}
-            (Kind::BareM, _) | (Kind::Multiple, Kind::Size) => {
+            (_, Dimension::BareM) | (Dimension::Size, Dimension::Multiple) => {}
+            (Dimension::BareM, _) | (Dimension::Multiple, Dimension::Size) => {
                 (*own, *first) = (kind, written.into())
             }
             _ => {
@@ -101,10 +102,10 @@ impl Scale {
     }
 
     /// What the amounts measure, if any has a unit.
-    pub(super) fn kind(&self) -> Option<Kind> {
+    pub(super) fn kind(&self) -> Option<Dimension> {
         self.kind.as_ref().map(|&(kind, _)| match kind {
-            Kind::BareM => self.likely_kind.unwrap_or(Kind::Cores),
-            Kind::Multiple if self.is_binary => Kind::Size,
+            Dimension::BareM => self.likely_kind.unwrap_or(Dimension::Cores),
+            Dimension::Multiple if self.is_binary => Dimension::Size,
             kind => kind,
         })
     }
@@ -112,11 +113,11 @@ impl Scale {
     /// What amounts with units are turned into, if that has a name.
     pub fn name(&self) -> &str {
         match (&self.target, self.kind()) {
-            (Some((unit, _)), Some(Kind::Time)) if unit.kind == Kind::BareM => "min",
+            (Some((unit, _)), Some(Dimension::Time)) if unit.kind == Dimension::BareM => "min",
             (Some((_, symbol)), _) => symbol,
-            (_, Some(Kind::Size)) => "bytes",
-            (_, Some(Kind::Time)) => "seconds",
-            (_, Some(Kind::Cores)) => "cores",
+            (_, Some(Dimension::Size)) => "bytes",
+            (_, Some(Dimension::Time)) => "seconds",
+            (_, Some(Dimension::Cores)) => "cores",
             _ => "",
         }
     }
@@ -124,8 +125,8 @@ impl Scale {
     /// Converts `value` of a unit that has been noted, or says why it cannot be meant.
     #[inline]
     pub(super) fn convert(&self, value: f64, unit: Unit) -> Result<f64, String> {
-        let is_size = || matches!(self.kind(), Some(Kind::Size | Kind::Multiple));
-        if unit.kind == Kind::BareM && value > 0.0 && value < LEAST_MILLIBYTES && is_size() {
+        let is_size = || matches!(self.kind(), Some(Dimension::Size | Dimension::Multiple));
+        if unit.kind == Dimension::BareM && value > 0.0 && value < LEAST_MILLIBYTES && is_size() {
             return Err(format!(
                 "'{value}m', which is another kind of unit than the sizes, or thousandths of a \
                  byte: write {value}Mi for mebibytes"
@@ -138,8 +139,8 @@ impl Scale {
 
     fn ratio(&self, unit: Unit) -> (f64, f64) {
         let meant = match unit.kind {
-            Kind::BareM if self.kind() == Some(Kind::Time) => Unit::MINUTE,
-            Kind::Multiple if self.is_binary => unit.binary(),
+            Dimension::BareM if self.kind() == Some(Dimension::Time) => Unit::MINUTE,
+            Dimension::Multiple if self.is_binary => unit.binary(),
             _ => unit,
         };
         (meant.times, meant.per)
@@ -147,7 +148,7 @@ impl Scale {
 
     /// Warns of a number with no unit that may well have lost it, as the others have one.
     pub(super) fn doubt_plain(&self, value: f64) -> Option<String> {
-        self.kind().filter(|&kind| kind != Kind::Cores)?;
+        self.kind().filter(|&kind| kind != Dimension::Cores)?;
         let taken = format!("{value} {}", self.name());
         Some(format!("has no unit though others do, and is taken as {}: give it one", taken.trim()))
     }
@@ -155,7 +156,7 @@ impl Scale {
     /// A warning for each reading that nothing has settled.
     pub(super) fn doubts(&self) -> Vec<String> {
         let mut doubts = Vec::new();
-        if let (Some((Kind::BareM, first)), None) = (&self.kind, self.likely_kind) {
+        if let (Some((Dimension::BareM, first)), None) = (&self.kind, self.likely_kind) {
             doubts.push(format!(
                 "the m of {} could be minutes, and is taken as thousandths of a core: write min \
                  for minutes, or give the budget a unit such as h or cores",

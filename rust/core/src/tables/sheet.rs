@@ -4,7 +4,7 @@ use super::arff::{self, Instances};
 use super::cells;
 use super::code_page::CodePage;
 use super::header::{self, Column, Header, Headings};
-use super::rows::{Row, Rows};
+use super::rows::{Rows, TextRow};
 use super::text::{self, Lines, Pieces};
 use crate::{Result, ensure};
 
@@ -33,7 +33,7 @@ impl<'a> Sheet<'a> {
         }
         let header = header::find(&head, layouts, hint)?;
         let (mut rows, mut row) =
-            (Rows::new(lines, header.separator, header.line)?, Row::default());
+            (Rows::new(lines, header.separator, header.line)?, TextRow::default());
         rows.read(&mut row)?;
         code_page.recode(&mut row)?;
         Ok(Self { header, body: Body::Delimited(rows), code_page })
@@ -41,7 +41,7 @@ impl<'a> Sheet<'a> {
 
     /// Fills `row` with the next one, and says whether there was one.
     #[inline]
-    pub fn read(&mut self, row: &mut Row) -> Result<bool> {
+    pub fn read(&mut self, row: &mut TextRow) -> Result<bool> {
         let has_row = match &mut self.body {
             Body::Delimited(rows) => rows.read(row)?,
             Body::Arff(instances) => instances.read(row)?,
@@ -57,7 +57,7 @@ impl<'a> Sheet<'a> {
     #[inline]
     pub fn cells<'r>(
         &self,
-        row: &'r Row,
+        row: &'r TextRow,
         numeric: usize,
     ) -> Result<Option<impl Fn(usize) -> &'r str + use<'r>>> {
         let text = str::from_utf8(&row.bytes).map_err(|_| text::damaged_encoding())?;

@@ -7,7 +7,7 @@ use super::cells::{self, Mark};
 use super::header::{Column, Content};
 use super::numbers::{self, BadCell, Numbers};
 use super::quoted;
-use super::rows::Row;
+use super::rows::TextRow;
 use super::scale::{self, Scale};
 use super::sheet::Sheet;
 use super::text::Pieces;
@@ -34,7 +34,7 @@ impl Cells {
 }
 
 #[derive(Default)]
-pub struct Table {
+pub struct JobTable {
     /// The distinct names, in order of first appearance.
     pub names: Vec<String>,
     /// For each row, an index into `names`.
@@ -50,7 +50,7 @@ pub struct Table {
     job_by_name: HashMap<Box<str>, u32>,
 }
 
-impl Table {
+impl JobTable {
     /// Reads a file in one of the `layouts`, which each start with the column of names.
     pub fn read(
         pieces: Pieces,
@@ -68,7 +68,7 @@ impl Table {
                 table.columns.push(Numbers::new(column, &sheet.header.headings.texts[index]));
             }
         }
-        let mut row = Row::default();
+        let mut row = TextRow::default();
         while sheet.read(&mut row)? {
             interrupt.advance(1)?;
             table.push(&row, &sheet, &indices).map_err(|error| error.at_line(row.line))?;
@@ -127,7 +127,7 @@ impl Table {
 
     /// `indices` are those of the names and of each column.
     #[inline]
-    fn push(&mut self, row: &Row, sheet: &Sheet, indices: &[usize]) -> Result<()> {
+    fn push(&mut self, row: &TextRow, sheet: &Sheet, indices: &[usize]) -> Result<()> {
         let Some(cell) = sheet.cells(row, indices[1])? else { return Ok(()) };
         let (name, place) = (cell(indices[0]), self.jobs.len());
         ensure!(!name.is_empty(), "the job has no name: fill it in, or delete the row");

@@ -116,7 +116,7 @@ pub fn damaged_encoding() -> Error {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Position {
+struct Cursor {
     /// Where the next line starts in the buffer, and how far its end has been sought.
     start: usize,
     searched: usize,
@@ -130,7 +130,7 @@ pub struct Lines<'a> {
     wide: Option<Wide>,
     undecoded: Vec<u8>,
     buffer: Vec<u8>,
-    position: Position,
+    position: Cursor,
     holds_keys: bool,
     /// Whether a byte-order mark, or the lack of any other reading, says that it is Unicode.
     pub is_unicode: bool,
@@ -148,7 +148,7 @@ impl<'a> Lines<'a> {
 
     /// The lines of some text in memory.
     pub fn of(buffer: Vec<u8>) -> Self {
-        let (position, undecoded) = (Position::default(), Vec::new());
+        let (position, undecoded) = (Cursor::default(), Vec::new());
         let (holds_keys, is_unicode) = (false, false);
         Self { pieces: None, wide: None, undecoded, buffer, position, holds_keys, is_unicode }
     }
@@ -212,7 +212,7 @@ impl<'a> Lines<'a> {
         };
         let line = at.start..at.searched + length;
         let (next, after_return) = (line.end + 1, buffer[line.end] == b'\r');
-        *at = Position { start: next, searched: next, after_return, number: at.number + 1 };
+        *at = Cursor { start: next, searched: next, after_return, number: at.number + 1 };
         Some(line)
     }
 

@@ -1,8 +1,9 @@
 //! Amounts that were typed, as a budget or a flag is. A point in them is a decimal point.
 
+use super::cells::{self, Number};
+use super::quoted;
 use super::scale::Scale;
-use super::units::{self, Kind, Notation, Unit};
-use super::{cells, quoted};
+use super::units::{self, Dimension, Notation, Unit};
 use crate::{Error, Result, ensure};
 
 pub(super) struct Typed<'a> {
@@ -32,7 +33,7 @@ impl<'a> Typed<'a> {
 
     fn note(&self, scale: &mut Scale) -> Result<()> {
         let noted = self.unit.map_or(Ok(()), |unit| match unit.kind {
-            Kind::Time => scale.note(unit, self.text),
+            Dimension::Time => scale.note(unit, self.text),
             // A budget is a total, whether or not the amounts are for each core.
             kind if self.label == "budget" => scale.note_kind(kind, self.text),
             _ => scale.note(unit, self.text),
@@ -88,7 +89,7 @@ impl<'a> Budget<'a> {
                 || usual().all(|&amount| budget > LAVISH * jobs as f64 * amount)
         };
         let taken = format!("{budget} {}", scale.name());
-        let is_large_unit = matches!(scale.kind(), Some(Kind::Size | Kind::Time));
+        let is_large_unit = matches!(scale.kind(), Some(Dimension::Size | Dimension::Time));
         match self.typed.unit {
             Some(_) if !self.amounts_have_unit && (is_large_unit || is_odd()) => {
                 warnings.push(format!(
@@ -161,4 +162,14 @@ pub fn duration(label: &str, text: &str) -> Result<f64> {
         "the {label} is {shown}: write {WANTED}"
     );
     typed.convert(&scale)
+}
+
+/// Reads a rate, which may be a percentage.
+pub fn rate(label: &str, text: &str) -> Result<f64> {
+    let percent = cells::percentage(text.trim()).and_then(Number::alone).map(cells::from_percent);
+    let rate = percent.or_else(|| cells::number(text.trim())?.alone());
+    rate.filter(|rate| (0.0..=1.0).contains(rate)).ok_or_else(|| {
+        let wanted = "a rate from 0 to 1, or a percentage such as 99%";
+        Error::invalid(format!("the {label} is {}: write {wanted}", quoted(text)))
+    })
 }

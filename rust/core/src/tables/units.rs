@@ -4,7 +4,7 @@ use super::cells::{self, Mark, Number};
 use super::durations;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
+pub enum Dimension {
     Size,
     Time,
     Cores,
@@ -30,17 +30,17 @@ pub enum Notation {
 /// It is `times / per` bytes, seconds or cores. Dividing keeps 250m at exactly 0.25.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Unit {
-    pub kind: Kind,
+    pub kind: Dimension,
     pub times: f64,
     pub per: f64,
     pub notation: Notation,
 }
 
 impl Unit {
-    pub const SECOND: Self = Self::new(Kind::Time, 1.0, 1.0);
-    pub const MINUTE: Self = Self::new(Kind::Time, 60.0, 1.0);
+    pub const SECOND: Self = Self::new(Dimension::Time, 1.0, 1.0);
+    pub const MINUTE: Self = Self::new(Dimension::Time, 60.0, 1.0);
 
-    pub const fn new(kind: Kind, times: f64, per: f64) -> Self {
+    pub const fn new(kind: Dimension, times: f64, per: f64) -> Self {
         Self { kind, times, per, notation: Notation::Usual }
     }
 
@@ -52,29 +52,31 @@ impl Unit {
         };
         let (kind, times, per) = match (symbol.as_bytes(), &*lower) {
             ([b'k' | b'K' | b'M' | b'G' | b'T' | b'P' | b'E'], _) => {
-                (Kind::Multiple, power(1000, &lower)?, 1.0)
+                (Dimension::Multiple, power(1000, &lower)?, 1.0)
             }
             ([b'K' | b'M' | b'G' | b'T' | b'P', each @ (b'n' | b'c')], _) => {
                 let notation = if *each == b'n' { Notation::PerNode } else { Notation::PerCore };
-                let size = Self::new(Kind::Size, power(1024, &lower[..1])?, 1.0);
+                let size = Self::new(Dimension::Size, power(1024, &lower[..1])?, 1.0);
                 return Some(Self { notation, ..size });
             }
-            (b"m", _) => (Kind::BareM, 1.0, 1e3),
-            (b"u", _) => (Kind::Cores, 1.0, 1e6),
-            (b"n", _) => (Kind::Cores, 1.0, 1e9),
+            (b"m", _) => (Dimension::BareM, 1.0, 1e3),
+            (b"u", _) => (Dimension::Cores, 1.0, 1e6),
+            (b"n", _) => (Dimension::Cores, 1.0, 1e9),
             // A watt is no week.
             (b"W", _) => return None,
-            (_, "mcpu" | "millicore" | "millicores") => (Kind::Cores, 1.0, 1e3),
-            (_, "core" | "cores" | "cpu" | "cpus" | "vcpu" | "vcpus") => (Kind::Cores, 1.0, 1.0),
-            (_, "byte" | "bytes") => (Kind::Size, 1.0, 1.0),
+            (_, "mcpu" | "millicore" | "millicores") => (Dimension::Cores, 1.0, 1e3),
+            (_, "core" | "cores" | "cpu" | "cpus" | "vcpu" | "vcpus") => {
+                (Dimension::Cores, 1.0, 1.0)
+            }
+            (_, "byte" | "bytes") => (Dimension::Size, 1.0, 1.0),
             _ => match (
                 durations::unit(&lower),
                 lower.strip_suffix("ib").or(lower.strip_suffix('i')),
             ) {
-                (Some((times, per)), _) => (Kind::Time, times, per),
+                (Some((times, per)), _) => (Dimension::Time, times, per),
                 (_, Some("")) => return None,
-                (_, Some(prefix)) => (Kind::Size, power(1024, prefix)?, 1.0),
-                (_, None) => (Kind::Size, power(1000, lower.strip_suffix('b')?)?, 1.0),
+                (_, Some(prefix)) => (Dimension::Size, power(1024, prefix)?, 1.0),
+                (_, None) => (Dimension::Size, power(1000, lower.strip_suffix('b')?)?, 1.0),
             },
         };
         Some(Self::new(kind, times, per))

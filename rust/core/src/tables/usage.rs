@@ -1,9 +1,9 @@
 //! What the rows of a log used, beside the amounts that they had.
 
 use super::numbers::{Numbers, Remark};
-use super::outcomes::Outcome;
+use super::outcomes::Ending;
 use super::typed::largest;
-use super::units::Kind;
+use super::units::Dimension;
 
 /// Slurm reports memory only for the steps of a job, so the job takes the greatest of theirs.
 /// `steps` are rows, in order.
@@ -18,18 +18,23 @@ pub fn take_from_steps(used: &mut [f64], steps: impl Iterator<Item = usize>) {
 }
 
 /// The rows whose outcome says that they ran out of what the amounts measure.
-fn exhausted(outcomes: &Numbers, kind: Option<Kind>) -> impl Iterator<Item = usize> {
-    let is_memory = matches!(kind, Some(Kind::Size | Kind::Multiple));
+fn exhausted(outcomes: &Numbers, kind: Option<Dimension>) -> impl Iterator<Item = usize> {
+    let is_memory = matches!(kind, Some(Dimension::Size | Dimension::Multiple));
     outcomes.rows_with(Remark::Ended(if is_memory {
-        Outcome::OutOfMemory
+        Ending::OutOfMemory
     } else {
-        Outcome::TimedOut
+        Ending::TimedOut
     }))
 }
 
 /// A job that was killed for its memory had used all of it, whatever the last sample showed.
-pub fn raise_exhausted(used: &mut [f64], amounts: &[f64], outcomes: &Numbers, kind: Option<Kind>) {
-    if matches!(kind, Some(Kind::Size | Kind::Multiple | Kind::Time)) {
+pub fn raise_exhausted(
+    used: &mut [f64],
+    amounts: &[f64],
+    outcomes: &Numbers,
+    kind: Option<Dimension>,
+) {
+    if matches!(kind, Some(Dimension::Size | Dimension::Multiple | Dimension::Time)) {
         exhausted(outcomes, kind).for_each(|row| used[row] = used[row].max(amounts[row]));
     }
 }
@@ -37,7 +42,7 @@ pub fn raise_exhausted(used: &mut [f64], amounts: &[f64], outcomes: &Numbers, ki
 /// The amounts of a log that has only what was used. A run that was stopped had just that, and the
 /// others are taken to have had the most that any used. Where no outcome names a time-out, every
 /// failure counts as one.
-pub fn implied_amounts(used: &[f64], outcomes: &Numbers, kind: Option<Kind>) -> Vec<f64> {
+pub fn implied_amounts(used: &[f64], outcomes: &Numbers, kind: Option<Dimension>) -> Vec<f64> {
     let mut amounts = vec![largest(used.iter().copied()); used.len()];
     let mut stop = |row: usize| amounts[row] = amounts[row].min(used[row]);
     match exhausted(outcomes, kind).next() {

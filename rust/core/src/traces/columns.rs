@@ -1,9 +1,9 @@
 //! Traces that are tables: a column of keys, and perhaps one of how often each is requested.
 
 use super::lines::{is_remark, preamble};
-use super::{Options, Sink};
+use super::{Sink, TraceOptions};
 use crate::tables::header::{self, Column, Content, Headings, SEPARATORS};
-use crate::tables::rows::{Row, Rows};
+use crate::tables::rows::{Rows, TextRow};
 use crate::tables::text::{Lines, decode};
 use crate::tables::{certain_number, is_missing, is_number, quoted};
 use crate::{Error, Result, ensure};
@@ -32,7 +32,7 @@ pub enum Choice {
 
 /// Where the keys and their counts are, from 0.
 pub struct Places {
-    pub key: usize,
+    pub keys: Vec<usize>,
     pub count: Option<usize>,
 }
 
@@ -145,19 +145,19 @@ fn numbered_top(head: &[Vec<u8>], key: usize) -> Top {
     top
 }
 
-impl Options {
+impl TraceOptions {
     /// The columns that are found by their headings: the key's, the count's, both or neither.
     fn named_columns(&self) -> Vec<Column> {
-        let key = match &self.column {
-            None => Some(key_column()),
-            Some(Choice::Name(name)) => Some(key_column().renamed(Some(name))),
-            Some(Choice::Index(_)) => None,
-        };
+        let named = self.columns.iter().filter_map(|choice| match choice {
+            Choice::Name(name) => Some(key_column().renamed(Some(name))),
+            Choice::Index(_) => None,
+        });
+        let keys = named.chain(self.columns.is_empty().then(key_column));
         let count = match &self.count {
             Some(Choice::Name(name)) => Some(Column::new("count", Content::Number, &[name])),
             _ => None,
         };
-        key.into_iter().chain(count).collect()
+        keys.chain(count).collect()
     }
 
     /// Finds the columns among the headings of a file or of a data frame.
@@ -167,50 +167,52 @@ impl Options {
             Some(&Choice::Index(index)) => index,
             _ => named.next().unwrap_or_default(),
         };
-        let key = place(self.column.as_ref());
+        let mut keys: Vec<_> = self.columns.iter().map(|choice| place(Some(choice))).collect();
+        keys.extend(self.columns.is_empty().then(|| place(None)));
         let count = self.count.as_ref().map(|choice| place(Some(choice)));
-        let (width, last) = (headings.texts.len(), key.max(count.unwrap_or(0)) + 1);
+        let (width, last) =
+            (headings.texts.len(), keys.iter().chain(&count).max().map_or(0, |last| last + 1));
         ensure!(
             width == 0 || last <= width,
             "there is no column {last}: give one from 1 to {width}"
         );
         ensure!(
-            count != Some(key),
+            count.is_none_or(|count| !keys.contains(&count)),
             "one column cannot be both the key and the count: name another"
         );
         let unused = headings.matching(&Column::new("count", Content::Number, &COUNT_HEADINGS));
-        if let (None, Some(&index)) = (count, unused.iter().find(|&&index| index != key)) {
+        if let (None, Some(&index)) = (count, unused.iter().find(|index| !keys.contains(index))) {
             let heading = quoted(&headings.texts[index]);
             warnings.push(format!(
                 "each row is taken as one request: if its column {heading} says how many it \
                  stands for, pass count={heading} or --count {heading}"
             ));
         }
-        Ok(Places { key, count })
+        Ok(Places { keys, count })
     }
 
     pub(super) fn read_table(&self, lines: Lines, head: &[Vec<u8>], sink: &mut Sink) -> Result<()> {
         let named = self.named_columns();
-        let top = match self.column {
-            Some(Choice::Index(key)) if named.is_empty() => numbered_top(head, key),
+        let top = match self.columns[..] {
+            [Choice::Index(key), ..] if named.is_empty() => numbered_top(head, key),
             _ => named_top(head, &named)?,
         };
         let none = Headings::new(Vec::new());
         let places = self.locate(top.headings.as_ref().unwrap_or(&none), &mut sink.warnings)?;
         let mut rows = Rows::new(lines, top.separator, top.line)?;
-        let (mut header, mut row) = (Row::default(), Row::default());
+        let (mut header, mut row) = (TextRow::default(), TextRow::default());
         let has_header = top.headings.is_some() && rows.read(&mut header)?;
-        if has_header && self.column.is_none() && is_remark(&head[top.line - 1]) {
+        if has_header && self.columns.is_empty() && is_remark(&head[top.line - 1]) {
             sink.warnings.push(format!(
                 "the comment in line {} is taken as the header, so the keys are in column {}: \
                  give that or another number with column= or --column",
                 top.line,
-                places.key + 1
+                places.keys[0] + 1
             ));
         }
         // Where columns go by number, a row may be wider than the header without harm.
         let width = if named.is_empty() { usize::MAX } else { header.width() };
-        let mut requests = 0;
+        let (mut requests, mut joined) = (0, Vec::new());
         while rows.read(&mut row)? {
             sink.interrupt.advance(1)?;
             let request = places.request(&row, &header, width).map_err(|e| e.at_line(row.line))?;
@@ -220,6 +222,10 @@ impl Options {
                         "it looks like a row of totals: delete it, or rename it if it is a key";
                     return Err(Error::invalid(why).at_line(row.line));
                 }
+                let key = match places.keys.len() {
+                    1 => key,
+                    _ => join(places.keys.iter().map(|&index| row.cell(index)), &mut joined),
+                };
                 sink.keys.push(key, count, sink.interrupt).map_err(|e| e.at_line(row.line))?;
                 requests += count;
             }
@@ -233,27 +239,27 @@ impl Places {
     #[inline]
     fn request<'a>(
         &self,
-        row: &'a Row,
-        header: &Row,
+        row: &'a TextRow,
+        header: &TextRow,
         width: usize,
     ) -> Result<Option<(&'a [u8], u64)>> {
-        let key = row.cell(self.key);
+        let first = self.keys[0];
+        let key = row.cell(first);
         let is_comment = match row.cell(0) {
-            [b'#', b' ', ..] => self.key > 0,
-            [b'#', ..] => self.key > 0 && row.width() == 1,
-            first => first == b"```" && row.width() == 1,
+            [b'#', b' ', ..] => first > 0,
+            [b'#', ..] => first > 0 && row.width() == 1,
+            cell => cell == b"```" && row.width() == 1,
         };
         if is_comment
             || (key.is_empty() && row.cells().all(<[u8]>::is_empty))
-            || (key == header.cell(self.key) && row.cells().eq(header.cells()))
+            || (key == header.cell(first) && row.cells().eq(header.cells()))
         {
             return Ok(None);
         }
-        ensure!(
-            !key.is_empty(),
-            "it has no key in column {}: fill it in, or delete it",
-            self.key + 1
-        );
+        for &index in &self.keys {
+            let is_filled = !row.cell(index).is_empty();
+            ensure!(is_filled, "it has no key in column {}: fill it in, or delete it", index + 1);
+        }
         ensure!(
             (width..row.width()).all(|index| row.cell(index).is_empty()),
             "it has more cells than the header: put quotes around those that hold a separator"
@@ -261,6 +267,16 @@ impl Places {
         let count = self.count.map_or(Ok(1), |index| count_of(&decode(row.cell(index))))?;
         Ok(Some((key, count)))
     }
+}
+
+/// One key of several cells. Their lengths keep 1 and 23 apart from 12 and 3.
+fn join<'a, 'b>(cells: impl Iterator<Item = &'a [u8]>, key: &'b mut Vec<u8>) -> &'b [u8] {
+    key.clear();
+    for cell in cells {
+        key.extend(cell.len().to_le_bytes());
+        key.extend(cell);
+    }
+    key
 }
 
 /// How many requests a cell stands for.

@@ -10,24 +10,28 @@ use crate::tables::text::{self, Lines, Pieces};
 use crate::{Error, Interrupt, Result, ensure};
 
 pub use columns::{Choice, Places, count_of};
-use records::Record;
+use records::{ORACLES, RecordLayout};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Format {
     Lines,
     Csv,
     Arc,
-    Binary(Record),
+    Binary(RecordLayout),
 }
 
-pub const FORMATS: [(&str, Format); 7] = [
+pub const FORMATS: [(&str, Format); 11] = [
     ("lines", Format::Lines),
     ("csv", Format::Csv),
     ("arc", Format::Arc),
-    ("int32", Format::Binary(Record::Int32)),
-    ("int64", Format::Binary(Record::Int64)),
-    ("oracleGeneral", Format::Binary(Record::OracleGeneral)),
-    ("vscsi", Format::Binary(Record::Vscsi)),
+    ("int32", Format::Binary(RecordLayout::Int32)),
+    ("int64", Format::Binary(RecordLayout::Int64)),
+    (ORACLES[0].0, Format::Binary(RecordLayout::Oracle(ORACLES[0].1))),
+    (ORACLES[1].0, Format::Binary(RecordLayout::Oracle(ORACLES[1].1))),
+    (ORACLES[2].0, Format::Binary(RecordLayout::Oracle(ORACLES[2].1))),
+    (ORACLES[3].0, Format::Binary(RecordLayout::Oracle(ORACLES[3].1))),
+    ("lcs", Format::Binary(RecordLayout::Lcs)),
+    ("vscsi", Format::Binary(RecordLayout::Vscsi)),
 ];
 
 impl Format {
@@ -45,9 +49,10 @@ impl Format {
 }
 
 /// What the user said of some traces. The rest is detected.
-pub struct Options {
+pub struct TraceOptions {
     format: Option<Format>,
-    column: Option<Choice>,
+    /// Those that together make a key.
+    columns: Vec<Choice>,
     count: Option<Choice>,
 }
 
@@ -64,14 +69,10 @@ struct Sink<'a, 'b> {
     interrupt: &'a mut Interrupt<'b>,
 }
 
-impl Options {
-    pub fn new(
-        format: Option<&str>,
-        column: Option<Choice>,
-        count: Option<Choice>,
-    ) -> Result<Self> {
+impl TraceOptions {
+    pub fn new(format: Option<&str>, columns: Vec<Choice>, count: Option<Choice>) -> Result<Self> {
         let mut format = format.map(Format::named).transpose()?;
-        if column.is_some() || count.is_some() {
+        if !columns.is_empty() || count.is_some() {
             let given = format.replace(Format::Csv).unwrap_or(Format::Csv);
             ensure!(
                 given == Format::Csv,
@@ -79,7 +80,7 @@ impl Options {
                 given.name()
             );
         }
-        Ok(Self { format, column, count })
+        Ok(Self { format, columns, count })
     }
 
     /// `name` is the file's, without the suffix of any compression that was undone.
@@ -101,7 +102,9 @@ impl Options {
             _ => {
                 text::refuse_other_files(&head, "give one trace a file")?;
                 let is_text = self.format.is_some() || is_named_csv || lines::is_text(&head);
-                (!is_text).then(|| Record::detect(&head, name, &mut sink.warnings)).transpose()?
+                (!is_text)
+                    .then(|| RecordLayout::detect(&head, name, &mut sink.warnings))
+                    .transpose()?
             }
         };
         let format = match record {

@@ -6,22 +6,25 @@ use std::ops::Range;
 
 use super::{Format, Sink};
 use crate::tables::text::Pieces;
-use crate::{Result, ensure};
+use crate::{Error, Result, ensure};
 
 /// How many records are looked at to tell a format.
 const SAMPLE: usize = 2000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Record {
+pub enum RecordLayout {
     Int32,
     Int64,
-    /// Little-endian: a u32 time, a u64 key, a u32 size, and an i64 place of the key's next use.
-    OracleGeneral,
+    /// Those of libCacheSim, of this many bytes. They are little-endian, start with a u32 time, a
+    /// u64 key and a size, and end with an i64 place of the key's next use.
+    Oracle(usize),
+    /// The newer format of libCacheSim, whose header gives the size of such records.
+    Lcs,
     /// VMware's record of a disk command, whose key is its first block.
     Vscsi,
 }
 
-impl Record {
+impl RecordLayout {
     /// Takes anything that shows no other format for int32 keys, with a warning if it may not be.
     pub(super) fn detect(head: &[u8], name: &str, warnings: &mut Vec<String>) -> Result<Self> {
         if let Some(record) = Self::shown_by(head) {
@@ -31,8 +34,10 @@ impl Record {
             ![".gz", ".xz", ".zst"].iter().any(|suffix| name.ends_with(suffix)),
             "it does not start as its suffix says: copy it again, or rename it"
         );
-        if name.contains("oraclegeneral") {
-            return Ok(Self::OracleGeneral);
+        // The longest name comes last.
+        let is_named = |(own, _): &&(&str, usize)| name.contains(&own.to_lowercase());
+        if let Some(&(_, size)) = ORACLES.iter().rfind(is_named) {
+            return Ok(Self::Oracle(size));
         }
         warnings.extend(record_words(head).map(|words| match words {
             2 => "it is read as int32 keys, but looks like int64 keys: pass format=\"int64\" or \
@@ -49,7 +54,9 @@ impl Record {
 
     fn shown_by(head: &[u8]) -> Option<Self> {
         let vscsi = vscsi_size(head).map(|_| Self::Vscsi);
-        vscsi.or_else(|| is_oracle_general(head).then_some(Self::OracleGeneral))
+        let oracle =
+            || ORACLES.iter().find(|own| is_oracle(head, own.1)).map(|own| Self::Oracle(own.1));
+        head.starts_with(&LCS_MAGIC).then_some(Self::Lcs).or(vscsi).or_else(oracle)
     }
 
     /// Warns where the user chose this format for a file that shows another.
@@ -69,7 +76,8 @@ impl Record {
         Ok(match self {
             Self::Int32 => (4, 0..4),
             Self::Int64 => (8, 0..8),
-            Self::OracleGeneral => (24, 4..12),
+            Self::Oracle(size) => (size, 4..12),
+            Self::Lcs => (lcs_size(head)?, 4..12),
             Self::Vscsi => {
                 let mut sizes = VSCSI.iter().filter(|&&(size, at, version)| {
                     head.chunks_exact(size).take(2).all(|record| record[at + 3] == version)
@@ -91,6 +99,7 @@ impl Record {
         sink: &mut Sink,
     ) -> Result<()> {
         let (size, key) = self.layout(&bytes)?;
+        bytes.drain(..if self == Self::Lcs { LCS_HEADER } else { 0 });
         loop {
             let keys = bytes.chunks_exact(size).map(|record| &record[key.clone()]);
             sink.keys.add(keys, sink.interrupt)?;
@@ -106,6 +115,31 @@ impl Record {
         );
         Ok(())
     }
+}
+
+/// The names that libCacheSim has for its records with a next use, and their sizes.
+pub(super) const ORACLES: [(&str, usize); 4] = [
+    ("oracleGeneral", 24),
+    ("oracleGeneralOpNS", 27),
+    ("oracleSimTwrNS", 30),
+    ("oracleSysTwrNS", 34),
+];
+
+/// It starts and ends the header.
+const LCS_MAGIC: [u8; 8] = 0x1234_5678_9abc_def0_u64.to_le_bytes();
+const LCS_HEADER: usize = 8192;
+
+fn lcs_size(head: &[u8]) -> Result<usize> {
+    const BY_VERSION: [usize; 8] = [24, 28, 36, 40, 44, 52, 68, 100];
+    let header = head
+        .get(..LCS_HEADER)
+        .filter(|own| own.starts_with(&LCS_MAGIC) && own.ends_with(&LCS_MAGIC));
+    let place = header.and_then(|header| (little_endian(&header[8..16]) as usize).checked_sub(1));
+    place.and_then(|place| BY_VERSION.get(place).copied()).ok_or_else(|| {
+        Error::invalid(
+            "it has no lcs header of 8,192 bytes and of version 1 to 8: convert it to oracleGeneral",
+        )
+    })
 }
 
 /// For each version: the size of a record, where its u16 command and u16 version are, and the high
@@ -129,9 +163,10 @@ fn little_endian(bytes: &[u8]) -> i64 {
 }
 
 /// Time rises, objects have sizes, and each next use lies ahead and belongs to one record.
-fn is_oracle_general(head: &[u8]) -> bool {
-    let fields = |record: &[u8]| [0..4, 12..16, 16..24].map(|at| little_endian(&record[at]));
-    let records: Vec<_> = head.chunks_exact(24).take(SAMPLE).map(fields).collect();
+fn is_oracle(head: &[u8], size: usize) -> bool {
+    let fields =
+        |record: &[u8]| [0..4, 12..16, size - 8..size].map(|at| little_endian(&record[at]));
+    let records: Vec<_> = head.chunks_exact(size).take(SAMPLE).map(fields).collect();
     let mut taken = HashSet::new();
     let mut is_ahead = |place, next| {
         matches!(next, -2 | -1 | i64::MAX) || (place < next && next < 1 << 40 && taken.insert(next))
@@ -140,7 +175,9 @@ fn is_oracle_general(head: &[u8]) -> bool {
     let sized = records.iter().filter(|[_, size, _]| (1..1 << 31).contains(size)).count();
     // Two small little-endian keys, read as one next use, lie billions of requests ahead.
     let near = records.iter().filter(|&&[.., next]| next < 1 << 32 || next == i64::MAX).count();
+    // A few records could be those of another size, unless they fill the file.
     (records.len() >= 2 || matches!(records[..], [[.., -1]]))
+ && (records.len() >= 8 || head.len().is_multiple_of(size))
         && 2 * near > records.len()
         && records.iter().zip(0..).all(|(&[.., next], place)| is_ahead(place, next))
         // Small big-endian keys, read this way, have nothing in their low bytes.
