@@ -79,6 +79,22 @@ def test_the_search_for_an_outage_and_the_curves_beside_a_plain_fit(hold):
     hold("curves over cut-offs, 10 jobs", curves / plain, 2, 1, lower_is_better=True)
 
 
+@pytest.mark.filterwarnings("ignore:the best split is in doubt")
+@pytest.mark.parametrize(("jobs", "trials"), [(10_000, 1), (10_000, 100), (1000, 1)])
+def test_the_curves_of_many_jobs_beside_their_fit(hold, tmp_path, jobs, trials):
+    path = write_log(tmp_path / "log.csv", 10**6, jobs, 4, trials)
+    result = al.fit(path, 150 * jobs)
+    plain, curves, best = least_cpu_seconds(
+        lambda: al.fit(path, 150 * jobs),
+        result.curves,
+        lambda: result.problem().optimal_reward,
+        rounds=3,
+    )
+    shape = f"{jobs:,} jobs" + ", counts" * (trials > 1)
+    hold(f"curves over fit, {shape}", curves / plain, 3, 3, lower_is_better=True)
+    hold(f"curves and their best split over fit, {shape}", best / plain, 3, 3, lower_is_better=True)
+
+
 @pytest.mark.parametrize("shape", ["10 jobs", "1 job, distinct amounts"])
 def test_time_grows_linearly_to_ten_million_rows(hold, tmp_path, shape):
     small, large = (write_log(tmp_path / f"{n}.csv", 10**n, *SHAPES[shape]) for n in (6, 7))

@@ -4,7 +4,6 @@ import csv
 import json
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -13,13 +12,6 @@ from allotment.cli import main
 from allotment.io.job_files import read_jobs
 
 EXAMPLE = str(Path(__file__).parents[2] / "examples" / "log.csv")
-
-
-@pytest.fixture(autouse=True)
-def _no_windows():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
 
 
 def test_the_manual_shows_what_the_command_prints(capsys):

@@ -1,17 +1,14 @@
 """The curves, their bands and their split, against jobs whose responses are known."""
 
 import math
-import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import allotment as al
+from released.pins import unpickled
 from support.fitted_curves import KINDS, fit_log, random_problem, scores
 from support.log_designs import DESIGNS, simulate_log
-
-RELEASED = Path(__file__).parents[1] / "released" / "f63c061" / "pickles" / "fit.pickle"
 
 
 def fit_rows(*rows, budget=None):
@@ -115,5 +112,24 @@ def test_the_problem_reads_a_budget_with_a_unit(heading, amount, budget, expecte
 
 
 def test_a_released_pickle_has_curves_too():
-    result = pickle.loads(RELEASED.read_bytes())
+    result = unpickled("f63c061", "fit")
     assert tuple(result.curves()) == result.names
+
+
+def test_among_many_jobs_the_curves_are_coarser_but_hardly_worse():
+    design, rng = DESIGNS["uniform 0 to 2"], np.random.default_rng(10)
+    log = simulate_log(design, lambda m: 0.9 * (1 - np.exp(-2 * m)), 101, 100, rng)
+    many, few = (
+        al.fit(log),
+        al.fit({key: own[log["job"] != log["job"][0]] for key, own in log.items()}),
+    )
+    at = np.linspace(0, 2, 50)
+
+    def measure(result):
+        curves = result.curves(few.names[:60]).values()
+        misses = [np.interp(at, c.amounts, c.rates) - 0.9 * (1 - np.exp(-2 * at)) for c in curves]
+        return np.mean(np.abs(misses)), np.mean([len(c.amounts) for c in curves])
+
+    (coarse_miss, coarse_points), (miss, points) = measure(many), measure(few)
+    assert coarse_points < 0.7 * points
+    assert coarse_miss < 1.15 * miss

@@ -1,3 +1,4 @@
+import io
 import json
 import math
 
@@ -6,6 +7,7 @@ import pytest
 import allotment as al
 from allotment._util.errors import InputError
 from allotment.cli import main
+from allotment.io.job_files import read_jobs
 
 
 @pytest.fixture
@@ -142,3 +144,12 @@ def test_the_command_takes_units(capsys):
     with pytest.raises(SystemExit):
         main([*simulate, "--budget", "30s"])
     assert "another kind of unit" in capsys.readouterr().err
+
+
+def test_targets_stand_on_any_row_and_may_be_left_out():
+    text = "name,amount,rate,target\na,1,0.5,\na,2,1,99.9%\nb,1,1,n/a\nc,1,1,0.9\n"
+    assert read_jobs(io.StringIO(text)).targets == [0.999, None, 0.9]
+    with pytest.raises(InputError, match="line 6: the target of job 'd' is 1.5"):
+        read_jobs(io.StringIO(text + "d,1,1,1.5\n"))
+    with pytest.warns(UserWarning, match="targets is ignored, as it holds 'prod'"):
+        assert read_jobs(io.StringIO("name,cutoff,target\na,1,prod\n")).targets is None

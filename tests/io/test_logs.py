@@ -239,3 +239,30 @@ def test_any_cells_give_a_sound_log_or_a_refusal(tmp_path_factory, rows, cumulat
         log = read_log(path, cumulative=cumulative, budget="1Gi")
         assert np.all((log.successes >= 0) & (log.successes <= log.trials))
         assert np.all(np.isfinite(log.amounts) & (log.jobs < len(log.names)))
+
+
+def climb(*steps):
+    return [(80_000 + 40 * step, 200_000 + 100 * step) for step in steps]
+
+
+@pytest.mark.parametrize(
+    ("rows", "trials"),
+    [
+        ([*climb(0, 1, 2), (0, 0), *climb(4, 5, 6)], 600),
+        ([*climb(0), (0, 0), (0, 0), *climb(3)], 300),
+        ([(0, 0), *climb(1, 2, 3)], 200),
+        # One server of two was missed.
+        ([*climb(0, 1, 2), (40_060, 100_150), (40_080, 100_200), *climb(5, 6)], 600),
+        # A true restart, and then a missed scrape.
+        ([*climb(0, 1), (40, 100), (80, 200), (0, 0), (160, 400)], 500),
+    ],
+)
+def test_totals_that_return_to_their_level_did_not_restart(rows, trials):
+    with pytest.warns(UserWarning, match="as in a missed scrape"):
+        log = read_log(totals(*rows), cumulative=True)
+    assert (log.successes.sum(), log.trials.sum()) == (0.4 * trials, trials)
+
+
+def test_totals_that_climb_back_to_their_level_did_restart():
+    rows = [(40 * step, 100 * step) for step in (1, 2, 3, 4, 5, 0, 1, 2, 3, 4, 5, 6)]
+    assert read_log(totals(*rows), cumulative=True).trials.sum() == 1100

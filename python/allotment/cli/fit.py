@@ -11,6 +11,8 @@ from allotment._util.errors import InputError
 from allotment._util.text import spreadsheet_text
 from allotment.cli.output import json_option, plot_option, print_json, save_plot
 from allotment.fitting import fit as fitting
+from allotment.io.job_files import read_rate
+from allotment.io.logs import read_log
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -23,6 +25,29 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--amount", metavar="COLUMN", help="The column of amounts.")
 @click.option("--success", metavar="COLUMN", help="The column of outcomes, or counts of successes.")
 @click.option("--trials", metavar="COLUMN", help="The column of counts of trials.")
+@click.option("--load", metavar="COLUMN", help="The column of how much work the job had.")
+@click.option("--used", metavar="COLUMN", help="The column of what each run used, as its time.")
+@click.option(
+    "--success-value",
+    "success_values",
+    metavar="VALUE",
+    multiple=True,
+    help="An outcome that means success, as 0 does among exit codes. It may be repeated.",
+)
+@click.option(
+    "--targets",
+    "--target",
+    metavar="[NAME=]RATE",
+    multiple=True,
+    help="The rate that is enough, as in 0.99 or web=99%. It may be repeated.",
+)
+@click.option(
+    "--objective",
+    type=click.Choice(["total", "fair"]),
+    default="total",
+    show_default=True,
+    help="Whether the split raises the total, or the lowest rate / target first.",
+)
 @click.option("--csv", "csv_path", type=_FILE, help="Save the results, as a job file of cut-offs.")
 @click.option("--curves", type=_FILE, help="Save a rising curve for each job, as a job file.")
 @plot_option
@@ -31,6 +56,9 @@ def fit(
     log: Path,
     budget: str | None,
     cumulative: bool,
+    success_values: tuple[str, ...],
+    targets: tuple[str, ...],
+    objective: str,
     csv_path: Path | None,
     curves: Path | None,
     plot: Path | None,
@@ -40,30 +68,46 @@ def fit(
     """Estimate each job's cut-off, or its curve, from a log.
 
     LOG is a CSV file with the columns job, amount and success, and trials where success is a count.
+    It may also be the output of sacct -P, a Nextflow trace or an ARFF file: name its columns.
     """
     for path in filter(None, (csv_path, curves)):
         if path.exists() and path.samefile(log):
             raise InputError(f"saving to {path} would overwrite the log: choose another file")
     if csv_path and curves and csv_path.resolve() == curves.resolve():
         raise InputError("--csv and --curves name one file: give each its own")
-    result = fitting.fit(log, budget, cumulative=cumulative, **columns)
+    named = success_values or None
+    rows = read_log(log, budget=budget, cumulative=cumulative, success_values=named, **columns)
+    result = fitting.fit_rows(rows, _targets(targets, rows.names), objective)
     attributes = ("names", "estimate", "lower", "upper", "allocation", "verdict", "reason")
     found = {attribute: getattr(result, attribute) for attribute in attributes}
+    if result.load is not None:
+        found["load"] = result.load
+    if result.targets is not None:
+        found["targets"] = result.targets.tolist()
     if csv_path is not None:
         given = {key: cells for key, cells in found.items() if cells is not None}
         _save(csv_path, ["name", "cutoff", *list(given)[2:]], zip(*given.values(), strict=True))
     if curves is not None:
         fitted = result.curves().items()
-        rows = ((name, *point) for name, curve in fitted for point in zip(*curve[:4], strict=True))
-        _save(curves, ["name", "amount", "rate", "lower", "upper"], rows)
+        points = ((name, *at) for name, curve in fitted for at in zip(*curve[:4], strict=True))
+        _save(curves, ["name", "amount", "rate", "lower", "upper"], points)
     if plot is not None:
         save_plot(result.plot(), plot)
     if as_json:
+        if result.targets is not None:
+            found["least_budget"] = result.least_budget()._asdict()
         print_json({"budget": result.budget, "unit": result.unit, **found})
         return
     click.echo(fitting.summary(result, len(result.names)))
     if budget is None:
         click.echo("\nGive --budget for a recommended split.")
+
+
+def _targets(given: Iterable[str], names: Iterable[str]) -> dict[str, float] | None:
+    """A rate without a name is for all the jobs that are not named."""
+    parts = [text.rpartition("=") for text in given]
+    rates = {name: read_rate(rate, "target") for name, _, rate in parts}
+    return (dict.fromkeys(names, rates.pop("")) if "" in rates else {}) | rates or None
 
 
 def _save(path: Path, header: list[str], rows: Iterable[tuple[Any, ...]]) -> None:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,55 +13,27 @@ from allotment import _core
 from allotment._util.checks import Floats
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob
-from allotment._util.text import number, printable, table
+from allotment._util.least_budget import LeastBudget
+from allotment._util.text import html_table, number, printable, table
+from allotment.fitting.curves import FittedCurve, as_problem, doubt, fit_curves, least_budget, span
+from allotment.fitting.verdicts import in_words
 from allotment.io.logs import Log, read_log
 from allotment.plots import fit as plots
 from allotment.problem import Problem, greedy
-from allotment.responses import Response
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# In the order of `Verdict` in rust/core/src/fitting/verdict.rs.
-_VERDICTS = (
-    ("fits", "success rises as the model predicts"),
-    ("cannot tell", "it had no trial with an amount above 0"),
-    ("cannot tell", "it never failed, so the cut-off has only an upper bound"),
-    ("cannot tell", "it never succeeded, so the cut-off has only a lower bound"),
-    ("cannot tell", "too few rows, or amounts too alike, to test the shape"),
-    ("does not fit", "success levels off, or fails where it should not"),
-    ("does not fit", "success rises late and steeply"),
-    ("does not fit", "success follows another shape"),
-    ("does not fit", "rows vary more than independent trials would"),
-    ("does not fit", "it succeeded with an amount of 0"),
-)
 _REPR_JOBS = 50
 _DEFAULT_PANELS = 12
-# A job with this rate has too little to gain for larger amounts to matter.
-_NEARLY_SURE = 0.98
-
-
-class FittedCurve(NamedTuple):
-    """A job's success rate, estimated on the one assumption that it never falls.
-
-    Attributes:
-        amounts: Some amounts, rising from 0 to the largest in the log.
-        rates: The estimated rate at each.
-        lower: The lower end of a 95% band at each. It holds at larger amounts too.
-        upper: The upper end of the band. It holds at smaller amounts too.
-        untried: The wide ranges of amounts in which the log has no data. The last has no end.
-    """
-
-    amounts: Floats
-    rates: Floats
-    lower: Floats
-    upper: Floats
-    untried: list[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """What `fit` learnt. Each attribute but `budget` has one entry a job.
+    """What `fit` learnt. Each attribute but `budget` and `objective` has one entry a job.
+
+    With a load, cut-offs and curves are for each unit of it, and the split is for the mean load.
 
     Attributes:
         names: The jobs, in order of first appearance.
@@ -74,6 +45,9 @@ class Fit:
         reason: The verdict's cause, in words. It names the lines of an outage.
         budget: The budget that was given, in the unit of the amounts, or None.
         allocation: The best split of `budget` for these estimates, or None with no budget.
+            With `used`, `targets` or a fair objective, it is the best split of the curves.
+        targets: The rates to aim at, as `Problem` holds them, or None.
+        objective: "total" or "fair".
     """
 
     names: tuple[str, ...]
@@ -85,11 +59,21 @@ class Fit:
     budget: float | None
     allocation: Floats | None
     _log: Log
+    targets: Floats | None = None
+    objective: str = "total"
 
     @property
     def unit(self) -> str:
         """The unit of all amounts here, such as "bytes", if the log or the budget named one."""
         return self._log.unit
+
+    @property
+    def load(self) -> Floats | None:
+        """Each job's mean load, if the log has loads."""
+        if (loads := self._log.loads) is None:
+            return None
+        jobs, count = self._log.jobs, len(self.names)
+        return np.bincount(jobs, loads, count) / np.maximum(np.bincount(jobs, minlength=count), 1)
 
     def curves(self, jobs: Sequence[str] | None = None) -> dict[str, FittedCurve]:
         """Estimate a rising curve, of any shape, for each job.
@@ -98,10 +82,11 @@ class Fit:
             jobs: The names of the jobs, if not all are wanted.
         """
         chosen = range(len(self.names)) if jobs is None else sorted({*self._indices(jobs)})
-        found = zip(chosen, _core.fit_curves(self._log, chosen), strict=True)
-        return {self.names[job]: FittedCurve(*fields) for job, fields in found}
+        return fit_curves(self._log, chosen)
 
-    def problem(self, budget: float | str | None = None, *, values: ByJob | None = None) -> Problem:
+    def problem(
+        self, budget: float | str | None = None, *, values: ByJob | None = None, **options: Any
+    ) -> Problem:
         """Give the fitted curves as a `Problem`, to find their best split or to compare policies.
 
         Each curve is flat beyond the largest amount in the log. There is a warning if the best
@@ -110,41 +95,97 @@ class Fit:
         Args:
             budget: What there is to share, if not what `fit` was given. It may have a unit.
             values: What a success of each job is worth.
+            options: Any others that `Problem` takes. `targets` and `objective` are by default
+                those that `fit` was given, and `load` is the mean load.
         """
-        if (budget := self.budget if budget is None else budget) is None:
+        if (budget := self.budget if budget is None else self._log.read_budget(budget)) is None:
             raise InputError("a problem needs a budget: give one to fit, or to problem")
-        budget = self._log.read_budget(budget)
         curves = self.curves()
-        problem = _problem(curves, budget, values)
-        if doubts := _doubts(curves, problem):
-            more = f", and {len(doubts) - 3:,} more jobs" if len(doubts) > 3 else ""
-            listed = ", ".join(doubts[:3]) + more
-            warnings.warn(f"the best split is in doubt: the log has no data {listed}", stacklevel=2)
+        problem = as_problem(curves, budget, **self._options(values=values, **options))
+        if warning := doubt(curves, problem):
+            warnings.warn(warning, stacklevel=2)
         return problem
 
-    def plot(self, jobs: Sequence[str] | None = None) -> Figure:
+    def least_budget(self, targets: ByJob | None = None, *, load: Any = None) -> LeastBudget:
+        """Give the least budget that meets every target, with an interval from the curves' bands.
+
+        It is infinite if a curve stays under its target at all the amounts in the log.
+
+        Args:
+            targets: One rate for all jobs, or one for each, if not those that `fit` was given.
+            load: The loads to meet them under, as `Problem` takes them, if not the mean load.
+
+        Examples:
+            >>> log = {"job": ["a"] * 100, "success": [1] * 100, "seconds": range(1, 101)}
+            >>> estimate, lower, upper = fit(log, used="seconds").least_budget(0.9)
+            >>> print(f"{estimate:.0f}, from {lower:.0f} to {upper:.0f}")
+            90, from 82 to 97
+        """
+        options = self._options(targets=targets, load=load)
+        if options["targets"] is None:
+            raise InputError("no job has a target: give targets, such as 0.99, here or to fit")
+        curves = self.curves()
+        return least_budget(curves, as_problem(curves, self.budget or 1.0, **options))
+
+    def _options(self, **given: Any) -> dict[str, Any]:
+        """What `Problem` is told beside the curves and the budget."""
+        if given.get("load") is not None and self._log.loads is None:
+            raise InputError("the curves were fitted without a load: name its column with load=")
+        own = {"load": self.load, "targets": self.targets, "objective": self.objective}
+        return own | {option: value for option, value in given.items() if value is not None}
+
+    @property
+    def _splits_curves(self) -> bool:
+        """A target or a need seldom lies where the cut-off model is right."""
+        return self._log.used is not None or self.targets is not None or self.objective != "total"
+
+    def _best_split(self, budget: float) -> Floats:
+        if self._splits_curves:
+            return as_problem(self.curves(), budget, **self._options()).optimal_allocation
+        if self.load is not None:
+            return Problem(self.estimate, budget, load=self.load).optimal_allocation
+        return greedy(self.estimate, budget)
+
+    def plot_budget(self, ax: Axes | None = None, **style: Any) -> Axes:
+        """Draw the worth of the curves' best split against the budget, or the worst rate if fair.
+
+        `style` takes matplotlib's keywords, such as `color`.
+        """
+        curves, load = self.curves(), self.load
+        tried = np.array([curve.amounts[-1] for curve in curves.values()])
+        budget = self.budget or float(np.sum(tried if load is None else tried * load)) or 1.0
+        return as_problem(curves, budget, **self._options()).plot_budget(ax=ax, **style)
+
+    def plot(self, jobs: Sequence[str] | None = None, **style: Any) -> Figure:
         """Draw observed against fitted success, with the curve of a job that does not fit.
 
         Args:
             jobs: The jobs to draw. The default is up to 12, first those that do not fit.
+            style: matplotlib's keywords for the fitted lines, such as `color`.
         """
         rejected = np.array(self.verdict) == "does not fit"
         default = sorted(np.argsort(~rejected, kind="stable")[:_DEFAULT_PANELS].tolist())
         chosen = default if jobs is None else self._indices(jobs)
         if not 1 <= len(chosen) <= plots.MAX_PANELS:
             raise InputError(f"jobs must name 1 to {plots.MAX_PANELS} jobs, not {len(chosen):,}")
-        curves, log = self.curves([self.names[job] for job in chosen]), self._log
+        curves, log, means = self.curves([self.names[job] for job in chosen]), self._log, self.load
+        loads = np.ones(len(log.jobs)) if log.loads is None else log.loads
 
         def panel(job: int) -> plots.Panel:
-            name, rows = self.names[job], (log.jobs == job) & (log.trials > 0)
-            observed = log.amounts[rows], log.successes[rows], log.trials[rows]
-            cutoffs = self.estimate[job], self.lower[job], self.upper[job]
-            curve = curves[name][:4] if rejected[job] else None
+            name, rows = self.names[job], (log.jobs == job) & (log.trials > 0) & (loads > 0)
+            observed = log.amounts[rows] / loads[rows], log.successes[rows], log.trials[rows]
             return plots.Panel(
-                name, self.verdict[job], observed, cutoffs, curve, curves[name].untried
+                name,
+                self.verdict[job],
+                observed if log.used is None else None,
+                (self.estimate[job], self.lower[job], self.upper[job]),
+                curves[name][:4] if rejected[job] or self._splits_curves else None,
+                curves[name].untried,
+                None if means is None else means[job],
+                None if self.targets is None else self.targets[job] or None,
             )
 
-        return plots.panels(list(map(panel, chosen)), len(self.names), self.unit)
+        return plots.panels(list(map(panel, chosen)), len(self.names), self.unit, style)
 
     def _indices(self, jobs: Sequence[str]) -> list[int]:
         index = {name: job for job, name in enumerate(self.names)}
@@ -156,6 +197,10 @@ class Fit:
     def __repr__(self) -> str:
         return summary(self, _REPR_JOBS)
 
+    def _repr_html_(self) -> str:
+        notes = " ".join(_footnotes(self, _REPR_JOBS) + _notes(self, _REPR_JOBS))
+        return html_table(*_table(self, _REPR_JOBS), caption=notes)
+
 
 def fit(
     log: Any,
@@ -166,6 +211,11 @@ def fit(
     amount: str | None = None,
     success: str | None = None,
     trials: str | None = None,
+    load: str | None = None,
+    used: str | None = None,
+    success_values: Any = None,
+    targets: ByJob | None = None,
+    objective: str = "total",
 ) -> Fit:
     """Estimate each job's cut-off from past outcomes, and test whether the model fits it.
 
@@ -178,6 +228,14 @@ def fit(
         amount: The name of the column of amounts.
         success: The name of the column of successes.
         trials: The name of the column of trials.
+        load: The name of a column of how much work the job had. It may be that of the trials.
+        used: The name of a column of what each run used, such as its time. A success needed just
+            that, a failure that used its whole amount needed more, and one that used less failed
+            for a reason of its own. The log then needs no amounts.
+        success_values: The value or values that mean success, such as 0 for exit codes. Every
+            other means failure.
+        targets: The rate that is enough: one for all jobs, or one for each, by name or in order.
+        objective: "total", or "fair" to raise the lowest rate / target first.
 
     Examples:
         >>> log = {"job": ["web", "web"], "amount": [100, 400], "success": [5, 9]}
@@ -185,17 +243,20 @@ def fit(
         array([400.])
     """
     columns = {"job": job, "amount": amount, "success": success, "trials": trials}
-    rows = read_log(log, budget=budget, cumulative=cumulative, **columns)
+    options = {"load": load, "used": used, "success_values": success_values}
+    rows = read_log(log, budget=budget, cumulative=cumulative, **columns, **options)
+    return fit_rows(rows, targets, objective)
+
+
+def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
+    """Fit a log that has been read."""
+    aims = None
+    if targets is not None or objective != "total":
+        jobs = dict.fromkeys(rows.names, 1.0)
+        aims = Problem(jobs, targets=targets, objective=objective).targets
     estimate, lower, upper, codes, outages = _core.fit_cutoffs(rows)
-    judged = [_VERDICTS[code] for code in codes.tolist()]
-    for index, stretches, cutoff in outages:
-        places = " and ".join(" to ".join(map(rows.place, sorted({*ends}))) for ends in stretches)
-        judged[index] = (
-            "does not fit",
-            f"it failed far too often at {places}, as in an outage; "
-            f"its other rows give the cut-off {number(cutoff)}",
-        )
-    return Fit(
+    judged = in_words(codes.tolist(), outages, rows)
+    result = Fit(
         names=tuple(rows.names),
         estimate=estimate,
         lower=lower,
@@ -203,65 +264,73 @@ def fit(
         verdict=tuple(verdict for verdict, _ in judged),
         reason=tuple(reason for _, reason in judged),
         budget=rows.budget,
-        allocation=None if rows.budget is None else greedy(estimate, rows.budget),
+        allocation=None,
         _log=rows,
+        targets=aims,
+        objective=objective,
     )
+    if rows.budget is None:
+        return result
+    return replace(result, allocation=result._best_split(rows.budget))
 
 
 def summary(result: Fit, most: int) -> str:
     """A table of the first `most` jobs, with notes on those that need care."""
+    notes = _notes(result, most)
+    lines = [table(*_table(result, most)), *_footnotes(result, most)]
+    return "\n".join(lines + (["", *notes] if notes else []))
+
+
+def _table(result: Fit, most: int) -> tuple[list[str], list[Sequence[str | float]]]:
+    targets = result.targets
     columns: dict[str, Any] = {
         "job": result.names,
         "cut-off": result.estimate,
         "95% from": result.lower,
         "to": result.upper,
+        "mean load": result.load,
+        "target": None if targets is None else [own or "" for own in targets[:most].tolist()],
         "recommended": result.allocation,
         "verdict": result.verdict,
     }
     shown = {heading: cells[:most] for heading, cells in columns.items() if cells is not None}
-    lines = [table(list(shown), zip(*shown.values(), strict=True))]
-    if len(result.names) > most:
-        lines.append(f"... and {len(result.names) - most:,} more jobs")
+    return list(shown), list(zip(*shown.values(), strict=True))
+
+
+def _footnotes(result: Fit, most: int) -> list[str]:
+    """How to read the table."""
+    lines = [f"... and {len(result.names) - most:,} more jobs"] if len(result.names) > most else []
     if result.unit:
         lines.append(f"Amounts are in {printable(result.unit)}.")
-    notes = [
-        f"{printable(name)}: {reason}."
-        for name, verdict, reason in zip(shown["job"], result.verdict, result.reason, strict=False)
-        if verdict != "fits"
-    ]
-    # Curves take far longer than cut-offs, and so many notes would go unread.
+    if result._log.loads is not None:
+        lines.append("Cut-offs and ranges are for each unit of load. A split is for the mean load.")
+    return lines
+
+
+def _notes(result: Fit, most: int) -> list[str]:
+    jobs = zip(result.names[:most], result.verdict, result.reason, strict=False)
+    notes = [f"{printable(name)}: {why}." for name, verdict, why in jobs if verdict != "fits"]
+    # Curves take longer than cut-offs, and so many notes would go unread.
     curves = result.curves() if len(result.names) <= _REPR_JOBS else {}
-    if "does not fit" in result.verdict:
+    if result._splits_curves:
+        notes += ["The split is that of curves of any shape."] * (result.budget is not None)
+    elif "does not fit" in result.verdict:
         notes.append("Where the model does not fit, do not rely on the cut-off or on its split.")
         if curves and result.budget is not None:
-            best = _problem(curves, result.budget, None).optimal_allocation
+            best = as_problem(curves, result.budget, **result._options()).optimal_allocation
             shares = ", ".join(f"{n} {number(a)}" for n, a in zip(curves, best, strict=True))
             notes.append(f"Curves of any shape, fitted to the log, give: {printable(shares)}.")
-    notes += [
-        f"The log has no data for {printable(name)} {' or '.join(map(_range, curve.untried))}."
+    if curves and result.targets is not None:
+        notes.append(_enough(result.least_budget()))
+    return notes + [
+        f"The log has no data for {printable(name)} {' or '.join(map(span, curve.untried))}."
         for name, curve in curves.items()
-    ]
-    return "\n".join(lines + (["", *notes] if notes else []))
-
-
-def _problem(curves: dict[str, FittedCurve], budget: float, values: ByJob | None) -> Problem:
-    jobs = {name: Response(curve.amounts, curve.rates) for name, curve in curves.items()}
-    return Problem(jobs, budget, values=values)
-
-
-def _doubts(curves: dict[str, FittedCurve], problem: Problem) -> list[str]:
-    """The jobs whose best amount is in an untried range, or at its edge with more to gain."""
-    return [
-        f"for {name!r:.60} {_range((low, high))}"
-        for (name, curve), best in zip(curves.items(), problem.optimal_allocation, strict=True)
-        for low, high in curve.untried
-        if low < best < high or (best == low < problem.budget and high == math.inf)
-        if np.interp(low, curve.amounts, curve.rates) < _NEARLY_SURE
+        if curve.untried
     ]
 
 
-def _range(ends: tuple[float, float]) -> str:
-    low, high = map(number, ends)
-    if ends[1] == math.inf:
-        return f"above {low}"
-    return f"below {high}" if ends[0] == 0 else f"between {low} and {high}"
+def _enough(least: LeastBudget) -> str:
+    if least.estimate == np.inf:
+        return "Some job stays under its target at every amount in the log."
+    estimate, lower, upper = map(number, least)
+    return f"The least budget that meets every target is {estimate} (from {lower} to {upper})."

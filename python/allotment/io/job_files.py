@@ -45,3 +45,8 @@ def read_typed(cutoffs: Sequence[str], budget: str) -> tuple[list[float], float]
 def read_duration(text: str, what: str = "limit") -> float:
     """Read a length of time such as 8h, 90m or 1-06:00:00, in seconds. So is a plain number."""
     return _core.read_duration(what, frames.text(text))
+
+
+def read_rate(text: str, what: str) -> float:
+    """Read a rate such as 0.99 or 99%."""
+    return _core.read_rate(what, frames.text(text))

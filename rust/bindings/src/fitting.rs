@@ -1,6 +1,6 @@
 //! Fitting cut-offs and curves to logs.
 
-use allotment_core::fitting::{self, Log};
+use allotment_core::fitting::{self, LogColumns};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
@@ -16,16 +16,20 @@ struct Columns<'py> {
     amounts: PyReadonlyArray1<'py, f64>,
     successes: PyReadonlyArray1<'py, f64>,
     trials: PyReadonlyArray1<'py, f64>,
+    loads: Option<PyReadonlyArray1<'py, f64>>,
+    used: Option<PyReadonlyArray1<'py, f64>>,
 }
 
 impl Columns<'_> {
-    fn log(&self) -> PyResult<Log<'_>> {
-        Ok(Log {
+    fn log(&self) -> PyResult<LogColumns<'_>> {
+        Ok(LogColumns {
             job_count: self.names.len()?,
             jobs: self.jobs.as_slice()?,
             amounts: self.amounts.as_slice()?,
             successes: self.successes.as_slice()?,
             trials: self.trials.as_slice()?,
+            loads: self.loads.as_ref().map(|loads| loads.as_slice()).transpose()?,
+            used: self.used.as_ref().map(|used| used.as_slice()).transpose()?,
         })
     }
 }

@@ -5,7 +5,7 @@
 //! tightest bound among stretches of many lengths. So it holds at a cliff, and opens out wherever
 //! the log is thin.
 
-use super::Point;
+use super::Counts;
 use super::verdict::deviance;
 
 /// Each stretch is about this many times as long as the last.
@@ -28,12 +28,12 @@ pub(super) fn threshold(bins: usize, beyond: usize) -> f64 {
 }
 
 /// The greatest lower bound from the stretches that start with the first of `bins`.
-pub(super) fn lower<'a>(bins: impl Iterator<Item = &'a Point>, threshold: f64) -> f64 {
+pub(super) fn lower<'a>(bins: impl Iterator<Item = &'a Counts>, threshold: f64) -> f64 {
     tightest(bins.map(|bin| (bin.successes, bin.trials())), threshold)
 }
 
 /// The least upper bound from the stretches that start with the first of `bins`.
-pub(super) fn upper<'a>(bins: impl Iterator<Item = &'a Point>, threshold: f64) -> f64 {
+pub(super) fn upper<'a>(bins: impl Iterator<Item = &'a Counts>, threshold: f64) -> f64 {
     1.0 - tightest(bins.map(|bin| (bin.failures, bin.trials())), threshold)
 }
 

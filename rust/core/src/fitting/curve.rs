@@ -1,20 +1,15 @@
 //! A rising curve for one job, with a band, whatever its shape.
 
-use super::broken_line::{self, Knot, Sample};
-use super::{Log, Point, band, isotonic};
+use super::broken_line::{self, BandedKnot, ObservedRate};
+use super::{Counts, band, isotonic};
 use crate::{Interrupt, Result};
 
-/// Rows are pooled until a bin holds this share of them, or spans this share of the amounts.
-const BIN_SHARE: f64 = 1.0 / 256.0;
-/// A curve has about the square root of its trials as points, within these limits. The work
-/// grows with their square.
-const KNOTS: (f64, f64) = (16.0, 40.0);
 /// A gap between the amounts tried is reported if it is over this share of the largest.
 const WIDE_GAP: f64 = 0.2;
 
 /// A job's success rate at some amounts, which ascend from 0 to the largest that was tried.
 #[derive(Debug, Default)]
-pub struct Curve {
+pub struct FittedCurve {
     pub amounts: Vec<f64>,
     pub rates: Vec<f64>,
     /// A band that holds the rate at each amount at least 95% of the time.
@@ -24,16 +19,49 @@ pub struct Curve {
     pub untried: Vec<(f64, f64)>,
 }
 
-/// The curves of `jobs`, which ascend.
-pub fn curves(log: &Log, jobs: &[usize], interrupt: &mut Interrupt) -> Result<Vec<Curve>> {
-    log.each_job(|job| jobs.binary_search(&job).is_ok(), interrupt, estimate)
+/// How finely a job's curve is worked out.
+#[derive(Clone, Copy)]
+pub(super) struct Resolution {
+    /// Rows are pooled until a bin holds one part in this of them, or of the range of amounts.
+    bins: f64,
+    /// A curve has about the square root of its trials as points, within these limits. The work
+    /// grows with their square, and with that of the levels.
+    knots: (f64, f64),
+    has_fine_levels: bool,
+    /// The steps of a curve of needs, roughly.
+    pub steps: usize,
+}
+
+impl Resolution {
+    const FULL: Self =
+        Self { bins: 256.0, knots: (16.0, 40.0), has_fine_levels: true, steps: 2000 };
+    /// The full resolution takes some milliseconds a job, which so many can afford.
+    const FEW_JOBS: usize = 100;
+
+    /// Among many jobs, each gets work in proportion to its rows.
+    pub fn of(rows: usize, jobs: usize) -> Self {
+        if jobs <= Self::FEW_JOBS {
+            return Self::FULL;
+        }
+        let knots = (0.8 * (rows as f64).sqrt()).clamp(8.0, Self::FULL.knots.1);
+        Self {
+            bins: (rows as f64 / 10.0).clamp(12.0, Self::FULL.bins),
+            knots: (knots.min(Self::FULL.knots.0), knots),
+            has_fine_levels: rows >= 10_000,
+            steps: (rows / 10).clamp(10, Self::FULL.steps),
+        }
+    }
 }
 
 /// `rows` are sorted by amount, and have trials. Their counts are scaled to what they are worth.
-fn estimate(rows: &mut [Point], interrupt: &mut Interrupt) -> Result<Curve> {
+pub(super) fn estimate(
+    rows: &mut [Counts],
+    resolution: Resolution,
+    interrupt: &mut Interrupt,
+) -> Result<FittedCurve> {
     if rows.is_empty() {
         let (zero, untried) = (vec![0.0], vec![(0.0, f64::INFINITY)]);
-        return Ok(Curve {
+        return Ok(FittedCurve {
             amounts: zero.clone(),
             rates: zero.clone(),
             lower: zero,
@@ -47,33 +75,37 @@ fn estimate(rows: &mut [Point], interrupt: &mut Interrupt) -> Result<Curve> {
         let worth = 1.0 / (1.0 + correlation * (row.trials() - 1.0).max(0.0));
         (row.successes, row.failures) = (worth * row.successes, worth * row.failures);
     }
-    let bins = bin(rows, interrupt)?;
-    let totals: Vec<Point> = bins.iter().map(|bin| bin.total).collect();
+    let bins = bin(rows, 1.0 / resolution.bins, interrupt)?;
+    let totals: Vec<Counts> = bins.iter().map(|bin| bin.total).collect();
     let mut stair_rates = Vec::new();
     for stair in isotonic::stairs(&totals, interrupt)? {
         stair_rates.resize(stair.end, stair.total.rate());
     }
     let bounds = bounds(&bins, &totals, &stair_rates);
-    let sample = |(bin, bounds): (&Point, &Knot)| {
+    let sample = |(bin, bounds): (&Counts, &BandedKnot)| {
         // The variance comes from the band, as a few rows that all failed do not prove it small.
         let middle = (0.5 * (bounds.lower + bounds.upper)).clamp(1e-15, 1.0 - 1e-15);
         let precision = bin.trials() / (middle * (1.0 - middle));
-        Sample { amount: bin.amount, rate: bin.rate(), precision }
+        ObservedRate { amount: bin.amount, rate: bin.rate(), precision }
     };
-    let samples: Vec<Sample> = totals.iter().zip(&bounds).map(sample).collect();
-    let mut knots: Vec<Knot> =
-        choose_knots(&totals, &stair_rates).into_iter().map(|at| bounds[at]).collect();
+    let samples: Vec<ObservedRate> = totals.iter().zip(&bounds).map(sample).collect();
+    let mut knots: Vec<BandedKnot> = choose_knots(&totals, &stair_rates, resolution.knots)
+        .into_iter()
+        .map(|at| bounds[at])
+        .collect();
     // A job is taken to fail with nothing, unless the log shows otherwise.
     if knots[0].amount > 0.0 {
-        knots.insert(0, Knot { amount: 0.0, lower: 0.0, upper: knots[0].upper });
+        knots.insert(0, BandedKnot { amount: 0.0, lower: 0.0, upper: knots[0].upper });
     }
     let (lower, upper) = knots.iter().map(|knot| (knot.lower, knot.upper)).unzip();
     if totals[0].amount > 0.0 || totals[0].successes == 0.0 {
         knots[0].upper = 0.0;
     }
-    let rates = broken_line::mean(&samples, &knots, interrupt)?;
+    let mean =
+        if resolution.has_fine_levels { broken_line::mean::<16> } else { broken_line::mean::<8> };
+    let rates = mean(&samples, &knots, interrupt)?;
     let amounts = knots.iter().map(|knot| knot.amount).collect();
-    let mut curve = Curve { amounts, rates, lower, upper, untried: untried(&bins) };
+    let mut curve = FittedCurve { amounts, rates, lower, upper, untried: untried(&bins) };
     // A line that passes a knot without bending may pass outside its band.
     let mut before = 0.0;
     for (at, rate) in curve.rates.iter_mut().enumerate() {
@@ -84,20 +116,20 @@ fn estimate(rows: &mut [Point], interrupt: &mut Interrupt) -> Result<Curve> {
 }
 
 /// Neighbouring rows, at their mean amount.
-struct Bin {
-    total: Point,
+struct PooledRows {
+    total: Counts,
     least: f64,
     most: f64,
 }
 
 /// The least and the largest amount get bins of their own, so that the curve spans the log.
-fn bin(rows: &[Point], interrupt: &mut Interrupt) -> Result<Vec<Bin>> {
+fn bin(rows: &[Counts], share: f64, interrupt: &mut Interrupt) -> Result<Vec<PooledRows>> {
     let (least, most) = (rows[0].amount, rows[rows.len() - 1].amount);
-    let (full, wide) = (BIN_SHARE * rows.len() as f64, BIN_SHARE * (most - least));
-    let (mut bins, mut held) = (Vec::<Bin>::new(), 0);
+    let (full, wide) = (share * rows.len() as f64, share * (most - least));
+    let (mut bins, mut held) = (Vec::<PooledRows>::new(), 0);
     for alike in rows.chunk_by(|a, b| a.amount == b.amount) {
         interrupt.advance(alike.len())?;
-        let total = Point::total(alike);
+        let total = Counts::total(alike);
         held += alike.len();
         match bins.last_mut() {
             Some(bin)
@@ -113,7 +145,7 @@ fn bin(rows: &[Point], interrupt: &mut Interrupt) -> Result<Vec<Bin>> {
                 bin.total.amount = (bin.total.amount + shift).min(bin.most);
             }
             _ => {
-                bins.push(Bin { total, least: total.amount, most: total.amount });
+                bins.push(PooledRows { total, least: total.amount, most: total.amount });
                 held = alike.len();
             }
         }
@@ -123,9 +155,9 @@ fn bin(rows: &[Point], interrupt: &mut Interrupt) -> Result<Vec<Bin>> {
 
 /// The bins at which the curve gets a point: evenly spaced by a blend of rank, amount and rate,
 /// so that they crowd where the log does and on both sides of a cliff.
-fn choose_knots(totals: &[Point], stair_rates: &[f64]) -> Vec<usize> {
+fn choose_knots(totals: &[Counts], stair_rates: &[f64], (least, most): (f64, f64)) -> Vec<usize> {
     let last = totals.len() - 1;
-    let count = Point::total(totals).trials().sqrt().clamp(KNOTS.0, KNOTS.1).floor();
+    let count = Counts::total(totals).trials().sqrt().clamp(least, most).floor();
     if totals.len() as f64 <= count {
         return (0..=last).collect();
     }
@@ -144,7 +176,7 @@ fn choose_knots(totals: &[Point], stair_rates: &[f64]) -> Vec<usize> {
 }
 
 /// The band at each bin.
-fn bounds(bins: &[Bin], totals: &[Point], stair_rates: &[f64]) -> Vec<Knot> {
+fn bounds(bins: &[PooledRows], totals: &[Counts], stair_rates: &[f64]) -> Vec<BandedKnot> {
     let threshold = |beyond| band::threshold(bins.len(), beyond);
     let knot = |at: usize| {
         // A bin of several amounts has rows on both sides of its mean, so it bounds neither.
@@ -154,9 +186,9 @@ fn bounds(bins: &[Bin], totals: &[Point], stair_rates: &[f64]) -> Vec<Knot> {
         // Where the log's rates fall, the bounds cross, and the staircase lies between them.
         let (lower, upper) = (lower.min(upper), upper.max(lower));
         let rate = stair_rates[at];
-        Knot { amount: totals[at].amount, lower: lower.min(rate), upper: upper.max(rate) }
+        BandedKnot { amount: totals[at].amount, lower: lower.min(rate), upper: upper.max(rate) }
     };
-    let mut knots: Vec<Knot> = (0..bins.len()).map(knot).collect();
+    let mut knots: Vec<BandedKnot> = (0..bins.len()).map(knot).collect();
     // The band is made to rise by widening it. Narrowing would spread each chance error.
     for at in 1..knots.len() {
         let back = knots.len() - 1 - at;
@@ -166,7 +198,7 @@ fn bounds(bins: &[Bin], totals: &[Point], stair_rates: &[f64]) -> Vec<Knot> {
     knots
 }
 
-fn untried(bins: &[Bin]) -> Vec<(f64, f64)> {
+fn untried(bins: &[PooledRows]) -> Vec<(f64, f64)> {
     let largest = bins[bins.len() - 1].most;
     let starts = std::iter::once(0.0).chain(bins.iter().map(|bin| bin.most));
     let ends = bins.iter().map(|bin| bin.least).chain([f64::INFINITY]);

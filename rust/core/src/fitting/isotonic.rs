@@ -2,22 +2,22 @@
 //!
 //! The staircase is too jagged to choose a split from. It only guides the curve that is reported.
 
-use super::Point;
+use super::Counts;
 use crate::{Interrupt, Result};
 
 /// Neighbouring rows that share one rate.
 pub(super) struct Stair {
-    pub total: Point,
+    pub total: Counts,
     /// One past its last row.
     pub end: usize,
 }
 
 /// Pools adjacent violators. `rows` are sorted and have trials; those at one amount stay together.
-pub(super) fn stairs(rows: &[Point], interrupt: &mut Interrupt) -> Result<Vec<Stair>> {
+pub(super) fn stairs(rows: &[Counts], interrupt: &mut Interrupt) -> Result<Vec<Stair>> {
     let (mut stairs, mut end) = (Vec::<Stair>::new(), 0);
     for alike in rows.chunk_by(|a, b| a.amount == b.amount) {
         interrupt.advance(alike.len())?;
-        let mut total = Point::total(alike);
+        let mut total = Counts::total(alike);
         while let Some(last) = stairs.pop_if(|last| last.total.rate() >= total.rate()) {
             total.add(&last.total);
         }
@@ -30,7 +30,7 @@ pub(super) fn stairs(rows: &[Point], interrupt: &mut Interrupt) -> Result<Vec<St
 /// The correlation ρ between two trials of one row, so that n trials are worth n / (1 + ρ(n − 1)).
 ///
 /// It is the value at which Pearson's statistic around the staircase equals its expectation.
-pub(super) fn correlation(rows: &[Point], interrupt: &mut Interrupt) -> Result<f64> {
+pub(super) fn correlation(rows: &[Counts], interrupt: &mut Interrupt) -> Result<f64> {
     /// A stair follows the noise in choosing its ends as well as its rate, which costs this many
     /// more degrees of freedom (Meyer and Woodroofe, 2000).
     const COST_OF_ENDS: f64 = 0.5;

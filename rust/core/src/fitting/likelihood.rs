@@ -4,7 +4,7 @@
 //! The sum is concave in θ, has a corner at each amount that succeeded, and falls to −∞ at the
 //! largest amount that failed.
 
-use super::Point;
+use super::Counts;
 use crate::Interrupt;
 use crate::Result;
 
@@ -23,7 +23,7 @@ pub struct Likelihood {
 
 impl Likelihood {
     /// `points` have distinct positive amounts, in ascending order.
-    pub fn maximise(points: &[Point], interrupt: &mut Interrupt) -> Result<Self> {
+    pub fn maximise(points: &[Counts], interrupt: &mut Interrupt) -> Result<Self> {
         let room = || Vec::with_capacity(points.len());
         let (mut failed, mut succeeded, mut successes) = (room(), room(), 0.0);
         for point in points {

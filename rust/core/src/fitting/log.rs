@@ -1,6 +1,8 @@
 //! A log's rows, gathered by job and sorted by amount.
 
-use super::Point;
+use super::Counts;
+use super::needs::Usage;
+use crate::load::Loads;
 use crate::{Interrupt, Result, ensure};
 
 /// A count below this is rounding, as the difference of two fractional totals leaves. It must not
@@ -8,39 +10,54 @@ use crate::{Interrupt, Result, ensure};
 const LEAST_COUNT: f64 = 1e-6;
 
 /// A log as columns of equal length.
-pub struct Log<'a> {
+pub struct LogColumns<'a> {
     pub job_count: usize,
     pub jobs: &'a [u32],
     pub amounts: &'a [f64],
     pub successes: &'a [f64],
     pub trials: &'a [f64],
+    /// With loads, all that is fitted is for each unit of load.
+    pub loads: Option<&'a [f64]>,
+    /// NaN where it is not known.
+    pub used: Option<&'a [f64]>,
 }
 
-impl Log<'_> {
-    pub(super) fn point(&self, row: usize) -> Point {
+impl LogColumns<'_> {
+    pub(super) fn point(&self, row: usize) -> Counts {
         let counted = |count: f64| if count < LEAST_COUNT { 0.0 } else { count };
-        Point {
+        let load = self.loads.map_or(1.0, |loads| loads[row]);
+        if load == 0.0 {
+            return Counts::default();
+        }
+        Counts {
             // Adding 0 turns -0 into 0, so that the bits of amounts sort as their values do.
-            amount: self.amounts[row] + 0.0,
+            amount: self.amounts[row] / load + 0.0,
             successes: counted(self.successes[row]),
             failures: counted(self.trials[row] - self.successes[row]),
         }
     }
 
-    /// Calls `work` with each wanted job's rows that have trials, sorted by amount.
-    pub(super) fn each_job<T>(
+    pub(super) fn usage(&self, row: usize) -> Usage {
+        let used = self.used.map(|used| used[row]).filter(|used| !used.is_nan());
+        let load = self.loads.map_or(1.0, |loads| loads[row]);
+        Usage { counts: self.point(row), used: used.map(|used| used / load) }
+    }
+
+    /// Calls `work` with an `item` for each row with trials of each wanted job, sorted by `amount`.
+    pub(super) fn each_job<I: Clone + Default, T>(
         &self,
         is_wanted: impl Fn(usize) -> bool,
+        (item, amount): (impl Fn(&Self, usize) -> I, impl Fn(&I) -> f64),
         interrupt: &mut Interrupt,
-        work: impl Fn(&mut [Point], &mut Interrupt) -> Result<T>,
+        work: impl Fn(&mut [I], &mut Interrupt) -> Result<T>,
     ) -> Result<Vec<T>> {
         self.check(interrupt)?;
         let counts = |row| is_wanted(self.jobs[row] as usize) && self.point(row).trials() > 0.0;
-        let (mut points, ends) = self.group(counts, |row| self.point(row), interrupt)?;
+        let (mut items, ends) = self.group(counts, |row| item(self, row), interrupt)?;
         let mut start = 0;
         let results = (0..self.job_count).filter(|&job| is_wanted(job)).map(|job| {
-            let rows = &mut points[std::mem::replace(&mut start, ends[job])..ends[job]];
-            sort(rows, &|row| row.amount, interrupt)?;
+            let rows = &mut items[std::mem::replace(&mut start, ends[job])..ends[job]];
+            sort(rows, &amount, interrupt)?;
             work(rows, interrupt)
         });
         results.collect()
@@ -49,7 +66,11 @@ impl Log<'_> {
     fn check(&self, interrupt: &mut Interrupt) -> Result<()> {
         let rows = self.jobs.len();
         ensure!(
-            [self.amounts, self.successes, self.trials].iter().all(|column| column.len() == rows),
+            [self.amounts, self.successes, self.trials]
+                .into_iter()
+                .chain(self.loads)
+                .chain(self.used)
+                .all(|column| column.len() == rows),
             "the columns of a log must have the same length"
         );
         for (row, &job) in self.jobs.iter().enumerate() {
@@ -57,7 +78,11 @@ impl Log<'_> {
             let is_valid = (job as usize) < self.job_count
                 && (0.0..=1e100).contains(&self.amounts[row])
                 && (0.0..=self.trials[row]).contains(&self.successes[row])
-                && self.trials[row] < 1e16;
+                && self.trials[row] < 1e16
+                && self.loads.is_none_or(|loads| Loads::is_valid(loads[row]))
+                && self
+                    .used
+                    .is_none_or(|used| used[row].is_nan() || (0.0..=1e100).contains(&used[row]));
             ensure!(is_valid, "row {row} of the log is out of range: read the log with read_log");
         }
         Ok(())

@@ -3,28 +3,29 @@
 mod band;
 mod broken_line;
 mod curve;
-mod cutoff;
 mod isotonic;
+mod jobs;
 mod likelihood;
 mod log;
+mod needs;
 mod outage;
 mod verdict;
 
-pub use curve::{Curve, curves};
-pub use cutoff::{JobFit, cutoffs};
-pub use log::Log;
+pub use curve::FittedCurve;
+pub use jobs::{JobFit, curves, cutoffs};
+pub use log::LogColumns;
 pub use outage::Outage;
 pub use verdict::Verdict;
 
 /// Outcomes of one job at one amount: a row of the log, or several added up.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-struct Point {
+struct Counts {
     amount: f64,
     successes: f64,
     failures: f64,
 }
 
-impl Point {
+impl Counts {
     /// The outcomes of all of `points`, at the amount of the first.
     fn total(points: &[Self]) -> Self {
         let mut total = points[0];

@@ -2,10 +2,14 @@
 //!
 //! Under the model one failure proves that the cut-off lies above its amount, so one outage can
 //! spoil a whole job. The search takes out a stretch of consecutive rows at a time, and refits.
+//!
+//! It is not the sequential test of the live policies, which must decide as each outcome comes and
+//! against a curve that they already hold. Here the whole log is at hand, the rows after an outage
+//! count as much as those before it, and the outage has already spoilt the only estimate there is.
 
 use std::ops::Range;
 
-use super::Point;
+use super::Counts;
 use super::likelihood::Likelihood;
 use super::verdict::{self, deviance};
 use crate::{Interrupt, Result};
@@ -30,8 +34,8 @@ pub struct Outage {
 }
 
 /// One job's rows, of which those taken out have no trials.
-struct Search {
-    rows: Vec<Point>,
+struct OutageSearch {
+    rows: Vec<Counts>,
     by_amount: Vec<usize>,
 }
 
@@ -43,11 +47,11 @@ struct Refit {
 }
 
 /// `rows` are one job's, in the log's order, and the stretches are places among them.
-pub(super) fn find(rows: Vec<Point>, interrupt: &mut Interrupt) -> Result<Option<Outage>> {
+pub(super) fn find(rows: Vec<Counts>, interrupt: &mut Interrupt) -> Result<Option<Outage>> {
     let count = rows.len() as f64;
     let mut by_amount: Vec<usize> = (0..rows.len()).filter(|&at| rows[at].amount > 0.0).collect();
     super::log::sort(&mut by_amount, &|&at| rows[at].amount, interrupt)?;
-    let mut search = Search { rows, by_amount };
+    let mut search = OutageSearch { rows, by_amount };
     let whole = search.refit(&(0..0), interrupt)?;
     let (mut cutoff, mut stretches, mut taken) = (whole.cutoff, Vec::new(), 0);
     while stretches.len() < MAX_STRETCHES {
@@ -70,7 +74,7 @@ pub(super) fn find(rows: Vec<Point>, interrupt: &mut Interrupt) -> Result<Option
             break;
         }
         stretches.push((stretch.start, stretch.end - 1));
-        search.rows[stretch].fill(Point::default());
+        search.rows[stretch].fill(Counts::default());
         cutoff = refit.cutoff;
         let needed = stretches.len() as f64 * (LEAST_GAIN + libm::log(count));
         if whole.loss - refit.loss > needed && search.fits(cutoff, interrupt)? {
@@ -81,8 +85,8 @@ pub(super) fn find(rows: Vec<Point>, interrupt: &mut Interrupt) -> Result<Option
     Ok(None)
 }
 
-impl Search {
-    fn sorted(&self, without: &Range<usize>, interrupt: &mut Interrupt) -> Result<Vec<Point>> {
+impl OutageSearch {
+    fn sorted(&self, without: &Range<usize>, interrupt: &mut Interrupt) -> Result<Vec<Counts>> {
         let mut rows = Vec::with_capacity(self.by_amount.len());
         for at in self.by_amount.iter().filter(|at| !without.contains(at)) {
             interrupt.advance(1)?;
@@ -93,7 +97,7 @@ impl Search {
 
     fn refit(&self, without: &Range<usize>, interrupt: &mut Interrupt) -> Result<Refit> {
         let rows = self.sorted(without, interrupt)?;
-        let cutoff = Likelihood::maximise(&Point::pooled(&rows), interrupt)?.estimate();
+        let cutoff = Likelihood::maximise(&Counts::pooled(&rows), interrupt)?.estimate();
         let mut total = 0.0;
         for row in &rows {
             interrupt.advance(1)?;
@@ -104,7 +108,7 @@ impl Search {
 
     fn fits(&self, cutoff: f64, interrupt: &mut Interrupt) -> Result<bool> {
         let rows = self.sorted(&(0..0), interrupt)?;
-        let points = Point::pooled(&rows);
+        let points = Counts::pooled(&rows);
         Ok(!verdict::judge(&rows, &points, cutoff, LEVEL_SHARE, interrupt)?.rejects())
     }
 
@@ -137,11 +141,11 @@ impl Search {
 }
 
 /// The successes that the model expects of a row, less those that it had.
-fn shortfall(row: &Point, cutoff: f64) -> f64 {
+fn shortfall(row: &Counts, cutoff: f64) -> f64 {
     row.trials() * (row.amount / cutoff).min(1.0) - row.successes
 }
 
-fn loss(row: &Point, cutoff: f64) -> f64 {
+fn loss(row: &Counts, cutoff: f64) -> f64 {
     let (trials, success, failure) = verdict::chances(row, cutoff);
     0.5 * (deviance(row.successes, trials * success) + deviance(row.failures, trials * failure))
 }

@@ -5,7 +5,7 @@
 
 use statrs::distribution::{ChiSquared, ContinuousCDF, Normal};
 
-use super::Point;
+use super::Counts;
 use crate::Interrupt;
 use crate::Result;
 
@@ -43,8 +43,8 @@ impl Verdict {
 
 /// `points` are the sorted `rows`, pooled. Each test runs at `level_share` of its level.
 pub(super) fn judge(
-    rows: &[Point],
-    points: &[Point],
+    rows: &[Counts],
+    points: &[Counts],
     cutoff: f64,
     level_share: f64,
     interrupt: &mut Interrupt,
@@ -75,7 +75,7 @@ pub(super) fn judge(
 }
 
 /// A point's trials, and the chances of success and of failure that the model gives each.
-pub(super) fn chances(point: &Point, cutoff: f64) -> (f64, f64, f64) {
+pub(super) fn chances(point: &Counts, cutoff: f64) -> (f64, f64, f64) {
     if cutoff == f64::INFINITY {
         return (point.trials(), 0.0, 1.0);
     }
@@ -84,7 +84,7 @@ pub(super) fn chances(point: &Point, cutoff: f64) -> (f64, f64, f64) {
 }
 
 /// The score test of γ = 1 in the curve (amount / cut-off)^γ, as a normal deviate.
-fn bend(points: &[Point], cutoff: f64, interrupt: &mut Interrupt) -> Result<f64> {
+fn bend(points: &[Counts], cutoff: f64, interrupt: &mut Interrupt) -> Result<f64> {
     if points.len() < 2 {
         return Ok(0.0);
     }
@@ -121,8 +121,8 @@ fn bend(points: &[Point], cutoff: f64, interrupt: &mut Interrupt) -> Result<f64>
 }
 
 /// The p-value of likelihood-ratio tests on bands of amounts that hold equal numbers of trials.
-fn bands(points: &[Point], cutoff: f64) -> f64 {
-    let total: f64 = points.iter().map(Point::trials).sum();
+fn bands(points: &[Counts], cutoff: f64) -> f64 {
+    let total: f64 = points.iter().map(Counts::trials).sum();
     // Successes and failures, each as seen and as expected.
     let mut finest = [[0.0; 4]; MAX_BANDS];
     let mut before = 0.0;
@@ -157,7 +157,7 @@ fn add(sums: &mut [f64; 4], counts: &[f64; 4]) {
 }
 
 /// The p-value of Pearson's test that rows of several trials vary more than independent trials would.
-fn scatter(counts: &[Point], cutoff: f64) -> f64 {
+fn scatter(counts: &[Counts], cutoff: f64) -> f64 {
     let (mut statistic, mut rows, mut variance) = (0.0, 0.0, 0.0);
     for row in counts {
         let (trials, success, failure) = chances(row, cutoff);
@@ -173,7 +173,7 @@ fn scatter(counts: &[Point], cutoff: f64) -> f64 {
 }
 
 /// The chi-squared statistic to expect against a constant rate, if the model is right.
-fn contrast(points: &[Point], cutoff: f64, successes: f64, failures: f64) -> f64 {
+fn contrast(points: &[Counts], cutoff: f64, successes: f64, failures: f64) -> f64 {
     let (mut first, mut second) = (0.0, 0.0);
     let (total, rate) = (successes + failures, successes / (successes + failures));
     for point in points {
