@@ -226,10 +226,9 @@ class Allocator(Settings):
         if target is not None:
             check_aims(self._policy.name)
         given = {"minimum": minimum, "maximum": maximum, "value": value, "target": target}
+        own = [None if number is None else real(number, what) for what, number in given.items()]
         with self._lock:
-            pairs = zip(given.items(), self._engine.job_settings()[0], strict=True)
-            row: Any = [shared if own is None else real(own, what) for (what, own), shared in pairs]
-            self._engine.add_job(check_names([name])[0], tuple(row))
+            self._engine.add_job(check_names([name])[0], own)
 
     def remove_job(self, name: str) -> None:
         """Forget a job. Those after it move up one place."""

@@ -4,7 +4,7 @@
 //! run no Python code, which makes them atomic, and give `None` wherever they could not.
 
 use allotment_core::learner::{CurvePoint, Standing};
-use allotment_core::live::{self, Change, Explained, Report};
+use allotment_core::live::{self, Change, Explained, JobSettings, Report};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
@@ -144,8 +144,10 @@ impl Live {
         let mut free = this.try_borrow_mut().ok().filter(|free| free.live.is_quick())?;
         let (py, Self { live, index }) = (this.py(), &mut *free);
         let outcomes = plain_outcomes(successes, [trials, amounts, load, used], index.bind(py))?;
-        outcomes.check(live.settings()).ok()?;
-        let notices = live.observe(outcomes.reports(live.jobs())).ok()?;
+        let notices = live.observe_outcomes(&outcomes).ok()?;
+        if notices.is_empty() {
+            return Some(PyTuple::empty(py));
+        }
         PyTuple::new(py, warnings(notices, live.settings())).ok()
     }
 
@@ -201,7 +203,7 @@ impl Live {
 
     fn next_turn(&mut self, py: Python, step: u64) -> PyResult<Option<(String, f64)>> {
         let turn = run(py, self.live.is_quick(), || self.live.next_turn(step)).map_err(raise)?;
-        Ok(turn.map(|turn| (self.live.settings().names[turn.job].clone(), turn.amount)))
+        Ok(turn.map(|turn| (self.live.settings().names[turn.job].to_string(), turn.amount)))
     }
 
     fn report_turn(
@@ -253,8 +255,15 @@ impl Live {
         py.detach(|| self.live.explain().into_iter().map(row).collect())
     }
 
-    fn add_job(&mut self, py: Python, name: &str, job: JobRow) -> PyResult<()> {
-        self.change(py, Change::Add(name.into(), job_settings(job)))?;
+    fn add_job(&mut self, py: Python, name: &str, own: [Option<f64>; 4]) -> PyResult<()> {
+        let ([minimum, maximum, value, target], shared) = (own, self.live.settings().defaults);
+        let job = JobSettings {
+            minimum: minimum.unwrap_or(shared.minimum),
+            maximum: maximum.unwrap_or(shared.maximum),
+            value: value.unwrap_or(shared.value),
+            target: target.or(shared.target),
+        };
+        self.change(py, Change::Add(name.into(), job))?;
         self.index.bind(py).set_item(name, self.live.jobs() - 1)
     }
 

@@ -29,6 +29,7 @@ fn settings(names: Vec<String>, shared: SharedRow, rows: JobRows) -> PyResult<Se
     let (policy, budget, seed, unit, fair) = shared;
     let (policy, units) = (Policy::parse(&policy).map_err(raise)?, Units { budget, unit });
     let (defaults, jobs) = (job_settings(rows.0), rows.1.into_iter().map(job_settings).collect());
+    let names = names.into_iter().map(Into::into).collect();
     Ok(Settings { policy, seed, units, fair, defaults, names, jobs })
 }
 
@@ -45,7 +46,7 @@ fn job_rows(settings: &Settings) -> JobRows {
 /// Fills `index` with the place of each job by its name.
 fn fill_index(index: &Bound<PyDict>, settings: &Settings) -> PyResult<()> {
     index.clear();
-    settings.names.iter().enumerate().try_for_each(|(job, name)| index.set_item(name, job))
+    settings.names.iter().enumerate().try_for_each(|(job, name)| index.set_item(&**name, job))
 }
 
 fn warnings(notices: Vec<Notice>, settings: &Settings) -> Warnings {
@@ -55,7 +56,10 @@ fn warnings(notices: Vec<Notice>, settings: &Settings) -> Warnings {
         Concern::Overrun => "overrun",
         Concern::Lateness => "lateness",
     };
-    notices.into_iter().map(|own| (word(own.concern), settings.names[own.job].clone())).collect()
+    notices
+        .into_iter()
+        .map(|own| (word(own.concern), settings.names[own.job].to_string()))
+        .collect()
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -93,16 +93,19 @@ pub(super) fn changed(state: &State, change: &Change) -> Result<(Settings, Share
             (settings.defaults, settings.jobs) = (*defaults, jobs.clone());
         }
         Change::Add(name, job) => {
-            ensure!(!settings.names.contains(name), "there is already a job named '{name}'");
+            ensure!(
+                !settings.names.iter().any(|own| **own == **name),
+                "there is already a job named '{name}'"
+            );
             ensure!(
                 !matches!(settings.policy, Policy::Oracle),
                 "the oracle does not know the cut-off of '{name}': make a new allocator"
             );
-            settings.names.push(name.clone());
+            settings.names.push(name.as_str().into());
             settings.jobs.push(*job);
         }
         Change::Remove(name) => {
-            let job = settings.names.iter().position(|other| other == name);
+            let job = settings.names.iter().position(|own| **own == **name);
             let job =
                 job.ok_or_else(|| Error::invalid(format!("there is no job named '{name}'")))?;
             ensure!(

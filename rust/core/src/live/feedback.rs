@@ -2,7 +2,7 @@
 
 use super::saved::VERSION;
 use super::watch::Assumption;
-use super::{Concern, Live, Notice, Report, State};
+use super::{Concern, Live, Notice, Outcomes, Report, State};
 use crate::learner::Sample;
 use crate::policies::{Feature, LEAST_SHARE, Policy};
 use crate::{Error, Interrupt, Result};
@@ -32,6 +32,18 @@ impl Live {
     ) -> Result<Vec<Notice>> {
         reports.clone().try_for_each(|report| self.state.check(report))?;
         self.learn(reports, true, || Ok(()))
+    }
+
+    /// As [`Self::observe`], for arguments whose shapes are not yet checked.
+    pub fn observe_outcomes(&mut self, outcomes: &Outcomes) -> Result<Vec<Notice>> {
+        outcomes.check(self.settings())?;
+        if let Some(reports) = outcomes.simple_reports::<true>() {
+            self.observe(reports)
+        } else if let Some(reports) = outcomes.simple_reports::<false>() {
+            self.observe(reports)
+        } else {
+            self.observe(outcomes.reports(self.jobs()))
+        }
     }
 
     /// Whether so many reports should go to [`Self::observed`]. A step or two never do, as they

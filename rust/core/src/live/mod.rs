@@ -74,7 +74,7 @@ impl Live {
         state.set_step(idle, loads);
         (state.steps, state.turns) = (state.steps + 1, None);
         learner.allocate(&state.constraints(), shares);
-        state.settings.units.apply_within(shares, |job| state.limits(job), amounts);
+        state.settings.units.apply_within(shares, state.limits(), amounts);
         for (job, (&amount, &share)) in state.jobs.iter_mut().zip(amounts.iter().zip(&*shares)) {
             (job.amount, job.pending, job.passed_on) = (amount, Some(share), 0.0);
         }

@@ -107,6 +107,23 @@ impl Outcomes {
         Ok(())
     }
 
+    /// The reports of a single step without a load or what was used, or `None` for any other. With
+    /// `BARE`, it must have no trials or amounts either. The compiler can then leave out what
+    /// handles those, which is a quarter of a small step.
+    #[inline(always)]
+    pub(super) fn simple_reports<const BARE: bool>(
+        &self,
+    ) -> Option<impl Iterator<Item = Report> + Clone> {
+        let bare = self.trials.is_none() && self.amounts.is_none();
+        let simple = self.successes.shape.len() == 1 && self.load.is_none() && self.used.is_none();
+        let reports = self.successes.cells.iter().enumerate().filter_map(|(job, &successes)| {
+            let cell = |given: &Option<Argument>| given.as_ref().filter(|_| !BARE)?.cell(job);
+            let (trials, amount) = (cell(&self.trials), cell(&self.amounts));
+            Some(Report { trials, amount, ..Report::new(job, successes?) })
+        });
+        (simple && bare == BARE).then_some(reports)
+    }
+
     /// The outcomes that are present, once the shapes are checked.
     #[inline]
     pub fn reports(&self, jobs: usize) -> impl Iterator<Item = Report> + Clone {

@@ -1,6 +1,7 @@
 //! What the user sets, its checks, and its form in shares of the budget.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use super::Units;
 use crate::policies::{Feature, Policy, Setup};
@@ -51,7 +52,7 @@ pub struct Settings {
     pub fair: bool,
     /// For jobs that are added without settings of their own.
     pub defaults: JobSettings,
-    pub names: Vec<String>,
+    pub names: Vec<Arc<str>>,
     pub jobs: Vec<JobSettings>,
 }
 

@@ -78,11 +78,14 @@ impl State {
         Constraints { minimums, maximums, idle, unit, values, loads, references, targets, fair }
     }
 
-    /// The least and the most that a job may get in this step, in the user's units.
+    /// The least and the most that each job may get in this step, in the user's units.
     #[inline]
-    pub fn limits(&self, job: usize) -> (f64, f64) {
-        let own = &self.settings.jobs[job];
-        if self.idle.get(job) == Some(&true) { (0.0, 0.0) } else { (own.minimum, own.maximum) }
+    pub fn limits(&self) -> impl Fn(usize) -> (f64, f64) {
+        let (jobs, idle) = (&self.settings.jobs[..], &self.idle[..]);
+        move |job| match idle.get(job) {
+            Some(true) => (0.0, 0.0),
+            _ => (jobs[job].minimum, jobs[job].maximum),
+        }
     }
 
     /// Refuses what a step cannot start with. Each list is empty or has an item a job.

@@ -71,7 +71,7 @@ impl Live {
         let state = &mut self.state;
         let Some(position @ Position { job, left, .. }) = state.turns else { return Ok(None) };
         let share = self.learner.limit(&state.constraints(), state.jobs.len(), job, left);
-        let amount = state.settings.units.amount_within(share, state.limits(job));
+        let amount = state.settings.units.amount_within(share, state.limits()(job));
         (state.jobs[job].amount, state.jobs[job].pending) = (amount, Some(share));
         state.turns = Some(Position { offered: true, ..position });
         Ok(Some(Turn { job, amount }))

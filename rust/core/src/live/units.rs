@@ -93,7 +93,10 @@ impl Units {
         let Some(unit) = self.unit else {
             for (job, (share, amount)) in shares.iter().zip(amounts).enumerate() {
                 let (minimum, maximum) = limits(job);
-                *amount = (share * self.budget).max(minimum).min(maximum);
+                // Comparing is quicker than `max` and `min`, which look for NaN.
+                let wanted = share * self.budget;
+                let enough = if wanted > minimum { wanted } else { minimum };
+                *amount = if enough < maximum { enough } else { maximum };
             }
             return;
         };

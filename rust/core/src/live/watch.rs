@@ -50,6 +50,7 @@ pub struct Totals {
 }
 
 impl Totals {
+    #[inline]
     fn add(&mut self, amount: f64, trials: f64) {
         self.trials += trials;
         self.amounts += amount * trials;
@@ -166,6 +167,7 @@ impl Watch {
             && self.test(assumed.jobs)
     }
 
+    #[inline]
     fn is_full(&self) -> bool {
         self.window_successes.max(self.window.trials - self.window_successes) >= WINDOW
     }

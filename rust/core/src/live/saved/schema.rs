@@ -136,7 +136,7 @@ impl Allocator {
             units: Units { budget: self.budget, unit: self.unit },
             fair: self.objective == Objective::Fair,
             defaults: own(self.default_minimum, self.default_maximum, 1.0, self.default_target),
-            names: jobs.clone().map(|job| job.name.clone()).collect(),
+            names: jobs.clone().map(|job| job.name.as_str().into()).collect(),
             jobs: jobs.clone().map(|j| own(j.minimum, j.maximum, j.value, j.target)).collect(),
         })?;
         let (idle, loads): (Vec<_>, Vec<_>) = jobs.clone().map(|job| (job.idle, job.load)).unzip();
@@ -192,7 +192,7 @@ impl Job {
         let (job, own) = (&state.jobs[index], &state.settings.jobs[index]);
         let notices::Shortfall { steps, most_applied, last_step } = job.shortfall;
         Self {
-            name: state.settings.names[index].clone(),
+            name: state.settings.names[index].to_string(),
             minimum: own.minimum,
             maximum: finite(own.maximum),
             value: own.value,
