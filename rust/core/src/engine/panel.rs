@@ -60,8 +60,13 @@ impl<R: Rule, V: Lanes> RulePanel<R, V> {
     #[inline(always)]
     fn refine<const PASS: usize>(&mut self, count: usize) {
         for Heard { vector, amount, carry } in &mut self.heard[..count] {
-            let price = if R::HEEDS_MARGIN { self.prices[*vector] } else { *amount };
-            let (job, per_margin) = (&mut self.states[*vector], price * self.requests.per_margin);
+            // With no index that can panic, a pass that the rule does not use compiles to nothing.
+            let (Some(job), Some(&price)) =
+                (self.states.get_mut(*vector), self.prices.get(*vector))
+            else {
+                continue;
+            };
+            let per_margin = price * self.requests.per_margin;
             *carry = self.rule.refine::<V, PASS>(job, *amount, per_margin, *carry);
         }
     }
@@ -87,7 +92,8 @@ impl<R: Rule, V: Lanes> Panel<V> for RulePanel<R, V> {
             }
         }
         for ((request, job), &price) in requests.vectors.iter_mut().zip(&*states).zip(&*prices) {
-            (request.rank, request.want) = (R::rank(job) * price, R::want(job));
+            request.want = R::want(job);
+            request.rank = R::rank(job) * price;
             if R::RANDOM {
                 request.fallback = R::fallback(job);
             }

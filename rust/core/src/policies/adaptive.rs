@@ -74,12 +74,13 @@ impl Adaptive {
         ensure!(self.memory.is_none_or(|memory| memory >= 10), "memory must be 10 steps or more");
         Ok(self.clone())
     }
+}
 
+#[derive(Clone, Copy)]
+pub struct Time {
     /// t, or as much of it as is remembered.
-    #[inline(always)]
-    fn time(&self, step: u64) -> f64 {
-        step.min(self.memory.unwrap_or(u64::MAX)) as f64
-    }
+    remembered: f64,
+    refreshes: bool,
 }
 
 impl<V: Lanes> Job<V> {
@@ -149,7 +150,7 @@ impl<V: Lanes> Job<V> {
 
 impl Rule for Adaptive {
     type Job<V: Lanes> = Job<V>;
-    type Step = u64;
+    type Step = Time;
 
     const HEEDS_MARGIN: bool = true;
 
@@ -158,23 +159,26 @@ impl Rule for Adaptive {
     }
 
     #[inline(always)]
-    fn step(&self, clock: Clock) -> u64 {
-        clock.step
-    }
-
-    /// Levels move with ln t, so 16 times in each doubling of t is often enough.
-    #[inline(always)]
-    fn refreshes(&self, step: u64) -> bool {
-        self.memory.is_some() || step.trailing_zeros() + 4 >= step.ilog2()
+    fn step(&self, Clock { step, .. }: Clock) -> Time {
+        Time {
+            remembered: step.min(self.memory.unwrap_or(u64::MAX)) as f64,
+            // Levels move with ln t, so 16 times in each doubling of t is often enough.
+            refreshes: self.memory.is_some() || step.trailing_zeros() + 4 >= step.ilog2(),
+        }
     }
 
     #[inline(always)]
-    fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, step: u64) -> bool {
+    fn refreshes(&self, time: Time) -> bool {
+        time.refreshes
+    }
+
+    #[inline(always)]
+    fn refresh<V: Lanes>(&self, job: &mut Job<V>, _index: V, time: Time) -> bool {
         if let Some(memory) = self.memory {
             job.forget(memory as f64);
         }
         // The level grows while a job is passed over, so a wrong estimate is in the end put right.
-        let doubt = job.trials.splat(DOUBT * self.time(step)) / (job.trials + 1.0);
+        let doubt = job.trials.splat(DOUBT * time.remembered) / (job.trials + 1.0);
         job.level = ln(doubt + 1.0) + LEAST_LEVEL;
         job.rank = job.lower() * job.discount;
         true
@@ -196,7 +200,7 @@ impl Rule for Adaptive {
     }
 
     #[inline(always)]
-    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, step: u64) -> V {
+    fn learn<V: Lanes>(&self, job: &mut Job<V>, outcome: Outcome<V>, time: Time) -> V {
         let Outcome { mut amount, mut successes, trials } = outcome;
         let (one, fails) = (amount.splat(1.0), successes.lt(trials));
         // Each branch changes nothing in lanes that do not need it, and most steps skip them all.
@@ -222,7 +226,7 @@ impl Rule for Adaptive {
         job.trials = job.trials + trials.only(amount.positive());
 
         let challenges =
-            amount.positive() & !above & job.trials.lt(one * (INCUMBENT * self.time(step)));
+            amount.positive() & !above & job.trials.lt(one * (INCUMBENT * time.remembered));
         if (challenges | job.discount.lt(one)).any() {
             seldom();
             job.promote(amount, challenges);
@@ -254,7 +258,7 @@ impl Rule for Adaptive {
         }
     }
 
-    fn bounds(&self, job: &Job<f64>, _step: u64) -> (f64, f64) {
+    fn bounds(&self, job: &Job<f64>, _time: Time) -> (f64, f64) {
         let lower = job.failed.max(chernoff_lower(job.safe_amounts, job.successes, REPORTED_LEVEL));
         (lower, chernoff_upper(job.amounts, job.successes, REPORTED_LEVEL))
     }

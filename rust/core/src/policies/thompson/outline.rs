@@ -23,11 +23,13 @@ pub struct Knot {
 }
 
 impl Knot {
+    #[inline(always)]
     fn slope_to(self, next: Self) -> f64 {
         (next.log - self.log) / (next.place - self.place)
     }
 
     /// The point at `place` on the line to `next`.
+    #[inline(always)]
     pub fn toward(self, next: Self, place: f64) -> Self {
         Self { place, log: self.log + self.slope_to(next) * (place - self.place) }
     }
@@ -38,104 +40,139 @@ impl Knot {
 /// The highest knot of the result is at 0.
 pub fn redraw(knots: &[Knot], change: impl Fn(f64) -> f64) -> Vec<Knot> {
     let changed = |Knot { place, log }| Knot { place, log: log + change(place) };
-    let mut drawn: Vec<_> = knots.iter().copied().map(changed).collect();
-    let (mut finer, mut judge) = (Vec::with_capacity(2 * drawn.len()), Judge::default());
+    let mut drawn = Vec::with_capacity(2 * knots.len());
+    drawn.extend(knots.iter().copied().map(changed));
+    let (mut finer, mut judge) = (Vec::new(), Judge::default());
     loop {
-        judge.weigh(&mut drawn);
-        let mut old = 0;
-        for (cell, pair) in drawn.windows(2).enumerate() {
-            finer.push(pair[0]);
-            if judge.is_too_wide(&drawn, cell) {
-                let middle = 0.5 * (pair[0].place + pair[1].place);
-                while knots[old + 1].place < middle {
-                    old += 1;
-                }
-                finer.push(changed(knots[old].toward(knots[old + 1], middle)));
-            }
-        }
-        finer.extend(drawn.last());
-        if finer.len() == drawn.len() || drawn.len() >= ENOUGH_KNOTS {
+        if !judge.weigh(&mut drawn) || drawn.len() >= ENOUGH_KNOTS {
             return judge.thinned(&drawn);
         }
+        let (mut old, mut copied) = (0, 0);
+        finer.reserve(2 * drawn.len());
+        for (cell, _) in judge.errors.iter().enumerate().filter(|(_, error)| is_too_large(**error))
+        {
+            let middle = 0.5 * (drawn[cell].place + drawn[cell + 1].place);
+            while knots[old + 1].place < middle {
+                old += 1;
+            }
+            finer.extend_from_slice(&drawn[copied..=cell]);
+            finer.push(changed(knots[old].toward(knots[old + 1], middle)));
+            copied = cell + 1;
+        }
+        finer.extend_from_slice(&drawn[copied..]);
         std::mem::swap(&mut drawn, &mut finer);
         finer.clear();
     }
 }
 
-/// Tells which knots are missing, and which are not needed.
+#[inline(always)]
+fn is_too_large(error: f64) -> bool {
+    error > TOLERANCE * TOLERANCE
+}
+
+/// The square of the weighted error of a cell, in which the density may `sag` below the truth.
+/// Its `width` is over the total mass.
+#[inline(always)]
+fn error(width: f64, height: f64, sag: f64) -> f64 {
+    let sag = (sag + FUTURE_SAG * width * width).at_most(MOST_SAG);
+    sag * sag * width * height
+}
+
+/// Tells which knots are missing, and which are not needed. Its loops have no branches, so that
+/// the compiler can use vectors.
 #[derive(Default)]
 struct Judge {
     peak: f64,
     /// The density at each knot, with a peak of 1.
     heights: Vec<f64>,
-    /// The slope of the log density in each cell.
+    widths: Vec<f64>,
+    /// The slope of the log density in each cell, between two that are huge.
     slopes: Vec<f64>,
+    /// That of each cell, or 0 for one that cannot be split.
+    errors: Vec<f64>,
     /// 1 over the total mass.
     scale: f64,
 }
 
 impl Judge {
-    /// Cuts the tails off, and measures the rest.
-    fn weigh(&mut self, knots: &mut Vec<Knot>) {
+    /// Cuts the tails off, measures the rest, and returns whether some cell is too wide.
+    fn weigh(&mut self, knots: &mut Vec<Knot>) -> bool {
         let peak = knots.iter().fold(f64::MIN, |peak, knot| Lanes::max(peak, knot.log));
         let matters = |knot: &Knot| knot.log >= peak - TAIL_DEPTH;
         knots.truncate(knots.iter().rposition(matters).unwrap_or(0) + 2);
         knots.drain(..knots.iter().position(matters).unwrap_or(0).saturating_sub(1));
 
-        self.peak = peak;
-        self.heights.resize(knots.len(), 0.0);
-        peak.enter(
+        let (Self { heights, widths, slopes, errors, .. }, cells) = (&mut *self, knots.len() - 1);
+        for column in [&mut *heights, widths, slopes, errors] {
+            column.reserve((2 * cells).saturating_sub(column.len()));
+            column.resize(cells + 2, 0.0);
+        }
+        errors.truncate(cells);
+        (slopes[0], slopes[cells + 1]) = (f64::MAX, f64::MAX);
+        let (scale, too_wide) = peak.enter(
             #[inline(always)]
             || {
-                for (height, knot) in self.heights.iter_mut().zip(knots.iter()) {
+                let (knots, heights) = (&knots[..cells + 1], &mut heights[..cells + 1]);
+                let (widths, errors) = (&mut widths[..cells], &mut errors[..cells]);
+                let slopes = &mut slopes[..cells + 2];
+                for (height, knot) in heights.iter_mut().zip(knots) {
                     *height = exp((knot.log - peak).at_least(-200.0));
                 }
+                for cell in 0..cells {
+                    widths[cell] = knots[cell + 1].place - knots[cell].place;
+                    slopes[cell + 1] = knots[cell].slope_to(knots[cell + 1]);
+                }
+                let mut trapezia = 0.0;
+                for cell in 0..cells {
+                    trapezia += widths[cell] * (heights[cell] + heights[cell + 1]);
+                }
+                let (scale, mut too_wide) = (2.0 / trapezia, false);
+                for cell in 0..cells {
+                    // A concave function lies under the lines of the neighbouring cells, which
+                    // bounds its sag.
+                    let (width, slope) = (widths[cell], slopes[cell + 1]);
+                    let bend =
+                        Lanes::min((slopes[cell] - slope).abs(), (slopes[cell + 2] - slope).abs());
+                    let height = Lanes::max(heights[cell], heights[cell + 1]);
+                    errors[cell] =
+                        error(width * scale, height, 0.25 * width * bend).only(width > LEAST_CELL);
+                    too_wide |= is_too_large(errors[cell]);
+                }
+                (scale, too_wide)
             },
         );
-        self.slopes.clear();
-        self.slopes.extend(knots.windows(2).map(|pair| pair[0].slope_to(pair[1])));
-        let cells = knots.windows(2).zip(self.heights.windows(2));
-        let trapezia =
-            cells.map(|(at, heights)| (at[1].place - at[0].place) * (heights[0] + heights[1]));
-        self.scale = 2.0 / trapezia.sum::<f64>();
-    }
-
-    /// The square of the weighted error of a cell, in which the density may `sag` below the truth.
-    fn error(&self, width: f64, height: f64, sag: f64) -> f64 {
-        let width = width * self.scale;
-        let sag = (sag + FUTURE_SAG * width * width).at_most(MOST_SAG);
-        sag * sag * width * height
-    }
-
-    /// A concave function lies under the lines of the neighbouring cells, which bounds its sag.
-    fn is_too_wide(&self, knots: &[Knot], cell: usize) -> bool {
-        let bend = |other: usize| {
-            self.slopes.get(other).map_or(f64::MAX, |s| (s - self.slopes[cell]).abs())
-        };
-        let width = knots[cell + 1].place - knots[cell].place;
-        let sag = 0.25 * width * Lanes::min(bend(cell.wrapping_sub(1)), bend(cell + 1));
-        let height = Lanes::max(self.heights[cell], self.heights[cell + 1]);
-        width > LEAST_CELL && self.error(width, height, sag) > TOLERANCE * TOLERANCE
+        (self.peak, self.scale) = (peak, scale);
+        too_wide
     }
 
     /// Leaves out knots that add little, but never the peak, nor two in a row.
-    fn thinned(&self, knots: &[Knot]) -> Vec<Knot> {
-        let (mut kept, mut last_kept) = (Vec::with_capacity(knots.len()), true);
-        for (at, knot) in knots.iter().enumerate() {
-            let is_inner = at > 0 && at + 1 < knots.len();
-            let spare = last_kept && is_inner && knot.log < self.peak && {
-                let (before, after) = (knots[at - 1], knots[at + 1]);
-                let sag = (knot.log - before.toward(after, knot.place).log).abs();
-                let height = self.heights[at - 1..=at + 1].iter().copied().fold(0.0, Lanes::max);
-                // Well under the tolerance, or the next outcome would put the knot back.
-                let error = self.error(after.place - before.place, height, sag);
-                sag < MOST_SAG && error < TOLERANCE * TOLERANCE / 8.0
-            };
-            if !spare {
-                kept.push(Knot { log: knot.log - self.peak, ..*knot });
-            }
-            last_kept = !spare;
+    fn thinned(mut self, knots: &[Knot]) -> Vec<Knot> {
+        let (peak, inner) = (self.peak, knots.len() - 2);
+        let (errors, heights) = (&mut self.errors[..inner], &self.heights[..inner + 2]);
+        peak.enter(
+            #[inline(always)]
+            || {
+                let (knots, heights) = (&knots[..errors.len() + 2], &heights[..errors.len() + 2]);
+                for (at, without) in errors.iter_mut().enumerate() {
+                    let (before, knot, after) = (knots[at], knots[at + 1], knots[at + 2]);
+                    let sag = (knot.log - before.toward(after, knot.place).log).abs();
+                    let height =
+                        Lanes::max(Lanes::max(heights[at], heights[at + 1]), heights[at + 2]);
+                    let error = error((after.place - before.place) * self.scale, height, sag);
+                    *without = if (knot.log < peak) & (sag < MOST_SAG) { error } else { f64::MAX };
+                }
+            },
+        );
+        let lowered = |knot: Knot| Knot { log: knot.log - peak, ..knot };
+        let (mut kept, mut count, mut spare) = (vec![lowered(knots[0]); knots.len()], 1, false);
+        for (&knot, &without) in knots[1..].iter().zip(&*errors) {
+            // Well under the tolerance, or the next outcome would put the knot back.
+            spare = !spare & (without < TOLERANCE * TOLERANCE / 8.0);
+            kept[count] = lowered(knot);
+            count += usize::from(!spare);
         }
+        kept[count] = lowered(knots[inner + 1]);
+        kept.truncate(count + 1);
         kept
     }
 }

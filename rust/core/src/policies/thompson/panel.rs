@@ -3,7 +3,7 @@
 use super::{MANNER, Posterior, Sampler};
 use crate::engine::fill::{Request, Requests};
 use crate::engine::{Outcome, Panel, Shape};
-use crate::lanes::{Lanes, MAX_WIDTH, Mask};
+use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::learner::Sample;
 use crate::random::Stream;
 
@@ -36,11 +36,19 @@ impl<V: Lanes> ThompsonPanel<V> {
 impl<V: Lanes> Panel<V> for ThompsonPanel<V> {
     #[inline(always)]
     fn allocate(&mut self, _step: u64, loads: &[V]) {
-        let vectors = self.requests.vectors.iter_mut().zip(&self.prices);
-        for ((request, &price), posteriors) in vectors.zip(self.posteriors.chunks(self.width)) {
-            let mut cutoffs = [0.0; MAX_WIDTH];
-            for (lane, (cutoff, posterior)) in cutoffs.iter_mut().zip(posteriors).enumerate() {
-                *cutoff = self.samplers[self.shape.run(lane)].draw(posterior);
+        let (mut cutoffs, mut posteriors) = ([0.0; MAX_WIDTH], &self.posteriors[..]);
+        for (request, &price) in self.requests.vectors.iter_mut().zip(&self.prices) {
+            let own;
+            (own, posteriors) = posteriors.split_at(self.width.min(posteriors.len()));
+            let lanes = cutoffs.iter_mut().zip(own);
+            if let [sampler] = &mut self.samplers[..] {
+                for (cutoff, posterior) in lanes {
+                    *cutoff = sampler.draw(posterior);
+                }
+            } else {
+                for ((cutoff, posterior), sampler) in lanes.zip(&mut self.samplers) {
+                    *cutoff = sampler.draw(posterior);
+                }
             }
             request.want = price.load(&cutoffs);
             request.rank = request.want * price;
@@ -55,14 +63,16 @@ impl<V: Lanes> Panel<V> for ThompsonPanel<V> {
 
     #[inline(always)]
     fn learn(&mut self, outcomes: &[Outcome<V>], _complete: bool) {
-        for (outcome, posteriors) in outcomes.iter().zip(self.posteriors.chunks_mut(self.width)) {
-            let Outcome { mut amount, mut successes, mut trials } = *outcome;
-            let mut served = amount.positive().bits() & ((1 << posteriors.len()) - 1);
-            while served != 0 {
-                let lane = served.trailing_zeros() as usize % V::WIDTH;
-                served &= served - 1;
-                let (amount, trials) = (*amount.lane_mut(lane), *trials.lane_mut(lane));
-                posteriors[lane].observe(Sample::new(amount, *successes.lane_mut(lane), trials));
+        let [mut amounts, mut successes, mut trials] = [[0.0; MAX_WIDTH]; 3];
+        for (vector, outcome) in outcomes.iter().enumerate() {
+            outcome.amount.store(&mut amounts);
+            outcome.successes.store(&mut successes);
+            outcome.trials.store(&mut trials);
+            let posteriors = self.posteriors[vector * self.width..].iter_mut().take(self.width);
+            for (lane, posterior) in (0..V::WIDTH).zip(posteriors) {
+                if amounts[lane] > 0.0 {
+                    posterior.observe(Sample::new(amounts[lane], successes[lane], trials[lane]));
+                }
             }
         }
     }

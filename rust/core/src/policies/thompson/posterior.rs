@@ -121,10 +121,14 @@ impl Posterior {
         if successes == 1.0 && trials == 1.0 && self.waiting.len() < self.patience {
             self.waiting.push(amount);
         } else {
-            self.learn(amount, successes, trials);
+            amount.enter(
+                #[inline(always)]
+                || self.learn(amount, successes, trials),
+            );
         }
     }
 
+    #[inline(always)]
     fn learn(&mut self, amount: f64, successes: f64, trials: f64) {
         let won = successes == trials;
         self.failed = Lanes::max(self.failed, amount.only(!won));
@@ -134,7 +138,7 @@ impl Posterior {
         if trials != 1.0 || !(won || successes == 0.0) || !self.is_gentle(amount, won) {
             return self.absorb(Sample::new(amount, successes, trials));
         }
-        let outcomes = self.waiting.len() as f64 + 1.0;
+        let outcomes = f64::from(self.waiting.len() as u32) + 1.0;
         self.multiply(amount, won);
         let least = Lanes::min(self.factors[self.middle[0]], self.factors[self.middle[1]]);
         let acceptance = least / self.largest_factor;
@@ -145,6 +149,7 @@ impl Posterior {
     }
 
     /// Whether the knots are close enough to show the likelihood of a single outcome.
+    #[inline(always)]
     fn is_gentle(&self, amount: f64, won: bool) -> bool {
         let (chance, width) =
             (Cutoff { inverse: self.inverses[0] }.chance(amount), self.table.width);
@@ -162,28 +167,23 @@ impl Posterior {
     }
 
     /// Multiplies the factors by the likelihood of one outcome, and of the waiting successes.
+    #[inline(always)]
     fn multiply(&mut self, amount: f64, won: bool) {
         let (factors, inverses) = (self.factors.as_chunks_mut().0, self.inverses.as_chunks().0);
         let (base, sign, waiting) =
             (f64::from(!won), if won { 1.0 } else { -1.0 }, &self.waiting[..]);
-        self.largest_factor = amount.enter(
-            #[inline(always)]
-            move || {
-                let mut largest = [0.0; STRANDS];
-                for (factors, &inverses) in factors.iter_mut().zip(inverses) {
-                    let jobs: [_; STRANDS] =
-                        <[f64; STRANDS]>::map(inverses, |inverse| Cutoff { inverse });
-                    let mut product: [f64; STRANDS] = *factors;
-                    product = from_fn(|at| product[at] * (base + sign * jobs[at].chance(amount)));
-                    for &amount in waiting {
-                        product = from_fn(|at| product[at] * jobs[at].chance(amount));
-                    }
-                    *factors = product.map(|factor| factor.at_least(LEAST_FACTOR));
-                    largest = from_fn(|at| Lanes::max(largest[at], factors[at]));
-                }
-                largest.into_iter().fold(0.0, Lanes::max)
-            },
-        );
+        let mut largest = [0.0; STRANDS];
+        for (factors, &inverses) in factors.iter_mut().zip(inverses) {
+            let jobs = <[f64; STRANDS]>::map(inverses, |inverse| Cutoff { inverse });
+            let mut product: [f64; STRANDS] = *factors;
+            product = from_fn(|at| product[at] * (base + sign * jobs[at].chance(amount)));
+            for &amount in waiting {
+                product = from_fn(|at| product[at] * jobs[at].chance(amount));
+            }
+            *factors = product.map(|factor| factor.at_least(LEAST_FACTOR));
+            largest = from_fn(|at| Lanes::max(largest[at], factors[at]));
+        }
+        self.largest_factor = largest.into_iter().fold(0.0, Lanes::max);
         self.waiting.clear();
     }
 
@@ -201,19 +201,18 @@ impl Posterior {
 
     /// The knots of the posterior as it is now. The caller must replace `self`.
     fn take_knots(&mut self) -> Vec<Knot> {
-        if let Some(amount) = self.waiting.pop() {
-            self.multiply(amount, true);
-        }
-        let mut knots = std::mem::take(&mut self.knots);
         0.0.enter(
             #[inline(always)]
             || {
-                for (knot, &factor) in knots.iter_mut().zip(&self.factors) {
+                if let Some(amount) = self.waiting.pop() {
+                    self.multiply(amount, true);
+                }
+                for (knot, &factor) in self.knots.iter_mut().zip(&self.factors) {
                     knot.log += ln(factor);
                 }
             },
         );
-        knots
+        std::mem::take(&mut self.knots)
     }
 
     /// A cut-off drawn from the posterior, given a source of random words.

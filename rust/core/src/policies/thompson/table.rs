@@ -5,6 +5,8 @@ use crate::lanes::{Lanes, exp, ln};
 
 /// Enough that few shares have a knot between them and their signpost.
 const SIGNPOSTS: usize = 256;
+/// Signposts are written so many at a time, and later cells write over the excess.
+const SHORT: usize = 32;
 /// A signpost is one byte.
 pub const MOST_KNOTS: usize = 256;
 
@@ -49,18 +51,20 @@ impl Table {
             },
         );
         let width: f64 = rows.iter().map(|row| row.share).sum();
-        let (mut signposts, mut placed, mut mass) = ([0; SIGNPOSTS], 0, 0.0);
+        let (mut signposts, mut placed, mut mass) = ([0; SIGNPOSTS + SHORT], 0, 0.0);
         for cell in 0..rows.len() - 1 {
             let (low, row) = (rows[cell].cutoff, &mut rows[cell + 1]);
             mass += row.share;
             row.share = mass / width;
             row.skew =
                 (row.cutoff - row.skew).at_least(0.0) / (row.skew - low).at_least(1e-20 * low);
-            let passed = SIGNPOSTS.min((row.share * SIGNPOSTS as f64) as usize + 1);
-            signposts[placed..passed].fill(cell as u8);
+            let passed = SIGNPOSTS.min((row.share * SIGNPOSTS as f64) as u32 as usize + 1);
+            for first in (placed..passed.max(placed + 1)).step_by(SHORT) {
+                signposts[first..first + SHORT].fill(cell as u8);
+            }
             placed = passed;
         }
-        Self { rows, signposts, width }
+        Self { rows, signposts: std::array::from_fn(|at| signposts[at]), width }
     }
 
     pub fn cutoff(&self, knot: usize) -> f64 {
