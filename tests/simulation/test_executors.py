@@ -10,6 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import allotment as al
+from allotment.simulation.store import read_store
 from support import TWO
 
 
@@ -72,3 +73,22 @@ def test_a_sweep_loses_nothing_when_a_worker_dies_midway(client):
     )
     assert shares[0] < 0.1
     assert shares[-1] == 1
+
+
+def test_a_sweep_on_dask_is_resumed_from_its_store(client, tmp_path):
+    class Own:
+        def start(self, jobs, budget, horizon, rng):
+            return al.Allocator(jobs, al.Optimistic(horizon), budget=budget)
+
+    def stop(share):
+        if share > 0.3:
+            raise KeyboardInterrupt
+
+    cases, options = (TWO, [Own(), "adaptive"], [20, 50]), {"runs": 8, "seed": 1}
+    with pytest.raises(KeyboardInterrupt):
+        al.sweep(*cases, executor=client, store=tmp_path, progress=stop, **options)
+    assert 0 < len(read_store(tmp_path)) < 32
+    assert al.sweep(*cases, executor=client, store=tmp_path, **options) == al.sweep(
+        *cases, **options
+    )
+    assert len(read_store(tmp_path)) == 32

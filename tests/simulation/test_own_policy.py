@@ -99,3 +99,94 @@ def test_the_run_that_overspends_is_named():
     policy.start_batch = lambda *_: learner
     with pytest.raises(ValueError, match=r"'Batched', step 1: the amounts of run 2 sum to 1\.1"):
         al.simulate(TWO, policy, 5, runs=3)
+
+
+class Live:
+    """An allocator names all that it can be told, so it must do as it does in the engine."""
+
+    def __init__(self, policy):
+        self.policy = policy
+
+    def start(self, jobs, budget, horizon, rng, values, minimum, maximum, targets, objective):
+        limits = {"minimum": minimum, "maximum": maximum, "targets": targets}
+        return al.Allocator(
+            jobs, self.policy, budget=budget, seed=1, values=values, objective=objective, **limits
+        )
+
+
+LOAD = [[10, 5], [20, 0], [3, 30]]
+
+
+@pytest.mark.filterwarnings("ignore::allotment.ModelWarning")
+@pytest.mark.parametrize(
+    ("policy", "conditions", "options"),
+    [
+        ("adaptive", {"values": [1, 3]}, {"delay": 5, "trials": 2}),
+        ("anytime", {"load": LOAD, "minimum": 0.125, "maximum": [0.5, 1]}, {"delay": 2}),
+        ("robust", {"targets": 0.5}, {"used": True, "delay": 1}),
+        ("robust", {"objective": "fair"}, {}),
+        ("robust", {"turns": True}, {}),
+    ],
+)
+def test_a_learner_is_told_what_it_names(policy, conditions, options):
+    problem = al.Problem([0.4, 0.9], **conditions)
+    own, built_in = (
+        al.simulate(problem, p, 60, runs=1, seed=1, **options).record()
+        for p in (Live(policy), policy)
+    )
+    for table in ("amounts", "successes", "regret"):
+        np.testing.assert_allclose(getattr(own, table), getattr(built_in, table), atol=1e-9)
+
+
+def test_each_outcome_comes_with_the_facts_of_its_own_step():
+    heard = []
+
+    class Listener:
+        def start_batch(self, jobs, budget, horizon, runs, rng, *, delay, targets="mine", **more):
+            assert (delay, targets, more) == (1, "mine", {})
+            return self
+
+        def allocate(self, load):
+            return [load / 40]
+
+        def observe(self, values, amounts, load, trials, used):
+            heard.append((amounts.tolist(), load.tolist(), trials.tolist(), values.tolist(), used))
+
+    problem = al.Problem([1e-9, 1e-9], load=LOAD, maximum=0.375)
+    al.simulate(problem, Listener(), 3, runs=1, delay=1, trials=2)
+    assert heard == [
+        ([[0.25, 0.125]], [10, 5], [20, 10], [[20, 10]], None),
+        ([[0.375, 0]], [20, 0], [40, 0], [[40, 0]], None),
+    ]
+
+
+class Share:
+    """An equal share of what is left."""
+
+    def start_batch(self, jobs, budget, horizon, runs, rng):
+        self.jobs = jobs
+        return self
+
+    def limit(self, job, left):
+        return left / (self.jobs - job)
+
+    def observe(self, successes, amounts, used):
+        assert np.array_equal(used < amounts, successes)
+
+
+class Greedy(Share):
+    limit = None
+
+    def allocate(self):
+        return np.full((3, self.jobs), np.inf)
+
+
+def test_a_learner_takes_turns():
+    problem = al.Problem([3, 6, 5], 8, turns=True)
+    own, built_in = (al.simulate(problem, p, 50, runs=3, seed=1) for p in (Share(), "equal"))
+    np.testing.assert_allclose(own.regret, built_in.regret)
+    np.testing.assert_allclose(own.record(2).used, built_in.record(2).used)
+    record = al.simulate(problem, Greedy(), 50, runs=3, seed=1).record()
+    np.testing.assert_allclose(
+        record.amounts, 8 - record.used.cumsum(axis=1) + record.used, atol=1e-12
+    )
