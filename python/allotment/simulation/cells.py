@@ -52,8 +52,11 @@ class Case:
 
     def fill(self, first_row: int, horizons: Sequence[int], regret: Floats) -> None:
         """Take what bears on this case from rows that may start before its own, or end after."""
-        rows = slice(max(first_row, 0), min(first_row + len(regret), len(self.regret)))
+        if horizons == self.horizons and (first_row, len(regret)) == (0, len(self.regret)):
+            self.regret[:] = regret
+            return
         _, ours, theirs = np.intersect1d(self.horizons, horizons, True, return_indices=True)
+        rows = slice(max(first_row, 0), min(first_row + len(regret), len(self.regret)))
         if rows.start < rows.stop:
             self.regret[rows, ours] = regret[rows.start - first_row : rows.stop - first_row, theirs]
 
@@ -117,8 +120,8 @@ class Sweep:
             steps = {given: horizon_of(policy, given) for given in self.horizons}
             for shared in [[given] for given in steps] if uses_horizon(policy) else [list(steps)]:
                 horizons, cases = sorted({steps[given] for given in shared}), []
-                for problem in self.problems:
-                    unknown = np.full((len(self.runs), len(horizons)), np.nan)
+                regrets = np.full((len(self.problems), len(self.runs), len(horizons)), np.nan)
+                for problem, unknown in zip(self.problems, regrets, strict=True):
                     cases.append(case := Case(problem, label, delay, trials, horizons, unknown))
                     for given in shared:
                         self._cases[problem, label, given, delay, trials] = case, steps[given]
@@ -160,8 +163,7 @@ class Sweep:
 
     def _missing(self, case: Case) -> tuple[tuple[range, ...], tuple[int, ...]]:
         """The runs that lack some horizon, and the horizons that some run lacks."""
-        unknown = np.isnan(case.regret)
-        if unknown.all():
+        if not self.store or (unknown := np.isnan(case.regret)).all():
             return (self.runs,), tuple(case.horizons)
         edges = np.flatnonzero(np.diff(unknown.any(axis=1), prepend=False, append=False))
         ranges = tuple(self.runs[start:stop] for start, stop in edges.reshape(-1, 2).tolist())
@@ -221,7 +223,9 @@ class Sweep:
             return
         self.contradicted |= dict.fromkeys(request.contradicted_jobs(outcome))
         horizons = request.steps.tolist()
-        for case, regret in zip(cases, np.split(outcome.regret, len(cases)), strict=True):
+        for case, regret in zip(
+            cases, outcome.regret.reshape(len(cases), -1, len(horizons)), strict=True
+        ):
             case.fill(task.runs.start - self.runs.start, horizons, regret)
             if self.store:
                 about = {"problem": str(case.problem), "policy": str(case.policy)}

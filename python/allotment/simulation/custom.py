@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Mapping
 from inspect import Parameter, signature
+from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -36,31 +37,44 @@ def _keywords(method: Callable[..., Any], positional: int) -> dict[str, bool]:
     }
 
 
+# Reading a signature takes as long as ten steps do, and each run has a learner of its own.
+_keywords_of_function = functools.lru_cache(maxsize=64)(_keywords)
+
+
 class _Method:
     """Calls a method with the keywords that it names.
 
     What this simulation does not have, such as a load, is left to the method's own default. If it
     has none, it gets a stand-in that has no effect.
+
+    Attributes:
+        call: The method, with the settings that it names. It takes `named` facts of a step.
     """
 
     def __init__(
         self, method: Callable[..., Any], positional: int, settings: Mapping[str, Any], jobs: int
     ) -> None:
-        self._method, self._named = method, _keywords(method, positional)
-        stand_ins: dict[str, Any] = {
-            "load": np.ones(jobs),
-            "minimum": np.zeros(jobs),
-            "targets": None,
-        }
-        stand_ins |= {"maximum": np.full(jobs, np.inf), "objective": "total", "used": None}
-        self._fixed = {name: value for name, value in stand_ins.items() if self._named.get(name)}
-        self._fixed |= {name: value for name, value in settings.items() if name in self._named}
+        if isinstance(method, MethodType) and isinstance(method.__func__, FunctionType):
+            self._named = _keywords_of_function(method.__func__, positional + 1)
+        else:
+            self._named = _keywords(method, positional)
+        self.call = method
+        if self._named:
+            stand_ins: dict[str, Any] = {"load": np.ones(jobs), "used": None, "targets": None}
+            stand_ins |= {"minimum": np.zeros(jobs), "maximum": np.full(jobs, np.inf)}
+            stand_ins |= {"objective": "total"}
+            fixed = {name: value for name, value in stand_ins.items() if self._named.get(name)}
+            self.call = functools.partial(method, **fixed | self.named(**settings))
 
-    def __call__(self, *arguments: Any, **facts: Any) -> Any:
+    def named(self, **facts: Any) -> dict[str, Any]:
+        """Those that it names and that exist. Arrays are copied, as it may write over them."""
         if not self._named:
-            return self._method(*arguments)
-        told = {name: f for name, f in facts.items() if name in self._named and f is not None}
-        return self._method(*arguments, **self._fixed | told)
+            return {}
+        return {
+            name: fact.copy() if isinstance(fact, np.ndarray) else fact
+            for name, fact in facts.items()
+            if name in self._named and fact is not None
+        }
 
 
 class CustomRuns:
@@ -84,13 +98,13 @@ class CustomRuns:
         settings = {"trials": trials, "delay": delay, "values": problem.values}
         settings |= {n: value for n, value in problem._conditions().items() if n in _CONDITIONS}
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(runs.start,)))
+        arguments: tuple[Any, ...]
+        start: Callable[..., Any]
         if isinstance(policy, BatchPolicy):
-            start = _Method(policy.start_batch, 5, settings, jobs)
-            self.learner = start(jobs, problem.budget, horizon, len(runs), rng)
+            start, arguments = policy.start_batch, (jobs, problem.budget, horizon, len(runs), rng)
         else:
-            self.learner = _Method(policy.start, 4, settings, jobs)(
-                jobs, problem.budget, horizon, rng
-            )
+            start, arguments = policy.start, (jobs, problem.budget, horizon, rng)
+        self.learner = _Method(start, len(arguments), settings, jobs).call(*arguments)
 
         def method(name: str, positional: int) -> _Method | None:
             found = getattr(self.learner, name, None)

@@ -30,9 +30,9 @@ _BOOKKEEPING = {
     *("__annotations__", "__annotate_func__", "__annotations_cache__", "__static_attributes__"),
     *("__dataclass_fields__", "__dataclass_params__", "_abc_impl", "__orig_bases__"),
     *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
-    "__warningregistry__",
+    *("__package__", "__warningregistry__"),
 }
-_HEAP_TYPE = 1 << 9
+_IMMUTABLE_TYPE = 1 << 8  # a flag that only compiled classes have
 
 
 class Fingerprint(NamedTuple):
@@ -139,7 +139,7 @@ def _members(namespace: Mapping[str, Any]) -> tuple[Any, ...]:
 def _class_parts(kind: type) -> tuple[Any, ...]:
     # A class that a library made for the user names the library's module, but is not found there.
     found = getattr(sys.modules.get(kind.__module__), kind.__qualname__.partition(".")[0], None)
-    is_compiled = not kind.__flags__ & _HEAP_TYPE or ("__new__" in vars(kind) and found is None)
+    is_compiled = kind.__flags__ & _IMMUTABLE_TYPE
     if (build := build_of(kind.__module__)) and (isinstance(found, type) or is_compiled):
         return build, kind.__module__, kind.__qualname__
     return kind.__name__, type(kind), kind.__bases__, _members(vars(kind))

@@ -25,10 +25,6 @@ class Step(NamedTuple):
     successes: NDArray[Any]
     used: Floats | None = None
 
-    def copy(self) -> Step:
-        used = None if self.used is None else self.used.copy()
-        return Step(self.amounts.copy(), self.successes.copy(), used)
-
 
 class Stepping:
     """Plays a learner's runs a step at a time. `whose` names them in an error.
@@ -69,22 +65,23 @@ class Stepping:
     def _own_steps(self, learner: CustomRuns) -> Iterator[Step]:
         if learner.turns and self.delay:
             raise InputError(f"{self.whose}: turns() hears of outcomes at once, so takes no delay")
-        late: deque[tuple[Step, Floats | None, Any]] = deque()
-        table = self.problem.load
-        for load in (
-            itertools.repeat(None) if table is None else itertools.cycle(np.atleast_2d(table))
-        ):
+        late: deque[tuple[NDArray[Any], dict[str, Any]]] = deque()
+        allocate, observe = learner.allocate, None if learner.turns else learner.observe
+        table, in_turns = self.problem.load, self.problem.turns
+        for load in itertools.cycle([None] if table is None else np.atleast_2d(table)):
             trials = self.trials if load is None else self.stepper.trials()
-            if self.problem.turns:
+            if in_turns or allocate is None:
                 step = self._play_turns(learner)
             else:
-                assert learner.allocate
-                step = self._play_split(learner.allocate(load=load))
-            if learner.observe and not learner.turns:
-                late.append((step.copy(), load, trials))  # the learner may write over what it gets
+                step = self._play_split(allocate.call(**allocate.named(load=load)))
+            if observe:
+                facts = observe.named(
+                    amounts=step.amounts, used=step.used, load=load, trials=trials
+                )
+                late.append((step.successes.copy(), facts))
                 if len(late) > self.delay:
-                    (amounts, successes, used), load, trials = late.popleft()
-                    learner.observe(successes, amounts=amounts, used=used, load=load, trials=trials)
+                    successes, facts = late.popleft()
+                    observe.call(successes, **facts)
             yield step
 
     def _play_split(self, given: Any) -> Step:
@@ -107,15 +104,14 @@ class Stepping:
             for job in jobs:
                 left = np.multiply(self.stepper.turn()[1], self.units)
                 turns.append(
-                    self._take_turn(learner.limit(job, left if self.rows else left.item()))
+                    self._take_turn(learner.limit.call(job, left if self.rows else left.item()))
                 )
         elif learner.turns:
-            for turn in itertools.islice(learner.turns(), len(jobs) + 1):
+            for turn in itertools.islice(learner.turns.call(), len(jobs) + 1):
                 turns.append(taken := self._take_turn(turn.amount))
                 turn.report(taken.successes[()], used=taken.used[()])
-        else:
-            assert learner.allocate
-            limits = np.atleast_1d(self._table_of(learner.allocate()))
+        elif learner.allocate:
+            limits = np.atleast_1d(self._table_of(learner.allocate.call()))
             turns += map(self._take_turn, np.moveaxis(limits, -1, 0)[: len(jobs) + 1])
         if len(turns) != len(jobs):
             raise InputError(f"{self.whose}: give one limit for each of the {len(jobs):,} jobs")
