@@ -77,6 +77,7 @@ def scale_regret(ax: Axes) -> None:
     ends = [end for line in ax.lines for end in np.ravel(line.get_ydata(orig=False))[-1:]]
     if max(ends) > _WIDE_RANGE * min((end for end in ends if end > 0), default=np.inf):
         set_defaults(ax, yscale={"value": "symlog", "linthresh": 1})
+        ax.autoscale_view()
     # A policy that follows a Markov job can beat every fixed split.
     set_defaults(ax, ylim=(min(0, 1.05 * ax.dataLim.y0) if min(ends) < 0 else 0, None))
     ax.grid(True, alpha=0.3)
