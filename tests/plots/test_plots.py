@@ -5,7 +5,6 @@ import polars as pl
 import pytest
 
 import allotment as al
-from allotment.plots.sweep import plot_sweep
 from support import TWO
 
 
@@ -67,7 +66,7 @@ def test_a_band_of_quantiles():
         lambda result, *ax, **style: result.plot(*ax, **style),
         lambda result, *ax, **style: result.record().plot_amounts(*ax, **style),
         lambda result, *ax, **style: result.record().plot_bounds(*ax, **style),
-        lambda result, *ax, **style: plot_sweep(result.rows(), *ax, **style),
+        lambda result, *ax, **style: al.plot_sweep(result.rows(), *ax, **style),
     ],
 )
 def test_keywords_apply_and_the_users_axes_stay(plot):
@@ -81,9 +80,9 @@ def test_keywords_apply_and_the_users_axes_stay(plot):
 @pytest.mark.parametrize("frame", [list, pd.DataFrame, pl.DataFrame])
 def test_a_sweep_has_a_panel_for_each_setting_and_a_line_for_each_policy(frame):
     records = al.sweep(TWO, {"$a$": "equal", "_b": "oracle"}, [60, 6], runs=2, delay=[0, 5])
-    figure = plot_sweep(frame(records))
+    figure = al.plot_sweep(frame(records))
     assert [ax.get_title() for ax in figure.axes] == ["delay 0", "delay 5"]
     assert legend_of(figure) == [r"\$a\$", " _b"]
     np.testing.assert_allclose(figure.axes[1].lines[0].get_xydata(), [[6, 1], [60, 10]])
     with pytest.raises(ValueError, match="2 panels, one for each delay"):
-        plot_sweep(records, plt.subplot())
+        al.plot_sweep(records, plt.subplot())

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import allotment as al
-from allotment.policies import CUCB
 
 JOBS = [300, al.Response([100, 200, 500], [0.05, 0.6, 0.9]), 900]
 
@@ -13,7 +12,7 @@ JOBS = [300, al.Response([100, 200, 500], [0.05, 0.6, 0.9]), 900]
 def test_each_split_has_the_greatest_sum_of_the_published_indices(parts, values, trials):
     """Against every split of the grid. Rounding breaks ties, so the sums are what is compared."""
     problem = al.Problem(JOBS, 1000, values=values)
-    record = al.simulate(problem, CUCB(parts), 400, runs=1, seed=0, trials=trials).record()
+    record = al.simulate(problem, al.CUCB(parts), 400, runs=1, seed=0, trials=trials).record()
     splits = np.indices([parts + 1] * 3).reshape(3, -1).T
     splits, jobs = splits[splits.sum(axis=1) <= parts], np.arange(3)
     played = (record.amounts * parts / 1000).round().astype(int)
@@ -31,4 +30,4 @@ def test_each_split_has_the_greatest_sum_of_the_published_indices(parts, values,
 @pytest.mark.parametrize("parts", [0, 201, 2.5])
 def test_bad_parts(parts):
     with pytest.raises(ValueError, match="parts"):
-        CUCB(parts)
+        al.CUCB(parts)

@@ -10,7 +10,6 @@ import pytest
 from distributed import Client, LocalCluster
 
 import allotment as al
-from allotment.simulation.store import read_store
 from support import TWO
 
 
@@ -87,8 +86,8 @@ def test_a_sweep_on_dask_is_resumed_from_its_store(client, tmp_path):
     cases, options = (TWO, [Own(), "adaptive"], [20, 50]), {"runs": 8, "seed": 1}
     with pytest.raises(KeyboardInterrupt):
         al.sweep(*cases, executor=client, store=tmp_path, progress=stop, **options)
-    assert 0 < len(read_store(tmp_path)) < 32
+    assert 0 < len(al.read_store(tmp_path)) < 32
     assert al.sweep(*cases, executor=client, store=tmp_path, **options) == al.sweep(
         *cases, **options
     )
-    assert len(read_store(tmp_path)) == 32
+    assert len(al.read_store(tmp_path)) == 32

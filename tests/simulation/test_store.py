@@ -11,7 +11,7 @@ import pytest
 import allotment as al
 from allotment.simulation import cells, keys
 from allotment.simulation.request import Request
-from allotment.simulation.store import VERSION, read_store
+from allotment.simulation.store import VERSION
 from support import TWO
 
 SAMPLES = Path(__file__).with_name("stores")
@@ -165,19 +165,19 @@ def test_a_worker_with_another_build_adds_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr(keys, "this_build", lambda: "another")
     with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="the build another"):
         al.sweep(TWO, "equal", 10, store=tmp_path, executor=pool)
-    assert read_store(tmp_path) == []
+    assert al.read_store(tmp_path) == []
 
 
 @pytest.mark.parametrize("version", range(1, VERSION + 1))
 def test_the_sample_of_each_version_opens_and_takes_more(version, tmp_path):
     """Each was written by the sweep below, with the seed 7 in its header."""
     store = shutil.copytree(SAMPLES / f"version{version}", tmp_path / "store")
-    stored = read_store(store)
+    stored = al.read_store(store)
     records = al.sweep({"two": TWO}, "anytime", [10, 100], runs=2, delay=[0, 3], store=store)
     assert len(stored) == len(records) == 8
     for old, new in zip(stored, sorted(records, key=lambda r: r["delay"]), strict=True):
         assert {key: old[key] for key in new} == pytest.approx(new)
-    assert [record for record in read_store(store) if record in stored] == stored
+    assert [record for record in al.read_store(store) if record in stored] == stored
 
 
 @pytest.mark.parametrize(

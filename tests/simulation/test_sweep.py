@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import allotment as al
-from allotment.simulation.failures import SweepError
 from allotment.simulation.request import Request
 from support import ALL_POLICIES, TWO, each
 
@@ -64,7 +63,7 @@ def test_a_failing_cell_is_named_and_the_others_are_kept(pooled, tmp_path):
     ):
         al.sweep(problems, [Fragile(), "equal"], 10, executor=pool if pooled else None, **options)
     error = pickle.loads(pickle.dumps(caught.value))
-    assert isinstance(error, SweepError)
+    assert isinstance(error, al.SweepError)
     assert [cell["problem"] for cell, _ in error.failures] == ["three"]
     assert len(error.records) == 7 * 3
     shares = []
@@ -82,4 +81,4 @@ def test_a_cell_that_cannot_be_played_is_named_before_any_work():
 def test_an_error_of_the_progress_function_ends_the_sweep_at_once():
     with pytest.raises(ZeroDivisionError) as caught:
         al.sweep(TWO, ["anytime", "adaptive"], 10**12, progress=lambda share: 1 / 0)
-    assert not isinstance(caught.value, SweepError)
+    assert not isinstance(caught.value, al.SweepError)

@@ -50,4 +50,6 @@ def sweep_error(records: list[dict[str, Any]], failures: list[Failure]) -> Sweep
     except TypeError:  # a class that cannot be extended
         error = SweepError()
     error.records, error.failures, error.__cause__ = records, failures, first
+    if isinstance(error, SyntaxError):  # a traceback shows this in place of its text
+        error.msg = str(error)
     return error
