@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from types import ModuleType
 
 from allotment._util.errors import InputError
 from allotment.policies import Policy, name_of, to_json
@@ -49,8 +50,8 @@ def identified(policy: object) -> Iterator[Fingerprint]:
 
 def _attributes(policy: object) -> str:
     """A digest of what the object itself holds."""
-    if hasattr(policy, "store_key"):
-        return ""
+    if getattr(policy, "store_key", None) is not None or isinstance(policy, type | ModuleType):
+        return _look_into(policy).digest
     slots = [name for kind in type(policy).__mro__ for name in vars(kind).get("__slots__", ())]
     held = getattr(policy, "__dict__", None), [getattr(policy, name, None) for name in slots]
     return fingerprint(held).digest
