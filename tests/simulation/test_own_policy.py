@@ -180,13 +180,17 @@ class Greedy(Share):
     def allocate(self):
         return np.full((3, self.jobs), np.inf)
 
+    def observe(self, successes):
+        pass
+
 
 def test_a_learner_takes_turns():
     problem = al.Problem([3, 6, 5], 8, turns=True)
     own, built_in = (al.simulate(problem, p, 50, runs=3, seed=1) for p in (Share(), "equal"))
     np.testing.assert_allclose(own.regret, built_in.regret)
     np.testing.assert_allclose(own.record(2).used, built_in.record(2).used)
+    problem = al.Problem([3, 6, 5], 7, turns=True, minimum=[0, 0, 1], maximum=[2, 7, 7])
     record = al.simulate(problem, Greedy(), 50, runs=3, seed=1).record()
-    np.testing.assert_allclose(
-        record.amounts, 8 - record.used.cumsum(axis=1) + record.used, atol=1e-12
-    )
+    left = 7 - record.used.cumsum(axis=1) + record.used
+    np.testing.assert_allclose(record.amounts, np.minimum(left - [1, 1, 0], [2, 7, 7]))
+    assert np.array_equal(record.used < record.amounts, record.successes)

@@ -17,6 +17,9 @@ from allotment._util.labels import for_every_job
 from allotment.problem import Problem
 from allotment.simulation.custom import CustomRuns
 
+# The share of the budget that a change of units may add to an amount, or take from it.
+_ROUNDING = 1e-14
+
 
 class Step(NamedTuple):
     """What was applied and what came of it, in the learner's units."""
@@ -99,34 +102,40 @@ class Stepping:
         return floats(for_every_job(given, "the amounts", self.problem.names), "the amounts").copy()
 
     def _play_turns(self, learner: CustomRuns) -> Step:
-        jobs, turns = range(len(self.problem)), []
+        jobs = len(self.problem)
         if learner.limit:
-            for job in jobs:
-                left = np.multiply(self.stepper.turn()[1], self.units)
-                turns.append(
-                    self._take_turn(learner.limit.call(job, left if self.rows else left.item()))
-                )
+            turns = [self._take_turn(learner.limit.call(job, self._left())) for job in range(jobs)]
         elif learner.turns:
-            for turn in itertools.islice(learner.turns.call(), len(jobs) + 1):
+            turns = []
+            for turn in itertools.islice(learner.turns.call(), jobs + 1):
                 turns.append(taken := self._take_turn(turn.amount))
                 turn.report(taken.successes[()], used=taken.used[()])
         elif learner.allocate:
             limits = np.atleast_1d(self._table_of(learner.allocate.call()))
-            turns += map(self._take_turn, np.moveaxis(limits, -1, 0)[: len(jobs) + 1])
-        if len(turns) != len(jobs):
-            raise InputError(f"{self.whose}: give one limit for each of the {len(jobs):,} jobs")
+            turns = [self._take_turn(own) for own in np.moveaxis(limits, -1, 0)[: jobs + 1]]
+        if len(turns) != jobs:
+            raise InputError(f"{self.whose}: give one limit for each of the {jobs:,} jobs")
         return Step(*(np.stack(column, axis=-1) for column in zip(*turns, strict=True)))
 
+    def _left(self) -> Any:
+        left = np.multiply(self.stepper.turn()[1], self.units)
+        return left if self.rows else left.item()
+
     def _take_turn(self, given: Any) -> Any:
+        """The limit is cut here, as the engine would cut it, so that the learner can be told it."""
+        problem, job = self.problem, self.stepper.turn()[0]
         shape = () if self.rows is None else (self.rows,)
+        room = self._left() - problem.minimum[job + 1 :].sum()
         try:
             if (wanted := floats(given, "the limit")).shape not in ((), shape):
                 raise InputError(f"the limit has shape {wanted.shape}: give one, or one a run")
-            taken = self.stepper.take_turn(np.full(self.rows or 1, wanted), self.units)
+            limits = np.minimum(wanted, np.clip(room, problem.minimum[job], problem.maximum[job]))
+            finished, used = self.stepper.take_turn(np.atleast_1d(limits), self.units)
         except (InputError, InputTypeError) as error:
             raise self._located(error) from None
-        finished, used, limits = (column.reshape(shape) for column in taken)
-        return Step(limits, finished, used)
+        # Rounding must not make a time-out look like a failure of the job's own.
+        used = np.where(used >= limits - _ROUNDING * self.units, limits, used)
+        return Step(np.reshape(limits, shape), finished.reshape(shape), used.reshape(shape))
 
     def _located(self, error: Exception) -> Exception:
         return type(error)(f"{self.whose}, step {self.stepper.steps() + 1}: {error}")
