@@ -52,11 +52,18 @@ fn tightest(counts: impl Iterator<Item = (f64, f64)>, threshold: f64) -> f64 {
 
 /// Raises a lower bound past the rates that a likelihood-ratio test rules out, by bisection.
 fn raise(mut bound: f64, events: f64, trials: f64, threshold: f64) -> f64 {
-    let is_ruled_out = |rate: f64| {
-        deviance(events, trials * rate) + deviance(trials - events, trials * (1.0 - rate))
-            > threshold
-    };
     let seen = events / trials;
+    let variance = |rate: f64| rate * (1.0 - rate);
+    let is_ruled_out = |rate: f64| {
+        // The deviance is the squared miss over the variance at some rate between the two, so the
+        // least and the greatest of those settle most cases without a logarithm.
+        let squares = trials * (seen - rate) * (seen - rate);
+        squares > threshold * variance(0.5_f64.clamp(rate, seen))
+            || (squares > threshold * variance(rate).min(variance(seen))
+                && deviance(events, trials * rate)
+                    + deviance(trials - events, trials * (1.0 - rate))
+                    > threshold)
+    };
     if seen <= bound || bound > 0.0 && !is_ruled_out(bound) {
         return bound;
     }

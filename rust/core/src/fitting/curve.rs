@@ -38,14 +38,16 @@ impl Resolution {
     /// The full resolution takes some milliseconds a job, which so many can afford.
     const FEW_JOBS: usize = 100;
 
-    /// Among many jobs, each gets work in proportion to its rows.
+    /// Among many jobs, each gets work in proportion to its rows. The factors keep the curves
+    /// within three times the fit, for 100 and for 1,000 rows a job.
     pub fn of(rows: usize, jobs: usize) -> Self {
         if jobs <= Self::FEW_JOBS {
             return Self::FULL;
         }
-        let knots = (0.8 * (rows as f64).sqrt()).clamp(8.0, Self::FULL.knots.1);
+        let root = (rows as f64).sqrt();
+        let knots = (0.7 * root).clamp(8.0, Self::FULL.knots.1);
         Self {
-            bins: (rows as f64 / 10.0).clamp(12.0, Self::FULL.bins),
+            bins: (1.2 * root).clamp(12.0, Self::FULL.bins),
             knots: (knots.min(Self::FULL.knots.0), knots),
             has_fine_levels: rows >= 10_000,
             steps: (rows / 10).clamp(10, Self::FULL.steps),
@@ -102,7 +104,7 @@ pub(super) fn estimate(
         knots[0].upper = 0.0;
     }
     let mean =
-        if resolution.has_fine_levels { broken_line::mean::<16> } else { broken_line::mean::<8> };
+        if resolution.has_fine_levels { broken_line::mean::<16> } else { broken_line::mean::<6> };
     let rates = mean(&samples, &knots, interrupt)?;
     let amounts = knots.iter().map(|knot| knot.amount).collect();
     let mut curve = FittedCurve { amounts, rates, lower, upper, untried: untried(&bins) };

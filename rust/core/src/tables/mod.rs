@@ -14,6 +14,7 @@ pub mod header;
 pub mod job_file;
 pub mod loads;
 pub mod log;
+mod log_rows;
 mod numbers;
 mod outcomes;
 pub mod rows;
