@@ -149,7 +149,7 @@ def test_the_command_takes_units(capsys):
 def test_targets_stand_on_any_row_and_may_be_left_out():
     text = "name,amount,rate,target\na,1,0.5,\na,2,1,99.9%\nb,1,1,n/a\nc,1,1,0.9\n"
     assert read_jobs(io.StringIO(text)).targets == [0.999, None, 0.9]
-    with pytest.raises(InputError, match="line 6: the target of job 'd' is 1.5"):
+    with pytest.raises(InputError, match=r"line 6: the target of job 'd' is 1.5"):
         read_jobs(io.StringIO(text + "d,1,1,1.5\n"))
     with pytest.warns(UserWarning, match="targets is ignored, as it holds 'prod'"):
         assert read_jobs(io.StringIO("name,cutoff,target\na,1,prod\n")).targets is None

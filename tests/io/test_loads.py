@@ -43,7 +43,7 @@ LOG = {"job": list("abab"), "amount": [1] * 4, "success": [1, 2, 3, 5], "n": [4,
 def test_a_log_fills_a_gap_from_the_same_job():
     log = read_log(LOG | {"load": [None, 2, 3, None]}, trials="n", load="load")
     assert log.loads.tolist() == [3, 2, 3, 2]
-    with pytest.raises(InputError, match="row 1 .* load of job 'b' is -1"):
+    with pytest.raises(InputError, match=r"row 1 .* load of job 'b' is -1"):
         read_log(LOG | {"load": [1, -1, 1, 1]}, trials="n", load="load")
 
 

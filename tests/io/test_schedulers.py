@@ -75,7 +75,7 @@ def test_what_python_and_pandas_write_is_read_back(duration):
     ["P1M", "PT", "P", "00:61:00", "1-24:00:00", "5s 3m", "0:9", "2024-01", "-5s", "2Gi", ""],
 )
 def test_what_is_no_length_of_time_is_refused(text):
-    with pytest.raises(InputError, match="the limit is .*: write a length of time"):
+    with pytest.raises(InputError, match=r"the limit is .*: write a length of time"):
         read_duration(text)
 
 
@@ -140,7 +140,7 @@ def test_a_unit_in_doubt_is_told(cells, doubt, first):
 
 
 def test_a_few_thousandths_of_a_byte_are_refused():
-    with pytest.raises(InputError, match="row 0 .* write 512Mi"):
+    with pytest.raises(InputError, match=r"row 0 .* write 512Mi"):
         log_of(["512m", "1Gi"])
 
 
@@ -204,12 +204,13 @@ def test_the_output_of_sacct():
 
 def test_aligned_columns_are_refused_with_the_way_out():
     text = "JobName  Timelimit State\n-------- --------- -----\nalign     01:00:00 FAILED\n"
-    with pytest.raises(InputError, match="line 1: .* as sacct -P does"):
+    with pytest.raises(InputError, match=r"line 1: .* as sacct -P does"):
         read_log(io.StringIO(text), amount="Timelimit", success="State")
 
 
 def test_a_nextflow_trace():
-    text = "process\tstatus\texit\ttime\trealtime\nqc\tCOMPLETED\t0\t30m\t12m 5s\nqc\tFAILED\t140\t2h\t-\n"
+    text = "process,status,exit,time,realtime\nqc,COMPLETED,0,30m,12m 5s\nqc,FAILED,140,2h,-\n"
+    text = text.replace(",", "\t")
     for outcome in {"success": "status"}, {"success": "exit", "success_values": 0}:
         log = read_log(io.StringIO(text), job="process", amount="time", used="realtime", **outcome)
         assert (log.amounts.tolist(), log.successes.tolist()) == ([1800, 7200], [1, 0])
@@ -219,7 +220,7 @@ def test_a_nextflow_trace():
 def test_what_was_used_takes_the_unit_of_the_amounts():
     columns = {"job": ["a"], "amount (min)": [2], "success": [1], "took (s)": [30], "ms": [30_000]}
     assert read_log(columns, used="took").used.tolist() == [0.5]
-    with pytest.warns(UserWarning) as caught:
+    with pytest.warns(UserWarning, match="unit") as caught:
         read_log(columns, used="ms")
     assert "check that the two columns are in one unit" in str(caught[-1].message)
 

@@ -62,7 +62,7 @@ def test_a_key_may_span_columns(tmp_path, capsys):
     for source in frame, path:
         for column in ["disk", "block"], (1, 3), [1, "block"]:
             assert played(source, column=column)[1:] == (4, 1)
-    options = "--capacity 8 --column disk --column 3 --json".split()
+    options = ["--capacity", "8", "--column", "disk", "--column", "3", "--json"]
     assert '"hit_ratio": 0.25' in command(capsys, "replay", path, *options)[1]
     with pytest.raises(ValueError, match="line 3: it has no key in column 2"):
         played(io.StringIO("disk,block\n1,2\n1,\n"), column=["disk", "block"])
