@@ -1,16 +1,11 @@
 """Memory against the horizon, and how soon Ctrl-C is heeded. Linux only."""
 
-import os
-import signal
 import subprocess
 import sys
-import threading
-import time
 
-import numpy as np
 import pytest
 
-import allotment as al
+from support.long_calls import CALLS, SIMULATIONS, longest_wait
 
 
 def peak_kib(horizon):
@@ -27,20 +22,7 @@ def test_a_long_horizon_takes_no_more_memory(hold):
     hold("peak memory for 10⁷ steps over that for 10⁴", ratio, 1.02, lower_is_better=True)
 
 
-@pytest.mark.parametrize(
-    ("policy", "jobs"), [("optimistic", 2), ("anytime", 10**6), ("thompson", 100), ("curves", 100)]
-)
-def test_ctrl_c_is_heeded_within_a_fifth_of_a_second(hold, policy, jobs):
-    problem, sent = al.Problem(np.full(jobs, 2 / jobs)), []
-
-    def interrupt():
-        sent.append(time.process_time())
-        os.kill(os.getpid(), signal.SIGINT)
-
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    threading.Timer(1, interrupt).start()
-    with pytest.raises(KeyboardInterrupt):
-        al.simulate(problem, policy, 10**12, runs=16, threads=1)
-    waited = time.process_time() - sent[0]
-    signal.signal(signal.SIGINT, previous)
-    hold(f"Ctrl-C, {policy}, {jobs:,} jobs: CPU seconds", waited, 0.2, lower_is_better=True)
+@pytest.mark.parametrize("name", CALLS | SIMULATIONS)
+def test_ctrl_c_is_heeded_within_a_fifth_of_a_second(hold, name):
+    waited = longest_wait((CALLS | SIMULATIONS)[name](), seconds=2)
+    hold(f"Ctrl-C, {name}: CPU seconds", waited, 0.2, lower_is_better=True)

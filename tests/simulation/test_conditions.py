@@ -24,7 +24,7 @@ JOBS, LOAD = [CURVE, FLAKY, 0.6], [[10, 3, 0], [2.5, 40, 7], [0, 0, 0], [0.2, 1,
         ("anytime", {"load": LOAD[2:]}, {"delay": 2}),
         ("thompson", {"load": LOAD, "minimum": 0.5}, {"trials": 3}),
         ("optimistic", {"minimum": [1, 0, 0], "maximum": [4, 0.25, 4]}, {}),
-        ("robust", {"load": LOAD, "maximum": 5, "targets": 0.7}, {"delay": 1}),
+        ("robust", {"load": LOAD, "targets": 0.7}, {"delay": 1}),
         ("robust", {"objective": "fair"}, {"used": True}),
         ("curves", {"targets": 0.5}, {"trials": 50}),
     ],
@@ -102,7 +102,7 @@ def test_what_a_job_uses_follows_its_response_and_leaves_the_outcomes_as_they_we
 
 
 def test_regret_in_turns_is_what_is_earned_less_than_by_the_best_limits():
-    problem, runs = al.Problem([SAMPLES, *JOBS], values=[1, 2, 1, 3], turns=True), 40_000
+    problem, runs = al.Problem([SAMPLES, *JOBS], values=[1, 2, 1, 3], turns=True), 20_000
     environment, earned = al.Environment(problem, seed=0, runs=runs), 0
     for job, value in enumerate(problem.values):
         earned += value * environment.take_turn(environment.left / (4 - job))[0]

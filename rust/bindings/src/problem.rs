@@ -6,7 +6,7 @@ use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use crate::error::raise;
-use crate::signals::interruptible;
+use crate::signals::{interruptible, interruptible_if};
 
 type Column<'py> = PyReadonlyArray1<'py, f64>;
 type Table<'py> = PyReadonlyArray2<'py, f64>;
@@ -21,10 +21,7 @@ fn each_rate(
     count: usize,
     rate: impl Fn(usize) -> f64 + Sync,
 ) -> PyResult<Floats<'_>> {
-    if count < FEW_RATES {
-        return Ok(PyArray1::from_iter(py, (0..count).map(rate)));
-    }
-    let rates = interruptible(py, |interrupt| {
+    let rates = interruptible_if(py, count >= FEW_RATES, |interrupt| {
         (0..count).map(|at| interrupt.advance(1).map(|()| rate(at))).collect()
     })?;
     Ok(PyArray1::from_vec(py, rates))

@@ -38,3 +38,12 @@ pub fn interruptible<T: Send>(
 ) -> PyResult<T> {
     with_progress(py, None, |poll| work(&mut Interrupt::new(&mut || !poll(0))))
 }
+
+/// Quick work keeps the GIL, as taking it back can take far longer than the work.
+pub fn interruptible_if<T: Send>(
+    py: Python,
+    slow: bool,
+    work: impl FnOnce(&mut Interrupt) -> Result<T> + Send,
+) -> PyResult<T> {
+    if slow { interruptible(py, work) } else { Interrupt::never(work).map_err(raise) }
+}

@@ -14,7 +14,7 @@ use pyo3::prelude::*;
 
 use crate::error::raise;
 use crate::problem::Problem;
-use crate::signals::{interruptible, with_progress};
+use crate::signals::{interruptible, interruptible_if, with_progress};
 
 type Table<'py> = PyReadwriteArray2<'py, f64>;
 
@@ -165,11 +165,9 @@ impl Stepper {
                 format!("the amounts have shape {given:?}: give {shape:?}, one for each {each}");
             return Err(raise(Error::invalid(reason)));
         }
-        if self.runs.lacks_best() {
-            interruptible(py, |interrupt| self.runs.prepare(interrupt))?;
-        }
         let mut counts = vec![0.0; flat.len()];
-        self.runs.play(&flat, budget, &mut counts).map_err(raise)?;
+        let slow = self.runs.is_slow();
+        interruptible_if(py, slow, |stop| self.runs.play(&flat, budget, &mut counts, stop))?;
         match self.flags {
             true => shaped(py, counts.iter().map(|&count| count > 0.0), shape).map(Some),
             false => shaped(py, counts.iter().map(|&count| count as i64), shape).map(Some),
@@ -181,8 +179,8 @@ impl Stepper {
         limits: PyReadonlyArray1<'py, f64>,
         budget: f64,
     ) -> PyResult<(Bound<'py, PyArray1<bool>>, Bound<'py, PyArray1<f64>>)> {
-        let (py, turns) =
-            (limits.py(), self.runs.take_turn(limits.as_slice()?, budget).map_err(raise)?);
+        let (py, limits, slow) = (limits.py(), limits.as_slice()?, self.runs.is_slow());
+        let turns = interruptible_if(py, slow, |stop| self.runs.take_turn(limits, budget, stop))?;
         let finished = PyArray1::from_iter(py, turns.iter().map(|turn| turn.finished));
         Ok((finished, PyArray1::from_iter(py, turns.iter().map(|turn| turn.used * budget))))
     }

@@ -22,8 +22,12 @@ pub struct Conditions {
 impl Conditions {
     /// Whether every step is the same, any split may be given, and the total reward is the aim.
     pub fn is_plain(&self) -> bool {
-        let lists = [&self.load[..], &self.minimums, &self.maximums];
-        lists.iter().all(|list| list.is_empty()) && !self.aims_at_rates() && !self.turns
+        self.load.is_empty() && self.has_at_most_a_load()
+    }
+
+    /// Whether it would be plain without its load.
+    pub fn has_at_most_a_load(&self) -> bool {
+        self.minimums.is_empty() && self.maximums.is_empty() && !self.aims_at_rates() && !self.turns
     }
 
     /// Whether a job's worth is other than in proportion to its successes.

@@ -1,5 +1,6 @@
 //! How a job's chance of success rises with its amount.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::kaplan_meier::{self, Ends, Rise};
@@ -55,8 +56,8 @@ impl<V: Lanes> Chance<V> for Segment<V> {
 /// Straight lines between points that rise from amount 0, and flat after the last. Clones share them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Response {
-    amounts: Arc<[f64]>,
-    rates: Arc<[f64]>,
+    amounts: Arc<Vec<f64>>,
+    rates: Arc<Vec<f64>>,
 }
 
 /// Why points do not make a response.
@@ -73,9 +74,34 @@ impl From<BadPoint> for Error {
     }
 }
 
+/// An amount, its rate, and its place among the points as they were given.
+type GivenPoint = (f64, f64, usize);
+
+fn by_amount(a: &GivenPoint, b: &GivenPoint) -> Ordering {
+    a.0.total_cmp(&b.0).then(a.2.cmp(&b.2))
+}
+
 impl Response {
     /// Takes points in any order. (0, 0) is added unless there is a point at amount 0.
     pub fn new(amounts: &[f64], rates: &[f64]) -> Result<Self, BadPoint> {
+        let mut points = Self::checked(amounts, rates)?;
+        points.sort_unstable_by(by_amount);
+        Self::rising(&points)
+    }
+
+    /// [`Self::new`] for points that may take long to sort.
+    pub fn from_points(
+        amounts: &[f64],
+        rates: &[f64],
+        interrupt: &mut Interrupt,
+    ) -> crate::Result<Self> {
+        let mut points = Self::checked(amounts, rates)?;
+        interrupt.sort(&mut points, &by_amount)?;
+        let response = Self::rising(&points)?;
+        interrupt.advance(points.len()).map(|()| response)
+    }
+
+    fn checked(amounts: &[f64], rates: &[f64]) -> Result<Vec<GivenPoint>, BadPoint> {
         let refuse = |point, reason| Err(BadPoint { point, reason });
         let (count, given) = (amounts.len(), rates.len());
         if count != given {
@@ -84,6 +110,7 @@ impl Response {
         if !(1..=MAX_POINTS).contains(&count) {
             return refuse(0, format!("there are {count} points: give from 1 to {MAX_POINTS}"));
         }
+        let mut points = Vec::with_capacity(count);
         for (point, (&amount, &rate)) in amounts.iter().zip(rates).enumerate() {
             if !(0.0..f64::INFINITY).contains(&amount) {
                 return refuse(
@@ -94,44 +121,34 @@ impl Response {
             if !(0.0..=1.0).contains(&rate) {
                 return refuse(point, format!("the rate at {amount} is {rate}: give 0 to 1"));
             }
+            points.push((amount.abs(), rate.abs(), point));
         }
-        let mut order: Vec<_> = (0..count).collect();
-        order.sort_by(|&a, &b| amounts[a].abs().total_cmp(&amounts[b].abs()));
-        for pair in order.windows(2) {
-            let [(before, low), (amount, rate)] =
-                [0, 1].map(|i| (amounts[pair[i]], rates[pair[i]]));
+        Ok(points)
+    }
+
+    /// `points` are sorted by amount.
+    fn rising(points: &[GivenPoint]) -> Result<Self, BadPoint> {
+        for (&(before, low, _), &(amount, rate, point)) in points.iter().zip(&points[1..]) {
+            let refuse = |reason| Err(BadPoint { point, reason });
             if amount == before {
-                return refuse(pair[1], format!("the amount {amount} is repeated: give it once"));
+                return refuse(format!("the amount {amount} is repeated: give it once"));
             }
             if rate < low {
                 let fall = format!("the rate falls from {low} at {before} to {rate} at {amount}");
-                return refuse(pair[1], format!("{fall}: a response must never fall"));
+                return refuse(format!("{fall}: a response must never fall"));
             }
         }
-        let origin = (amounts[order[0]] > 0.0).then_some((0.0, 0.0));
-        let points = order.iter().map(|&point| (amounts[point].abs(), rates[point].abs()));
-        Ok(Self::through(origin.into_iter().chain(points)))
+        let origin = (points[0].0 > 0.0).then_some((0.0, 0.0));
+        let points =
+            origin.into_iter().chain(points.iter().map(|&(amount, rate, _)| (amount, rate)));
+        Ok(Self::through(points.unzip()))
     }
 
     /// The paper's job. `cutoff` is positive, and may be infinite.
     pub(super) fn of_cutoff(cutoff: f64) -> Self {
-        Self::through([(0.0, 0.0), (cutoff, 1.0)].into_iter().filter(|point| point.0.is_finite()))
-    }
-
-    /// [`Self::new`] for points that may take long to sort.
-    pub fn from_points(
-        amounts: &[f64],
-        rates: &[f64],
-        interrupt: &mut Interrupt,
-    ) -> crate::Result<Self> {
-        if amounts.len() != rates.len() || amounts.len() > MAX_POINTS || amounts.is_sorted() {
-            return Ok(Self::new(amounts, rates)?);
-        }
-        let mut points: Vec<_> = amounts.iter().copied().zip(rates.iter().copied()).collect();
-        interrupt.sort(&mut points, &|a, b| a.0.total_cmp(&b.0))?;
-        let (amounts, rates): (Vec<_>, Vec<_>) = points.into_iter().unzip();
-        interrupt.advance(amounts.len())?;
-        Ok(Self::new(&amounts, &rates)?)
+        Self::through(
+            [(0.0, 0.0), (cutoff, 1.0)].into_iter().filter(|point| point.0.is_finite()).unzip(),
+        )
     }
 
     /// The distribution of a job's need, from samples of it.
@@ -159,16 +176,16 @@ impl Response {
             let events = equal.iter().filter(|sample| sample.1).count() as f64;
             Ends { amount: equal[0].0, events, censored: equal.len() as f64 - events }
         });
-        let mut points = vec![(0.0, 0.0)];
+        let mut points = (vec![0.0], vec![0.0]);
         for Rise { amount: need, rate, .. } in kaplan_meier::rises(ends, count as f64) {
             interrupt.advance(1)?;
-            let ((last, before), foot) = (points[points.len() - 1], need * (1.0 - RAMP));
+            let (last, foot) = (points.0.len() - 1, need * (1.0 - RAMP));
             if need == 0.0 {
-                points.clear();
-            } else if last < foot && foot < need {
-                points.push((foot, before));
+                points = Default::default();
+            } else if points.0[last] < foot && foot < need {
+                points.extend([(foot, points.1[last])]);
             }
-            points.push((need, rate));
+            points.extend([(need, rate)]);
         }
         Ok(Self::through(points))
     }
@@ -185,7 +202,7 @@ impl Response {
             let second = Self::mix(&parts[half..], &weights[half..], interrupt)?;
             return Self::mix(&[first, second], &[1.0; 2], interrupt);
         }
-        let (mut next, mut points, mut highest) = (vec![0; parts.len()], Vec::new(), 0.0);
+        let (mut next, mut points, mut highest) = (vec![0; parts.len()], (vec![], vec![]), 0.0);
         loop {
             let coming = parts.iter().zip(&next).filter_map(|(part, &at)| part.amounts.get(at));
             let Some(amount) = coming.copied().reduce(f64::min) else { break };
@@ -194,9 +211,9 @@ impl Response {
                 weight * part.segment_before(*next).chance(amount)
             });
             highest = terms.sum::<f64>().clamp(highest, 1.0);
-            points.push((amount, highest));
+            points.extend([(amount, highest)]);
             ensure!(
-                points.len() <= MAX_POINTS,
+                points.0.len() <= MAX_POINTS,
                 "the states have over {MAX_POINTS} distinct amounts in all: give fewer points"
             );
             interrupt.advance(1)?;
@@ -204,9 +221,8 @@ impl Response {
         Ok(Self::through(points))
     }
 
-    fn through(points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        let (amounts, rates): (Vec<_>, Vec<_>) = points.into_iter().unzip();
-        Self { amounts: amounts.into(), rates: rates.into() }
+    fn through((amounts, rates): (Vec<f64>, Vec<f64>)) -> Self {
+        Self { amounts: Arc::new(amounts), rates: Arc::new(rates) }
     }
 
     /// They rise from 0. Only after [`Self::scaled`] can two be equal.
@@ -255,7 +271,7 @@ impl Response {
     /// The same response with its amounts multiplied by `factor`.
     pub fn scaled(&self, factor: f64) -> Self {
         let amounts = self.amounts.iter().map(|amount| (amount * factor).min(f64::MAX)).collect();
-        Self { amounts, rates: self.rates.clone() }
+        Self { amounts: Arc::new(amounts), rates: self.rates.clone() }
     }
 }
 

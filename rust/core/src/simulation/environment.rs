@@ -121,6 +121,12 @@ impl Jobs {
         self.comparator.is_none()
     }
 
+    /// About how many plain job-steps one of these takes as long as. A turn's regret tries every limit.
+    #[inline]
+    pub fn cost(&self) -> usize {
+        if self.best_limits().is_some() { 1 << 9 } else { 1 }
+    }
+
     /// The problem's minimums, maximums and aims.
     #[inline]
     pub fn limits(&self) -> Constraints<'_> {

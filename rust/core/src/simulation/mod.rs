@@ -10,7 +10,7 @@ mod terms;
 mod work;
 mod workers;
 
-use crate::engine::{Row, Rule};
+use crate::engine::Rule;
 use crate::lanes::{Instructions, Level};
 use crate::learner::Learner;
 use crate::policies::{Feature, Policy, Setup, Visitor};
@@ -122,23 +122,19 @@ impl Simulation<'_> {
         let horizon = self.checkpoints[self.checkpoints.len() - 1];
         let steps = runs as u64 * horizon;
         // Problems share the lanes and the threads, where one rule and one layout suit them all.
-        let drifts = |problem: &Problem| problem.others.values().any(|job| job.states.len() > 1);
-        let alike = |a: &&Problem, b: &&Problem| {
-            !self.policy.starts_from_problem()
-                && drifts(a) == drifts(b)
-                && self.suits_lanes(a) == self.suits_lanes(b)
+        let kind = |problem: &Problem| {
+            let drifts = problem.others.values().any(|job| job.states.len() > 1);
+            (drifts, problem.conditions().is_plain(), problem.conditions().has_at_most_a_load())
         };
+        let alike =
+            |a: &&Problem, b: &&Problem| !self.policy.starts_from_problem() && kind(a) == kind(b);
         let mut before = 0;
         for problems in self.problems.chunk_by(alike) {
             let poll = &mut |done| poll(before * steps + done);
             let ((jobs, needs), rows) = (&prepare(problems, horizon, poll)?, problems.len() * runs);
             let output = output.take(rows * self.checkpoints.len(), rows * count);
             let work = Work { simulation: self, problems, jobs, runs, output, poll };
-            let setup = &setup(problems[0], needs);
-            match self.suits_lanes(problems[0]) {
-                true => self.policy.visit(setup, (work, level))??,
-                false => self.policy.visit(setup, AsLearner(count, (work, level)))??,
-            }
+            self.policy.visit(&setup(problems[0], needs), (work, level))??;
             before += problems.len() as u64;
         }
         Ok(())
@@ -167,11 +163,6 @@ impl Simulation<'_> {
             if goes_on { Ok(()) } else { Err(crate::Error::Interrupted) }
         };
         (1..).zip(rows).try_for_each(work)
-    }
-
-    /// Whether [`Work`] may choose how to play the problem.
-    fn suits_lanes(&self, problem: &Problem) -> bool {
-        problem.conditions().is_plain() && !self.used
     }
 }
 
@@ -223,21 +214,6 @@ impl<'a> Output<'a> {
             lower: take(&mut self.lower, others),
             upper: take(&mut self.upper, others),
         }
-    }
-}
-
-/// Plays every policy as a [`Learner`] of so many jobs, one run at a time.
-struct AsLearner<W>(usize, W);
-
-impl<W: Visitor> Visitor for AsLearner<W> {
-    type Output = W::Output;
-
-    fn rule<R: Rule>(self, rule: R) -> W::Output {
-        self.1.learner(&|stream| Box::new(Row::new(&rule, self.0, stream)))
-    }
-
-    fn learner(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> W::Output {
-        self.1.learner(new)
     }
 }
 

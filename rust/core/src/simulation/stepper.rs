@@ -6,6 +6,8 @@ use crate::{Error, Interrupt, Result, ensure};
 
 /// Amounts may break a limit by this share of the budget, as a split in single precision does.
 const ROUNDING: f64 = 1e-6;
+/// So many plain job-steps take some milliseconds.
+const MUCH_WORK: usize = 1 << 18;
 
 /// Consecutive runs on one problem. They meet the luck that a [`super::Simulation`] meets.
 ///
@@ -66,64 +68,90 @@ impl Stepper {
         }
     }
 
-    /// Whether [`Self::prepare`] has work to do.
-    pub fn lacks_best(&self) -> bool {
-        self.jobs.comparator.as_ref().is_some_and(|own| own.lacks(self.steps + 1))
-    }
-
-    /// Finds the best split of the coming step, which can take long.
-    pub fn prepare(&mut self, interrupt: &mut Interrupt) -> Result<()> {
-        self.jobs.prepare(self.steps + 1, interrupt)
+    /// Whether the coming step or turn can take long enough to be worth interrupting.
+    pub fn is_slow(&self) -> bool {
+        let lacks_best = self.jobs.comparator.as_ref().is_some_and(|own| own.lacks(self.steps + 1));
+        lacks_best || self.runs.len() * self.jobs.count * self.jobs.cost() >= MUCH_WORK
     }
 
     /// Plays a step, and writes the successes. In turns, the amounts are limits.
-    pub fn play(&mut self, amounts: &[f64], budget: f64, counts: &mut [f64]) -> Result<()> {
+    pub fn play(
+        &mut self,
+        amounts: &[f64],
+        budget: f64,
+        counts: &mut [f64],
+        interrupt: &mut Interrupt,
+    ) -> Result<()> {
         let count = self.jobs.count;
         let cells = count * self.runs.len();
         ensure!([amounts.len(), counts.len()] == [cells; 2], "give one amount a run and job");
         ensure!(self.turn == 0, "a step is under way: take its other turns first");
         for (row, split) in amounts.chunks_exact(count).enumerate() {
+            interrupt.advance(count)?;
             self.check(row, 0, split, budget)?;
         }
-        if self.lacks_best() {
-            Interrupt::never(|never| self.prepare(never))?;
-        }
-        self.steps += 1;
-        let (jobs, step) = (&self.jobs, self.steps);
-        let mut used = self.used.chunks_exact_mut(count);
-        let rows = amounts.chunks_exact(count).zip(counts.chunks_exact_mut(count));
-        for (run, (split, counts)) in self.runs.iter_mut().zip(rows) {
-            let used = used.next().unwrap_or_default();
-            if jobs.best_limits().is_some() {
-                for job in 0..count {
-                    let turn = run.take_turn(jobs, step, job, split[job] / budget);
-                    (counts[job], used[job]) = (turn.finished.into(), turn.used);
+        self.wholly(|this| {
+            this.jobs.prepare(this.steps + 1, interrupt)?;
+            this.steps += 1;
+            let (jobs, step, shares) = (&this.jobs, this.steps, &mut this.shares);
+            let mut used = this.used.chunks_exact_mut(count);
+            let rows = amounts.chunks_exact(count).zip(counts.chunks_exact_mut(count));
+            for (run, (split, counts)) in this.runs.iter_mut().zip(rows) {
+                interrupt.advance(count * jobs.cost())?;
+                let used = used.next().unwrap_or_default();
+                shares.iter_mut().zip(split).for_each(|(share, amount)| *share = amount / budget);
+                if jobs.best_limits().is_some() {
+                    for (job, &limit) in shares.iter().enumerate() {
+                        let turn = run.take_turn(jobs, step, job, limit);
+                        (counts[job], used[job]) = (turn.finished.into(), turn.used);
+                    }
+                } else {
+                    jobs.cut_to_maximums(shares);
+                    run.luck.write_used(jobs, step, shares, used);
+                    run.regret += run.luck.play_trials(jobs, step, shares, this.trials, counts);
                 }
-                continue;
             }
-            self.shares.iter_mut().zip(split).for_each(|(share, amount)| *share = amount / budget);
-            jobs.cut_to_maximums(&mut self.shares);
-            run.luck.write_used(jobs, step, &self.shares, used);
-            run.regret += run.luck.play_trials(jobs, step, &self.shares, self.trials, counts);
-        }
-        Ok(())
+            Ok(())
+        })
     }
 
     /// Plays the next job's turn, with one limit a run.
-    pub fn take_turn(&mut self, limits: &[f64], budget: f64) -> Result<Vec<Turn>> {
-        let (jobs, step, job) = (&self.jobs, self.steps + 1, self.turn);
+    pub fn take_turn(
+        &mut self,
+        limits: &[f64],
+        budget: f64,
+        interrupt: &mut Interrupt,
+    ) -> Result<Vec<Turn>> {
         ensure!(
-            jobs.best_limits().is_some(),
+            self.jobs.best_limits().is_some(),
             "these jobs do not take turns: give Problem turns=True, or play a whole step"
         );
         ensure!(limits.len() == self.runs.len(), "give one limit a run");
         for (row, &limit) in limits.iter().enumerate() {
-            self.check(row, job, &[limit], budget)?;
+            self.check(row, self.turn, &[limit], budget)?;
         }
-        self.turn = (job + 1) % jobs.count;
-        self.steps += u64::from(self.turn == 0);
-        let runs = self.runs.iter_mut().zip(limits);
-        Ok(runs.map(|(run, limit)| run.take_turn(jobs, step, job, limit / budget)).collect())
+        self.wholly(|this| {
+            let (jobs, step, job) = (&this.jobs, this.steps + 1, this.turn);
+            this.turn = (job + 1) % jobs.count;
+            this.steps += u64::from(this.turn == 0);
+            let take = |(run, limit): (&mut Progress, &f64)| {
+                interrupt
+                    .advance(jobs.cost())
+                    .map(|()| run.take_turn(jobs, step, job, limit / budget))
+            };
+            this.runs.iter_mut().zip(limits).map(take).collect()
+        })
+    }
+
+    /// Undoes `work` if it is interrupted, which only a slow step may be.
+    fn wholly<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let before = self.is_slow().then(|| (self.position(), self.turn()));
+        let result = work(self);
+        if let (Err(_), Some((position, turn))) = (&result, before) {
+            self.resume(position)?;
+            self.resume_turn(turn)?;
+        }
+        result
     }
 
     /// Checks the amounts of one run, for the jobs from `first` on.
