@@ -30,7 +30,11 @@ __all__ = [
     "confidence_radius",
     "fit_curves",
     "fit_cutoffs",
+    "read_budget",
+    "read_duration",
     "read_jobs",
+    "read_loads",
+    "read_rate",
     "read_typed",
     "replay",
     "simd_level",
@@ -53,7 +57,7 @@ def coins(seed: int, first_run: int, runs: int, step: int) -> _Floats:
 class Response:
     def __new__(cls, amounts: _Floats, rates: _Floats) -> Response: ...
     @staticmethod
-    def from_samples(needs: _Floats) -> Response: ...
+    def from_samples(needs: _Floats, finished: _Flags | None = None) -> Response: ...
     def points(self) -> tuple[_Floats, _Floats]: ...
     def cutoff(self) -> float: ...
     def rates(self, amounts: _Floats) -> _Floats: ...
@@ -71,21 +75,35 @@ class Problem:
         budget: float,
         cutoffs: _Floats,
         values: _Floats | None,
-        others: list[tuple[int, Markov]],
-    ) -> Problem: ...
+        others: list[tuple[int, Response | Markov]],
+        conditions: tuple[Sequence[_Floats | None], bool, bool],
+    ) -> Problem:
+        """`conditions` is the flattened loads, minimums, maximums and targets; fair; and turns."""
+
     def best(self) -> tuple[_Floats, float]:
-        """The best split, and the most by which another can be better."""
+        """The flattened best splits of the rows of loads, and how much better others can be."""
+
+    def best_reward(self) -> float: ...
+    def best_limit(self, job: int, left: float) -> float: ...
+    def least_budgets(self) -> list[float]:
+        """One for each row of loads."""
 
     def needs(self) -> _Floats:
         """Cut-offs whose greedy fill is the best split, for the oracle."""
 
-    def rates(self, amounts: _Floats) -> _Floats:
-        """The flattened rates at amounts that have a column a job."""
+    def rates(self, amounts: _Floats, loads: _Floats | None) -> _Floats:
+        """The flattened rates at amounts and loads that have a column a job."""
 
 @final
 class Simulator:
     def __new__(
-        cls, problems: list[Problem], policy: str, seed: int, delay: int, trials: int
+        cls,
+        problems: list[Problem],
+        policy: str,
+        seed: int,
+        delay: int,
+        trials: int,
+        used: bool = False,
     ) -> Simulator: ...
     def run(
         self,
@@ -97,17 +115,43 @@ class Simulator:
     ) -> None:
         """Fill the regret, amounts, lower and upper bounds, with a row a problem and run."""
 
-    def record(self, run: int, tables: tuple[_Floats, _Floats, _Floats, _Floats]) -> None:
+    def record(
+        self,
+        run: int,
+        tables: tuple[_Floats, _Floats, _Floats, _Floats],
+        regret: _Floats | None = None,
+        used: _Floats | None = None,
+    ) -> None:
         """Fill the amounts, successes, lower and upper bounds, with a row a step."""
 
 @final
 class Stepper:
     def __new__(
-        cls, problem: Problem, seed: int, first_run: int, runs: int | None, trials: int
+        cls,
+        problem: Problem,
+        seed: int,
+        first_run: int,
+        runs: int | None,
+        trials: int,
+        used: bool = False,
     ) -> Stepper: ...
     def play(self, amounts: object, budget: float) -> Any:
         """Flags for one trial, and else counts. None unless given a plain array of doubles."""
 
+    def take_turn(self, limits: _Floats, budget: float) -> tuple[_Flags, _Floats]:
+        """In which runs the job finished, and what it used."""
+
+    def used(self, budget: float) -> _Floats | None:
+        """What each job used in the last `play`, if that is told."""
+
+    def trials(self) -> NDArray[np.int64]:
+        """Those of each job in the coming step."""
+
+    def turn(self) -> tuple[int, list[float]]:
+        """The job whose turn is next, and the share of the budget that each run has left."""
+
+    def steps(self) -> int: ...
+    def resume_turn(self, turn: tuple[int, list[float]]) -> None: ...
     def reseed(self, seeds: list[int]) -> None: ...
     def regret(self) -> _Floats: ...
     def position(self) -> tuple[int, list[float], list[list[int]]]: ...
@@ -171,8 +215,9 @@ class Live:
     def unspent(self) -> float: ...
     def least_budget(self) -> list[float]: ...
     def explain(self) -> list[tuple[float, float, float, float, float, bool, bool, str | None]]: ...
-    def add_job(self, name: str, job: _Job) -> None: ...
+    def add_job(self, name: str, own: Sequence[float | None]) -> None: ...
     def remove_job(self, name: str) -> None: ...
+    def reorder(self, order: list[int]) -> None: ...
     def set_budget(self, budget: float) -> None: ...
     def set_job_settings(self, defaults: _Job, jobs: list[_Job]) -> None: ...
 
@@ -216,12 +261,12 @@ class Keys:
 @final
 class TraceReader:
     def __new__(
-        cls, format: str | None, column: str | int | None, count: str | int | None
+        cls, format: str | None, columns: Sequence[str | int], count: str | int | None
     ) -> TraceReader: ...
     def read(self, pieces: Iterator[bytes], name: str) -> tuple[Trace, str, list[str]]:
         """The trace, its format and the warnings."""
 
-    def locate(self, headings: list[str]) -> tuple[int, int | None, list[str]]:
+    def locate(self, headings: list[str]) -> tuple[list[int], int | None, list[str]]:
         """Where a frame has its keys and their counts, and the warnings."""
 
 @final
@@ -249,23 +294,35 @@ def read_jobs(pieces: Iterator[bytes], budget: str) -> dict[str, Any]:
 def read_typed(cutoffs: Sequence[str], budget: str) -> tuple[list[float], float, list[str]]:
     """The cut-offs and the budget in one unit, and the warnings."""
 
+def read_budget(
+    text: str, scale: tuple[str, bool], amounts: Sequence[float], jobs: int
+) -> tuple[float, list[str]]:
+    """The budget in a log's unit, and the warnings. `scale` is a `Log`'s unit and `is_binary`."""
+
+def read_duration(label: str, text: str) -> float: ...
+def read_rate(label: str, text: str) -> float: ...
+def read_loads(pieces: Iterator[bytes], names: Sequence[str] | None) -> list[_Floats]:
+    """A column of loads for each job."""
+
 @final
 class LogReader:
     """`read` and `take` give the fields of a `Log`, and the warnings."""
 
     def __new__(
-        cls, headings: list[str | None], cumulative: bool, budget: str | None
+        cls,
+        headings: list[str | None],
+        success_values: list[str] | None,
+        cumulative: bool,
+        budget: str | None,
     ) -> LogReader: ...
     def read(self, pieces: Iterator[bytes]) -> dict[str, Any]: ...
-    def locate(self, headings: list[str]) -> list[int]:
-        """Where a frame has the job, amount, success and, if it has them, trials."""
+    def locate(self, headings: list[str]) -> list[int | None]:
+        """Where a frame has each column that is wanted, the job's first."""
 
     def take(
-        self,
-        names: list[str],
-        jobs: NDArray[np.uint32],
-        columns: list[tuple[str, _Floats | list[str]]],
-    ) -> dict[str, Any]: ...
+        self, names: list[str], jobs: NDArray[np.uint32], columns: list[tuple[str, Any] | None]
+    ) -> dict[str, Any]:
+        """Each column comes with its heading, as numbers, `Durations` or texts."""
 
 def fit_cutoffs(
     log: Any,

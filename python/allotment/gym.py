@@ -37,7 +37,7 @@ class _Spec(gymnasium.envs.registration.EnvSpec):
     """
 
     @property
-    def vector_entry_point(self) -> str | None:
+    def vector_entry_point(self) -> Any:
         caller = sys._getframe(1)
         if caller.f_code is gymnasium.envs.registration.make_vec.__code__:
             given = caller.f_locals
@@ -110,7 +110,8 @@ class AllotmentEnv(gymnasium.Env[Any, ArrayLike]):
             # A spec does not record that `max_episode_steps` was -1.
             endless = {"horizon": MAX_HORIZON} if self.horizon == MAX_HORIZON else {}
             fields = {name: own for name, own in vars(spec).items() if name not in _PARTS_OF_ID}
-            spec = _Spec(**fields | {"kwargs": spec.kwargs | endless})
+            fields["kwargs"] = spec.kwargs | endless
+            spec = _Spec(**fields)
         vars(self)["spec"] = spec
 
     def reset(
@@ -200,8 +201,9 @@ class AllotmentVectorEnv(gymnasium.vector.SyncVectorEnv):
 
     metadata = {"autoreset_mode": gymnasium.vector.AutoresetMode.NEXT_STEP}  # noqa: RUF012
     autoreset_mode = gymnasium.vector.AutoresetMode.NEXT_STEP
-    np_random = gymnasium.vector.VectorEnv.np_random
-    np_random_seed = gymnasium.vector.VectorEnv.np_random_seed
+    # One generator, as in any native vector environment. `get_attr` gives each episode's.
+    np_random: Any = gymnasium.vector.VectorEnv.np_random
+    np_random_seed: Any = gymnasium.vector.VectorEnv.np_random_seed
 
     def __init__(
         self,

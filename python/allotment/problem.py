@@ -241,10 +241,11 @@ class Problem:
 
     @property
     def targets(self) -> Floats | None:
-        """Each job's target, with None for one that has none; or None if no job has one."""
+        """Each job's target, masked for a job that has none; or None if no job has one."""
         if self._targets is None:
             return None
-        return read_only(np.array([target or None for target in self._targets.tolist()]))
+        targets = read_only(self._targets)
+        return targets if targets.all() else np.ma.masked_equal(targets, 0, copy=False)
 
     @property
     def objective(self) -> str:
@@ -321,11 +322,12 @@ class Problem:
         if array.shape[-1] not in (1, len(self)):
             raise InputError(f"the amounts have shape {array.shape}: give one for each job")
         loads = self._load if load is None else check_load(load, self.names)
+        of_loads = (len(self),) if loads is None else loads.shape
         try:
-            shape = np.broadcast_shapes(array.shape, len(self) if loads is None else loads.shape)
+            shape = np.broadcast_shapes(array.shape, of_loads)
         except ValueError:
             raise InputError(
-                f"the amounts have shape {array.shape} and the load {np.shape(loads)}: give a row "
+                f"the amounts have shape {array.shape} and the load {of_loads}: give a row "
                 "of amounts for each row of loads, or choose loads with load="
             ) from None
 

@@ -20,7 +20,7 @@ def require(good: Flags, what: str, numbers: Floats, names: Sequence[str], fix: 
     if not good.all():
         *row, job = np.unravel_index(good.argmin(), good.shape)
         where = f" in row {row[0]}" if len(row) == 1 else ""
-        number, name = numbers.flat[good.argmin()], names[job]
+        number, name = numbers.flat[good.argmin()], names[int(job)]
         raise InputError(f"job {name!r} has the {what} {number}{where}: give {fix}", name)
 
 
@@ -95,7 +95,7 @@ def _from_columns(columns: Mapping[str, Any], names: Sequence[str]) -> Any:
     shapes = {own.shape for own, _ in read} - {()}
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
         raise InputError("the columns of the load differ in length: give one number a step")
-    table = np.ma.masked_all((*shape, len(names)))
+    table = np.ma.array(np.zeros((*shape, len(names))), mask=True)
     for job in np.flatnonzero(places):
         own, present = read[int(places[job]) - 1]
         table[:, job] = own if present is None else np.ma.array(own, mask=~present)

@@ -18,7 +18,7 @@ from allotment.cli.output import (
     save_plot,
     threads_option,
 )
-from allotment.io.job_files import read_typed
+from allotment.io.job_files import read_rate, read_typed
 from allotment.io.loads import read_loads
 from allotment.plots import new_figure
 from allotment.policies import POLICIES, name_of
@@ -69,13 +69,6 @@ def _by_job(
         else:
             unnamed = dict(zip(problem.names, itertools.cycle(listed), strict=False))
     return unnamed | named
-
-
-def _rate(word: str) -> float:
-    try:
-        return float(word[:-1] + "e-2" if word.endswith("%") else word)
-    except ValueError:
-        raise ValueError("give a rate such as 0.99 or 99%") from None
 
 
 def _amount(budget: str, problem: Problem, word: str) -> float:
@@ -187,7 +180,9 @@ def simulate(
             if problem.targets is None
             else zip(problem.names, problem.targets.tolist(), strict=True)
         )
-        changes["targets"] = dict(own) | _by_job("--targets", targets, problem, _rate)
+        changes["targets"] = dict(own) | _by_job(
+            "--targets", targets, problem, partial(read_rate, what="target")
+        )
     problem = problem._with(**changes)
     if (
         problem.budget == 1

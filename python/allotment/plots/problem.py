@@ -38,7 +38,7 @@ def responses(problem: Any, ax: Axes | None, style: Mapping[str, Any]) -> Axes:
         (line,) = ax.plot(shown, np.interp(shown, amounts, rates), **styled(style, label=text))
         color = line.get_color()
         ax.plot(best[job], np.interp(best[job], amounts, rates), "o", color=color, clip_on=False)
-        if targets is not None and targets[job] is not None:
+        if targets is not None and targets[job] is not np.ma.masked:
             ax.plot([0, right], [targets[job]] * 2, ":", color=color, linewidth=1)
         if len(loads) > 1:
             even, ends = np.linspace(0, right, 400), np.quantile(loads[:, job], [0.1, 0.9])

@@ -12,19 +12,20 @@ type Column<'py> = PyReadonlyArray1<'py, f64>;
 type Table<'py> = PyReadonlyArray2<'py, f64>;
 type Floats<'py> = Bound<'py, PyArray1<f64>>;
 
-/// Fewer rates than this are worked out sooner than the GIL could be given up and taken back.
-const FEW_RATES: usize = 1 << 12;
+/// Fewer numbers than this are worked out sooner than the GIL could be given up and taken back.
+const FEW: usize = 1 << 12;
 
-/// `rate` of each number below `count`.
-fn each_rate(
+/// An array of `count` numbers.
+fn computed(
     py: Python<'_>,
     count: usize,
-    rate: impl Fn(usize) -> f64 + Sync,
+    each: impl Fn(usize) -> f64 + Sync,
 ) -> PyResult<Floats<'_>> {
-    let rates = interruptible_if(py, count >= FEW_RATES, |interrupt| {
-        (0..count).map(|at| interrupt.advance(1).map(|()| rate(at))).collect()
+    let mut numbers = Vec::with_capacity(count);
+    interruptible_if(py, count >= FEW, |interrupt| {
+        (0..count).try_for_each(|at| interrupt.advance(1).map(|()| numbers.push(each(at))))
     })?;
-    Ok(PyArray1::from_vec(py, rates))
+    Ok(PyArray1::from_vec(py, numbers))
 }
 
 #[pyclass(frozen)]
@@ -51,8 +52,9 @@ impl Response {
             .map(Self)
     }
 
-    fn points<'py>(&self, py: Python<'py>) -> (Floats<'py>, Floats<'py>) {
-        (PyArray1::from_slice(py, self.0.amounts()), PyArray1::from_slice(py, self.0.rates()))
+    fn points<'py>(&self, py: Python<'py>) -> PyResult<(Floats<'py>, Floats<'py>)> {
+        let copy = |column: &[f64]| computed(py, column.len(), |at| column[at]);
+        Ok((copy(self.0.amounts())?, copy(self.0.rates())?))
     }
 
     fn cutoff(&self) -> f64 {
@@ -61,7 +63,7 @@ impl Response {
 
     fn rates<'py>(&self, py: Python<'py>, amounts: Column) -> PyResult<Floats<'py>> {
         let amounts = amounts.as_slice()?;
-        each_rate(py, amounts.len(), |at| self.0.chance(amounts[at]))
+        computed(py, amounts.len(), |at| self.0.chance(amounts[at]))
     }
 }
 
@@ -168,7 +170,7 @@ impl Problem {
         let (amounts, jobs) = (amounts.as_slice()?, self.0.jobs());
         let loads = loads.as_ref().map_or(Ok(&[][..]), Table::as_slice)?;
         let load = |at| loads.get(at).copied().unwrap_or(1.0);
-        each_rate(py, amounts.len(), |at| self.0.rate_under(at % jobs, amounts[at], load(at)))
+        computed(py, amounts.len(), |at| self.0.rate_under(at % jobs, amounts[at], load(at)))
     }
 }
 

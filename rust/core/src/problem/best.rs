@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use super::response::RAMP;
-use super::{Best, BestLimits, Conditions, Problem, exact};
+use super::{Best, BestLimits, Conditions, Problem, RAMP, exact};
 use crate::engine::fill;
 use crate::objective::Constraints;
 use crate::planner::fair;

@@ -15,7 +15,7 @@ use std::sync::{Arc, OnceLock};
 pub use conditions::Conditions;
 pub use exact::Best;
 pub use markov::Markov;
-pub use response::{BadPoint, Chance, Cutoff, Response, Segment};
+pub use response::{BadPoint, Chance, Cutoff, RAMP, Response, Segment};
 pub use turns::BestLimits;
 
 use crate::objective::Constraints;

@@ -11,7 +11,7 @@ pub const MAX_POINTS: usize = 10_000_000;
 
 /// A step in a measured response is a ramp this wide, relative to its amount, so that rounding an
 /// amount down by a bit does not lose the step.
-pub(super) const RAMP: f64 = 1e-12;
+pub const RAMP: f64 = 1e-12;
 
 /// Up to this many responses are mixed in one pass over their points, and more by halves.
 const MIXED_AT_ONCE: usize = 4;
