@@ -137,7 +137,7 @@ def check_aims(policy: str) -> None:
 def read_column(what: str, given: Any, names: Sequence[str], inherited: Any = None) -> Column:
     """One number for all jobs, or one a job. Those left out have the inherited one, or none."""
     default = DEFAULTS[what]
-    each = [default] * len(names) if inherited is None else inherited.tolist()
+    each: Any = [default] * len(names) if inherited is None else inherited.tolist()
     if given is None:
         return Column(default, each)
     if labels_of(given) is None and not isinstance(given, list | tuple) and np.ndim(given) == 0:

@@ -20,7 +20,8 @@ const POLICIES: [&str; 9] = [
 fn under_way(policy: &str, plain: bool) -> Live {
     let policy = Policy::parse(policy).unwrap();
     let hears = |feature| !plain && policy.check_hears(feature).is_ok();
-    let (loaded, in_turns) = (hears(Feature::Load), hears(Feature::Turns));
+    let loaded = hears(Feature::Load);
+    let in_turns = hears(Feature::Turns) && !matches!(policy, Policy::Oracle);
     let (target, defaults) = (hears(Feature::Targets).then_some(0.9), JobSettings::default());
     let limited = JobSettings { minimum: 2.0, maximum: 40.0, value: 3.0, target };
     let settings = Settings {

@@ -46,6 +46,7 @@ fn unseal(text: &[u8]) -> Result<(Value, u64)> {
         "it was edited or damaged, as its checksum does not match; restore it from a backup"
     );
     numbers::unprotect(&mut state);
+    ensure!(state.is_object(), "it is not a file that Allocator.save wrote");
     Ok((state, version))
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::live::turns::Position;
 use crate::live::{JobSettings, Settings, State, Units, notices, state, watch};
-use crate::load::Loads;
+use crate::load::{Loads, MOST_LOAD};
 use crate::policies::{Feature, Policy};
 use crate::{Result, ensure};
 
@@ -142,12 +142,13 @@ impl Allocator {
         let (idle, loads): (Vec<_>, Vec<_>) = jobs.clone().map(|job| (job.idle, job.load)).unzip();
         state.check_step(&idle, &loads)?;
         state.loads.references = jobs.map(|job| job.reference_load.unwrap_or(0.0)).collect();
+        let fits = |(&reference, load): (&f64, &Option<f64>)| match load {
+            // A mean of loads may be a rounding outside their range.
+            Some(_) if reference > 0.0 => (0.5 / MOST_LOAD..2.0 * MOST_LOAD).contains(&reference),
+            _ => reference == 0.0 && load.is_none_or(|load| load == 0.0),
+        };
         ensure!(
-            state.loads.references.iter().zip(&loads).all(|(&reference, load)| match load {
-                Some(load) =>
-                    (0.0..=1e31).contains(&reference) && (reference > 0.0 || *load == 0.0),
-                None => reference == 0.0,
-            }),
+            state.loads.references.iter().zip(&loads).all(fits),
             "a reference load is impossible"
         );
         let relative = |job: usize| loads[job].map_or(1.0, |own| state.loads.relative_to(job, own));
