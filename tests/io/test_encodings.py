@@ -39,6 +39,7 @@ WITH_A_NULL = {
     "polars decimal": pl.Series(CELLS, dtype=pl.Decimal(5, 2)),
     "polars enum": pl.Series(["yes", None, "no", "yes"], dtype=pl.Enum(["yes", "no"])),
     "polars object": pl.Series(CELLS, dtype=pl.Object),
+    "MySQL": ["Y", "\\N", "N", "Y"],
     "masked": np.ma.masked_equal([1, 7, 0, 1], 7),
     "objects": [decimal.Decimal(1), pd.NA, np.False_, 1.0],
 }

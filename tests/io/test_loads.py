@@ -28,6 +28,8 @@ def test_columns_are_found_by_name_and_a_gap_keeps_the_last_load():
         ("a,b\n1,\n", ["a", "b"], "'b' is missing in every row"),
         ("a,b\n1,2\n", ["a", "c"], "no column named 'c'"),
         ("a,b\n1,2\n", ["a", "A"], "have one column"),
+        ("t,a\n1,2\n2,3\nTotal,5\n", ["a"], "line 4: .* row of totals"),
+        ("t,a\ns,\n1,2\n", ["a"], "line 2: the first row has no loads"),
         ("a,b\n", ["a"], "no loads"),
         ("1,2\n3,4\n", None, "put a header above it"),
     ],

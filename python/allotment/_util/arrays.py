@@ -17,7 +17,7 @@ _SECOND = np.timedelta64(1, "s")
 # The types of Arrow, pandas and polars that they hand to NumPy faithfully. From a dictionary or
 # from runs a null may come out as a value, and 128 bits do not come out at all.
 _PLAIN_TYPE = re.compile(
-    r"(?i)(u?int(8|16|32|64)|float(32|64)?|double|bool(ean)?|object|(timedelta64|duration)\W.*)"
+    r"(?i)(u?int(8|16|32|64)|float(32|64)?|double|bool(ean)?|(timedelta64|duration)\W.*)"
     r"(\[pyarrow\])?"
 )
 
@@ -52,29 +52,38 @@ def each(cells: Any) -> Iterator[Any]:
     return itertools.chain.from_iterable(getattr(part, way)() for part in slices)
 
 
+def _cell_type(values: Any) -> Any:
+    """The type of a column of Arrow, pandas or polars, or None for anything else."""
+    kind = type(values)
+    if hasattr(kind, "to_pylist") and hasattr(kind, "type"):
+        return values.type
+    is_column = hasattr(kind, "to_list") or hasattr(kind, "isna")
+    return values.dtype if is_column and hasattr(kind, "dtype") else None
+
+
+def is_plain(column: Any) -> bool:
+    """Whether NumPy can take a column as it is, with no null turned into a value."""
+    cell_type = _cell_type(column)
+    return cell_type is None or _PLAIN_TYPE.fullmatch(str(cell_type)) is not None
+
+
 def as_array(values: Any) -> NDArray[Any]:
     """Like `np.asarray`, but an encoded column or table goes by way of its cells."""
-    kind = type(values)
-    if kind is np.ndarray or kind is list or kind is tuple:
+    if type(values) in (np.ndarray, list, tuple):
         return np.asarray(values)
-    if hasattr(kind, "to_pylist") and hasattr(kind, "type"):
-        cell_type = values.type
-    elif hasattr(kind, "to_list") and hasattr(kind, "dtype"):
-        cell_type = values.dtype
-    elif columns := _columns(values):
-        arrays = list(map(as_array, columns))
-        if len({array.dtype for array in arrays}) > 1:
-            arrays = [np.fromiter(each(array), object, len(array)) for array in arrays]
-        return np.column_stack(arrays)
-    else:
+    if not is_plain(values):
+        return np.asarray(list(each(values)))
+    if not (arrays := list(map(as_array, _columns(values)))):
         return np.asarray(values)
-    is_plain = _PLAIN_TYPE.fullmatch(str(cell_type))
-    return np.asarray(values if is_plain else list(each(values)))
+    if len({array.dtype for array in arrays}) > 1:
+        arrays = [np.fromiter(each(array), object, len(array)) for array in arrays]
+    return np.column_stack(arrays)
 
 
 def _columns(table: Any) -> list[Any]:
+    """Those of a table that NumPy cannot be trusted with whole."""
     if hasattr(type(table), "iloc") and table.ndim == 2:
-        is_plain = all(isinstance(dtype, np.dtype) for dtype in table.dtypes)
-        return [] if is_plain else [column for _, column in table.items()]
+        is_numpy = all(isinstance(dtype, np.dtype) for dtype in table.dtypes)
+        return [] if is_numpy else [column for _, column in table.items()]
     way = next((way for way in ("get_columns", "itercolumns") if hasattr(type(table), way)), None)
     return [] if way is None else list(getattr(table, way)())

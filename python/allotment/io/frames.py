@@ -3,16 +3,18 @@
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from allotment._util.arrays import as_array, each, in_seconds, seconds
+from allotment._util.arrays import SLICE, each, in_seconds, is_plain, seconds
 from allotment._util.checks import Floats
 from allotment._util.errors import InputTypeError
+
+Texts = tuple[list[str], NDArray[np.uint32]]
 
 
 class Durations(NamedTuple):
@@ -48,27 +50,41 @@ def text(cell: Any) -> str:
     return "" if (written := str(cell)) in ("None", "nan", "<NA>", "NaT", "--") else written
 
 
-def factorize(cells: Any) -> tuple[list[str], NDArray[np.uint32]]:
-    """A column's distinct names in order of appearance, and each row's place among them."""
+def factorize(cells: Any, write: Callable[[Any], str] = text) -> Texts:
+    """A column's distinct cells as text in order of appearance, and each row's place among them."""
     places: dict[Any, int] = defaultdict(itertools.count().__next__)
+    rows, found = np.empty(len(cells), np.uint32), map(places.__getitem__, each(cells))
     try:
-        rows = np.fromiter(map(places.__getitem__, each(cells)), np.uint32, len(cells))
+        for part in np.split(rows, range(SLICE, len(rows), SLICE)):
+            part[:] = np.fromiter(found, np.uint32, len(part))
     except TypeError:
-        raise InputTypeError("a column of names must hold names or numbers") from None
-    return list(map(text, places)), rows
+        raise InputTypeError("a column must hold names or numbers") from None
+    return list(map(write, places)), rows
 
 
-def numbers_or_texts(cells: Any) -> Floats | Durations | list[str]:
-    try:
-        array = None if np.ma.is_masked(cells) else as_array(cells)
-    except ValueError:
-        array = None
-    if array is not None and array.ndim == 1:
-        if array.dtype.kind in "biuf":
-            return array.astype(np.float64, copy=not array.flags.aligned)
-        if array.dtype.kind == "m":
-            return Durations(in_seconds(array))
-    return list(map(_number_text, each(cells)))
+def numbers_or_texts(cells: Any) -> Floats | Durations | Texts:
+    array = _numeric(cells)
+    if array is None:
+        return factorize(cells, _number_text)
+    if array.dtype.kind == "m":
+        return Durations(np.ma.filled(in_seconds(array), np.nan))
+    return np.ma.filled(array.astype(np.float64, copy=not array.flags.aligned), np.nan)
+
+
+def _numeric(cells: Any) -> NDArray[Any] | None:
+    """A column as an array of numbers or of durations, if it holds nothing else."""
+    if isinstance(cells, list | tuple | range):
+        parts = [np.empty(0)]
+        for start in range(0, len(cells), SLICE):
+            if not set(map(type, part := cells[start : start + SLICE])) <= {int, float, bool}:
+                return None
+            parts.append(np.asarray(part))
+        array = np.concatenate(parts)
+    elif is_plain(cells):
+        array = np.asanyarray(cells)
+    else:
+        return None
+    return array if array.dtype.kind in "biufm" else None
 
 
 def _number_text(cell: Any) -> str:
@@ -76,4 +92,4 @@ def _number_text(cell: Any) -> str:
         return text(cell)
     if (duration := seconds(cell)) is not None:
         return "" if math.isnan(duration) else f"{duration!r}s"
-    return text(float(cell) if isinstance(cell, Fraction) else cell)
+    return text(float(cell) if isinstance(cell, Fraction | bool | np.bool_ | np.floating) else cell)

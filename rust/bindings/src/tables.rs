@@ -8,7 +8,7 @@ use allotment_core::tables::{loads, typed};
 use allotment_core::{Error, Interrupt, Result};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict, PyIterator};
+use pyo3::types::{PyBytes, PyDict, PyIterator, PyList};
 
 use crate::error::raise;
 use crate::signals::interruptible;
@@ -98,17 +98,24 @@ fn read_loads(
 enum Column<'py> {
     Numbers(PyReadonlyArray1<'py, f64>),
     Durations { seconds: PyReadonlyArray1<'py, f64> },
-    Texts(Vec<String>),
+    Texts(Bound<'py, PyList>, PyReadonlyArray1<'py, u32>),
 }
 
-impl From<Column<'_>> for Cells {
-    fn from(column: Column) -> Self {
-        match column {
-            Column::Numbers(numbers) => Self::Numbers(numbers.as_array().to_vec()),
-            Column::Durations { seconds } => Self::Seconds(seconds.as_array().to_vec()),
-            Column::Texts(texts) => Self::Texts(texts),
-        }
+impl Column<'_> {
+    fn cells(self) -> PyResult<Cells> {
+        Ok(match self {
+            Self::Numbers(numbers) => Cells::Numbers(numbers.as_array().to_vec()),
+            Self::Durations { seconds } => Cells::Seconds(seconds.as_array().to_vec()),
+            Self::Texts(texts, places) => {
+                Cells::Texts(strings(&texts)?, places.as_array().to_vec())
+            }
+        })
     }
+}
+
+/// There may be millions, so Ctrl-C is heeded meanwhile.
+fn strings(texts: &Bound<'_, PyList>) -> PyResult<Vec<String>> {
+    texts.iter().map(|text| texts.py().check_signals().and_then(|()| text.extract())).collect()
 }
 
 #[pyclass(frozen, module = "allotment._core")]
@@ -141,9 +148,10 @@ impl LogReader {
         jobs: PyReadonlyArray1<'py, u32>,
         columns: Vec<Option<(String, Column<'py>)>>,
     ) -> PyResult<Bound<'py, PyDict>> {
-        let cells =
-            columns.into_iter().map(|own| own.map(|(heading, cells)| (heading, cells.into())));
-        let (jobs, cells) = (jobs.as_array().to_vec(), cells.collect());
+        let convert =
+            |(heading, column): (String, Column)| PyResult::Ok((heading, column.cells()?));
+        let cells = columns.into_iter().map(|own| own.map(convert).transpose());
+        let (jobs, cells) = (jobs.as_array().to_vec(), cells.collect::<PyResult<_>>()?);
         fields(py, interruptible(py, |interrupt| self.0.take(&names, jobs, cells, interrupt))?)
     }
 }

@@ -7,10 +7,10 @@
 use super::curve::FittedCurve;
 use super::verdict::Verdict;
 use super::{Counts, band};
+use crate::problem::RAMP;
 use crate::problem::kaplan_meier::{self, Ends};
 use crate::{Interrupt, Result};
 
-const RAMP: f64 = 1e-12;
 /// A failure that used this share of its amount was stopped, as no clock or meter is exact.
 const WHOLE_AMOUNT: f64 = 0.98;
 /// The deviance at which the band ends. With no failure in n runs it gives the rule of three.

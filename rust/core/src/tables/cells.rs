@@ -63,6 +63,11 @@ pub fn letters(text: &str) -> String {
     if letters.is_empty() { text.into() } else { letters }
 }
 
+/// Whether a cell labels a row of totals.
+pub fn is_total(cell: &str) -> bool {
+    ["total", "totals", "grandtotal", "sum"].contains(&&*letters(cell))
+}
+
 /// Whether a cell is a number in digits.
 pub fn is_number(cell: &str) -> bool {
     cell.contains(|c: char| c.is_ascii_digit()) && number(cell).is_some()

@@ -26,6 +26,7 @@ pub fn read(
     let mut sheet = Sheet::open(pieces, &[&first], HINT)?;
     let mut indices = names.map(|names| places(&sheet.header.headings, names)).transpose()?;
     let (mut row, mut lines, mut columns) = (TextRow::default(), Vec::new(), Vec::new());
+    let mut is_labelled_total = false;
     let refuse = |column: &Numbers, line: usize, is: &str| {
         let why = format!("the load of job {} is {is}", quoted(&column.heading));
         Error::invalid(why).of_job(&column.heading).at_line(line)
@@ -41,6 +42,7 @@ pub fn read(
             let numbers = |&at: &usize| Numbers::new(&column_of(&headings[at]), &headings[at]);
             columns = indices.iter().map(numbers).collect();
         }
+        is_labelled_total = !indices.contains(&0) && cells::is_total(cell(0));
         lines.push(row.line);
         ensure!(lines.len() * indices.len() <= MAX_CELLS, "200 million loads are the limit");
         for (column, &index) in columns.iter_mut().zip(&*indices) {
@@ -55,6 +57,13 @@ pub fn read(
     );
     numbers::settle_file_marks(&mut columns, header.separator)
         .map_err(|(index, (row, is))| refuse(&columns[index], lines[row], &is))?;
+    if is_labelled_total && columns.iter().any(Numbers::ends_in_its_sum) {
+        let why = "it looks like a row of totals: delete it";
+        return Err(Error::invalid(why).at_line(lines[lines.len() - 1]));
+    }
+    if columns.iter().all(|column| column.values[0].is_nan()) {
+        return Err(Error::invalid("the first row has no loads: delete it").at_line(lines[0]));
+    }
     let checked = |mut column: Numbers| {
         interrupt.advance(lines.len())?;
         let is_bad = |&load: &f64| !load.is_nan() && !Loads::is_valid(load);

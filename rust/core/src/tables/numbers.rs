@@ -239,6 +239,13 @@ impl Numbers {
         Ok(())
     }
 
+    /// Whether the last of its rows, of which there is one at least, adds up the others.
+    pub fn ends_in_its_sum(&self) -> bool {
+        let last = self.values.len() - 1;
+        let (sum, total) = (self.values[..last].iter().sum::<f64>(), self.values[last]);
+        sum == total || (total.is_finite() && (sum - total).abs() <= 0.01 * total.abs())
+    }
+
     pub fn has_units(&self) -> bool {
         !self.units.is_empty()
     }

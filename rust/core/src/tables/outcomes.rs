@@ -25,7 +25,7 @@ const WORDS: [(Ending, &str); 5] = [
     (
         Ending::Failure,
         "false no f n failure falsch faux falso failed fail error errored crash crashed broken \
-         unstable unsolved other killed aborted cancelled canceled evicted preempted nodefail \
+         notok unstable unsolved other killed aborted cancelled canceled evicted preempted nodefail \
          bootfail launchfailed startupfailure specialexit crashloopbackoff containercannotrun \
          backofflimitexceeded upstreamfailed exit ca nf pr bf se",
     ),
@@ -48,7 +48,8 @@ pub(super) fn word(cell: &str) -> Option<Ending> {
             |&(outcome, words): &(_, &'static str)| words.split(' ').map(move |w| (w, outcome));
         WORDS.iter().flat_map(each).collect()
     });
-    let key = letters(without_user(cell));
+    // MySQL's \N is no N.
+    let key = letters(without_user(cell.starts_with(char::is_alphabetic).then_some(cell)?));
     BY_WORD.get(&*key).copied().or_else(|| {
         // sacct ends a word that it has cut short with a plus sign.
         let whole =

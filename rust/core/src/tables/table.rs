@@ -21,14 +21,15 @@ const MAX_JOBS: usize = 10_000_000;
 pub enum Cells {
     Numbers(Vec<f64>),
     Seconds(Vec<f64>),
-    Texts(Vec<String>),
+    /// The distinct texts, and each row's place among them.
+    Texts(Vec<String>, Vec<u32>),
 }
 
 impl Cells {
     fn rows(&self) -> usize {
         match self {
             Self::Numbers(values) | Self::Seconds(values) => values.len(),
-            Self::Texts(texts) => texts.len(),
+            Self::Texts(_, places) => places.len(),
         }
     }
 }
@@ -110,8 +111,9 @@ impl JobTable {
             match cells {
                 Cells::Numbers(values) => numbers.set(values),
                 Cells::Seconds(seconds) => numbers.set_seconds(seconds).map_err(refuse)?,
-                Cells::Texts(texts) => {
-                    for (row, text) in texts.iter().enumerate() {
+                Cells::Texts(texts, places) => {
+                    for (row, place) in places.into_iter().enumerate() {
+                        let text = texts.get(place as usize).map_or("", String::as_str);
                         interrupt.advance(1)?;
                         numbers.push(cells::trim(text)).map_err(|is| refuse((row, is)))?;
                     }
@@ -212,14 +214,10 @@ impl JobTable {
 
     fn refuse_totals(&self) -> Result<()> {
         let last = self.jobs.len() - 1;
-        let adds_up = |column: &Numbers| {
-            let (sum, total) = (column.values[..last].iter().sum::<f64>(), column.values[last]);
-            sum == total || (total.is_finite() && (sum - total).abs() <= 0.01 * total.abs())
-        };
         if last >= 2
-            && ["total", "totals", "grandtotal", "sum"].contains(&&*cells::letters(self.name(last)))
+            && cells::is_total(self.name(last))
             && !self.jobs[..last].contains(&self.jobs[last])
-            && self.columns.iter().any(adds_up)
+            && self.columns.iter().any(Numbers::ends_in_its_sum)
         {
             let (name, fix) = (quoted(self.name(last)), "delete it, or rename it if it is a job");
             return Err(self.at(last, format!("{name} looks like a row of totals: {fix}")));
