@@ -1,6 +1,8 @@
 //! The lane arithmetic against the platform's.
 
-use allotment_core::lanes::{Instructions, Kernel, Lanes, Level, Pair, anchored_ln, exp, ln};
+use allotment_core::lanes::{
+    Instructions, Kernel, Lanes, Level, Pair, anchored_ln, exp, floor, ln, ln_1p,
+};
 use allotment_core::random::{Purpose, Stream};
 
 struct Apply<'a>(&'a [f64], bool);
@@ -62,4 +64,19 @@ fn the_anchored_logarithm_is_close_and_does_not_depend_on_what_came_before() {
 fn the_exponential_is_within_two_ulp_and_the_same_at_every_width() {
     let inputs = uniforms().map(|u| 1400.0 * (u - 0.5)).chain(uniforms().map(|u| -2.0 * u));
     check(&inputs.collect::<Vec<_>>(), false);
+}
+
+#[test]
+fn the_logarithm_of_one_plus_a_tiny_number_keeps_its_precision() {
+    for x in uniforms().take(1 << 12).map(|u| -0.5 * u.powi(8)) {
+        assert!((ln_1p(x) / x.ln_1p() - 1.0).abs() < 1e-15, "at {x:e}");
+    }
+}
+
+#[test]
+fn the_floor_is_exact() {
+    let edges = [0.0, 0.5, 1.0, 1.5, 2.5, 3f64.next_down(), 2f64.powi(52) - 0.5, 1e300];
+    for x in uniforms().take(1 << 12).map(|u| (40.0 * u).exp()).chain(edges) {
+        assert_eq!(floor(x), x.floor(), "at {x:e}");
+    }
 }

@@ -57,17 +57,16 @@ impl<R: Rule, V: Lanes> RulePanel<R, V> {
         }
     }
 
+    /// Calls `pass(rule, job, amount, per_margin, carry)` for the first vectors that were heard from.
     #[inline(always)]
-    fn refine<const PASS: usize>(&mut self, count: usize) {
+    fn refine(&mut self, count: usize, pass: impl Fn(&R, &mut R::Job<V>, V, V, V) -> V) {
         for Heard { vector, amount, carry } in &mut self.heard[..count] {
             // With no index that can panic, a pass that the rule does not use compiles to nothing.
-            let (Some(job), Some(&price)) =
+            if let (Some(job), Some(&price)) =
                 (self.states.get_mut(*vector), self.prices.get(*vector))
-            else {
-                continue;
-            };
-            let per_margin = price * self.requests.per_margin;
-            *carry = self.rule.refine::<V, PASS>(job, *amount, per_margin, *carry);
+            {
+                *carry = pass(&self.rule, job, *amount, price * self.requests.per_margin, *carry);
+            }
         }
     }
 
@@ -121,9 +120,21 @@ impl<R: Rule, V: Lanes> Panel<V> for RulePanel<R, V> {
                 count += 1;
             }
         }
-        self.refine::<1>(count);
-        self.refine::<2>(count);
-        self.refine::<3>(count);
+        self.refine(
+            count,
+            #[inline(always)]
+            |rule, job, amount, per_margin, carry| {
+                let carry = rule.refine::<V, 1>(job, amount, per_margin, carry);
+                rule.refine::<V, 2>(job, amount, per_margin, carry)
+            },
+        );
+        self.refine(
+            count,
+            #[inline(always)]
+            |rule, job, amount, per_margin, carry| {
+                rule.refine::<V, 3>(job, amount, per_margin, carry)
+            },
+        );
         if complete {
             return;
         }

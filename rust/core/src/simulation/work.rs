@@ -52,6 +52,9 @@ impl<'a> Work<'a, '_> {
         let Self { simulation, problems, jobs, runs, mut output, poll } = self;
         let Simulation { checkpoints, first_run, seed, threads, .. } = *simulation;
         let (count, rows) = (jobs[0].count, jobs.len() * runs);
+        // Thompson's runs each take their own time, where the runs of a rule share theirs.
+        let serial = if matches!(simulation.policy, Policy::Thompson) { width } else { 1 };
+        let slice = (SLICE / (count * serial)).max(1) as u64;
         let run = |row: usize| Run {
             jobs: &jobs[row / runs],
             values: &problems[row / runs].values,
@@ -63,7 +66,7 @@ impl<'a> Work<'a, '_> {
             let (mut runner, mut done) = (new(&runs), 0);
             for (column, &checkpoint) in checkpoints.iter().enumerate() {
                 while done < checkpoint {
-                    let steps = (checkpoint - done).min((SLICE / count).max(1) as u64);
+                    let steps = (checkpoint - done).min(slice);
                     runner.play(done + 1..done + 1 + steps);
                     progress.advance(steps * runs.len() as u64)?;
                     done += steps;

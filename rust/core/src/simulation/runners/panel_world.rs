@@ -46,7 +46,7 @@ struct JobVector<V> {
     terms: [V; CURVED],
     /// Whether any of them has a response.
     curved: bool,
-    chains: Option<Chains<V>>,
+    chains: Option<Box<Chains<V>>>,
 }
 
 impl<V: Lanes> JobVector<V> {
@@ -76,7 +76,7 @@ impl<'a, V: Lanes> PanelWorld<'a, V> {
                 run.set_terms(job, 0, &mut terms, lane);
             }
             let curved = lanes.iter().any(|&(run, job)| terms::other(run.jobs, job).is_some());
-            JobVector { terms, curved, chains: Chains::new(zero, &lanes) }
+            JobVector { terms, curved, chains: Chains::new(zero, &lanes).map(Box::new) }
         };
         let vectors: Vec<_> = (0..shape.vectors::<V>()).map(vector).collect();
         let best_rewards: Vec<_> = runs.iter().map(|run| run.jobs.best_reward).collect();
