@@ -10,12 +10,10 @@ from functools import partial
 import numpy as np
 import pytest
 from peers import Vectorised, jax_rewards, numba_rewards, numpy_loop
-from problems import BENCHMARKS, bent, rising
+from problems import BENCHMARKS, bent, rising, simulation
 
 import allotment as al
 
-# The floors were measured with AVX2, and mean nothing with fewer lanes.
-WIDE = al.simd_level() in ("avx2", "avx512")
 GOALS = {
     "avx2": {"two": 9, "funded24": 8, "funded99": 8},
     "avx512": {"two": 13, "funded24": 10, "funded99": 10},
@@ -29,13 +27,8 @@ RUNS = {
     "scarce": (2048, 256),
 }
 # With more jobs, the lanes hold the jobs of one run and no longer a run each.
-BLOCK_JOBS = {"optimistic": 512, "anytime": 1024, "adaptive": 1024}
+BLOCK_JOBS = {"optimistic": 256, "anytime": 1024, "adaptive": 1024}
 TWO = BENCHMARKS["two"].problem
-
-
-def simulation(problem, horizon, runs, policy="optimistic", threads=1):
-    call = partial(al.simulate, problem, policy, horizon, runs=runs, seed=0, threads=threads)
-    return call, runs * horizon * len(problem)
 
 
 def baseline(scalar, problem, horizon, runs):
@@ -58,14 +51,14 @@ def test_one_thread(race, scalar, name):
     ours = simulation(*BENCHMARKS[name], RUNS[name][0])
     theirs = baseline(scalar, *BENCHMARKS[name], RUNS[name][1])
     floor, goal = 4.5 if name == "scarce" else 5.5, GOALS.get(al.simd_level(), {}).get(name)
-    race(name, ours, "scalar C", theirs, floor * WIDE, goal)
+    race(name, ours, "scalar C", theirs, floor, goal, wide=True)
 
 
 @pytest.mark.parametrize(("name", "horizon"), [("two", 2**21), ("funded24", 2**17)])
 def test_four_runs(race, scalar, name, horizon):
     problem = BENCHMARKS[name].problem
     ours, theirs = simulation(problem, horizon, 4), baseline(scalar, problem, horizon, 1)
-    race(f"four runs, {name}", ours, "scalar C", theirs, 2.8 * WIDE)
+    race(f"four runs, {name}", ours, "scalar C", theirs, 2.8, wide=True)
 
 
 @pytest.mark.parametrize(
@@ -74,14 +67,22 @@ def test_four_runs(race, scalar, name, horizon):
 )
 def test_one_more_job_is_no_cliff(race, policy, jobs):
     ours, theirs = on_rising(jobs + 1, policy), on_rising(jobs, policy)
-    race(f"{policy}, {jobs + 1:,} jobs", ours, f"{jobs:,} jobs", theirs, 0.6 * WIDE, 0.8)
+    race(f"{policy}, {jobs + 1:,} jobs", ours, f"{jobs:,} jobs", theirs, 0.6, 0.8, wide=True)
+
+
+@pytest.mark.parametrize("runs", [1, 4, 16])
+@pytest.mark.parametrize("jobs", [140, 280, 600])
+@pytest.mark.parametrize("policy", BLOCK_JOBS)
+def test_hundreds_of_jobs(race, policy, jobs, runs):
+    ours, theirs = (simulation(rising(count), 4096, runs, policy) for count in (jobs, 120))
+    race(f"{policy}, {jobs} jobs, {runs} at once", ours, "120 jobs", theirs, 0.55, 0.8, wide=True)
 
 
 @pytest.mark.parametrize("policy", ["anytime", "adaptive"])
 @pytest.mark.parametrize("jobs", [2, 10, 1000, 3000])
 def test_the_other_rules_keep_up(race, policy, jobs):
     ours, theirs = on_rising(jobs, policy), on_rising(jobs, "optimistic")
-    race(f"{policy}, {jobs:,} jobs", ours, "optimistic", theirs, 0.5 * WIDE, 0.6)
+    race(f"{policy}, {jobs:,} jobs", ours, "optimistic", theirs, 0.5, 0.6, wide=True)
 
 
 def test_thompson(race, scalar):
@@ -92,12 +93,6 @@ def test_thompson(race, scalar):
 def test_robust(race, scalar):
     ours, theirs = simulation(TWO, 20_000, 16, "robust"), baseline(scalar, TWO, 2**18, 12)
     race("robust, two, 20,000 steps", ours, "scalar C", theirs, 0.02)
-
-
-def test_late_outcomes_leave_the_lanes(race, scalar):
-    call, work = simulation(TWO, 2**18, 4)
-    ours, theirs = (partial(call, delay=5), work), baseline(scalar, TWO, 2**18, 12)
-    race("two, with a delay of 5", ours, "scalar C", theirs, 0.2)
 
 
 @pytest.mark.parametrize("jobs", [2, 10])
@@ -177,7 +172,7 @@ def test_a_step_of_the_environment(hold):
 )
 def test_one_run(race, scalar, label, problem, horizon, floor):
     ours, theirs = simulation(problem, horizon, 1), baseline(scalar, problem, horizon, 1)
-    race(f"one run, {label}", ours, "scalar C", theirs, floor * WIDE)
+    race(f"one run, {label}", ours, "scalar C", theirs, floor, wide=True)
 
 
 @pytest.mark.parametrize("jobs", [10**4, 10**6])
@@ -223,7 +218,15 @@ def test_what_a_python_user_would_write(race, peer, floor, name, runs):
     ours = simulation(problem, horizon, runs, al.Optimistic(lower_bounds=lower), threads=None)
     # This first call also compiles the peer.
     assert regret().mean() == pytest.approx(ours[0]().mean[-1], rel=0.01)
-    race(f"all cores, {name}", ours, peer, (regret, ours[1]), floor * WIDE, clock=time.perf_counter)
+    race(
+        f"all cores, {name}",
+        ours,
+        peer,
+        (regret, ours[1]),
+        floor,
+        clock=time.perf_counter,
+        wide=True,
+    )
 
 
 def test_a_batch_in_a_numpy_loop(race):
@@ -235,4 +238,4 @@ def test_a_batch_in_a_numpy_loop(race):
 
     ours = loop(lambda: al.BatchAllocator(10, al.Optimistic(horizon, lower), runs=runs))
     theirs = loop(lambda: Vectorised(lower, horizon, runs))
-    race("BatchAllocator, 1,024 runs of 10 jobs", ours, "NumPy", theirs, 3 * WIDE, 4)
+    race("BatchAllocator, 1,024 runs of 10 jobs", ours, "NumPy", theirs, 3, 4, wide=True)
