@@ -11,6 +11,7 @@ mod select;
 mod window;
 
 use crate::lanes::Lanes;
+use crate::{Interrupt, Result};
 pub(super) use lanes::fill_lanes;
 pub use requests::{Request, Requests};
 pub use window::Fill;
@@ -45,9 +46,15 @@ struct Claim {
     total: f64,
 }
 
+impl Claim {
+    fn order(&self, other: &Self) -> std::cmp::Ordering {
+        by_rank(&(self.rank, self.job), &(other.rank, other.job))
+    }
+}
+
 /// Meets claims out of `left`. Gives what is then left, and the rank at which it ran out.
 fn meet(mut claims: Vec<Claim>, amounts: &mut [f64], mut left: f64) -> (f64, f64) {
-    claims.sort_by(|a, b| by_rank(&(a.rank, a.job), &(b.rank, b.job)));
+    claims.sort_by(Claim::order);
     for Claim { rank, job, total } in claims {
         let extra = (total - amounts[job]).clamp(0.0, left);
         amounts[job] += extra;
@@ -61,10 +68,30 @@ fn meet(mut claims: Vec<Claim>, amounts: &mut [f64], mut left: f64) -> (f64, f64
 
 /// The best split of `budget` among jobs with known cut-offs. Ties go by job order.
 pub fn greedy(cutoffs: &[f64], values: &[f64], budget: f64) -> Vec<f64> {
+    meet_all(claims(cutoffs, values), budget)
+}
+
+/// [`greedy`] for so many jobs that sorting them must be open to interruption.
+pub fn greedy_until(
+    cutoffs: &[f64],
+    values: &[f64],
+    budget: f64,
+    interrupt: &mut Interrupt,
+) -> Result<Vec<f64>> {
+    let mut claims = claims(cutoffs, values);
+    interrupt.sort(&mut claims, &Claim::order)?;
+    Ok(meet_all(claims, budget))
+}
+
+fn claims(cutoffs: &[f64], values: &[f64]) -> Vec<Claim> {
     let claims = cutoffs.iter().zip(prices(values)).enumerate();
-    let claims = claims.map(|(job, (&total, price))| Claim { rank: total * price, job, total });
-    let mut amounts = vec![0.0; cutoffs.len()];
-    meet(claims.collect(), &mut amounts, budget);
+    claims.map(|(job, (&total, price))| Claim { rank: total * price, job, total }).collect()
+}
+
+/// The amounts, where each job has one claim.
+fn meet_all(claims: Vec<Claim>, budget: f64) -> Vec<f64> {
+    let mut amounts = vec![0.0; claims.len()];
+    meet(claims, &mut amounts, budget);
     amounts
 }
 
