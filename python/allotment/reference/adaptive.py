@@ -15,7 +15,7 @@ class Adaptive(Greedy):
         self.d = np.zeros(shape)  # the largest amount that failed
         self.confidence = np.zeros(shape)
         self.amounts, self.safe_amounts, self.successes, self.trials = np.zeros((4, *shape))
-        self.level = np.full(shape, 0.45)  # ζ
+        self.level = np.full(shape, 0.3)  # ζ
         self.discount, self.promotions = np.ones(shape), np.zeros(shape)
         self.ranks, self.wants = np.zeros(shape), np.full(shape, 1 / shape[1])
         self.margin = np.full((shape[0], 1), np.inf)  # the rank at which the budget ran out
@@ -23,15 +23,15 @@ class Adaptive(Greedy):
     def estimate(self) -> Floats:
         """An optimistic cut-off. It falls while a job is passed over."""
         level = self.level
-        variance, skew = self.successes * (1 - self.successes / (self.trials + 1)), 0.62 * level
-        most = self.successes + skew + np.sqrt(skew**2 + 2 * level * variance)
+        variance = self.successes * (1 - self.successes / (self.trials + 1))
+        most = self.successes + level + np.sqrt(level**2 + 2 * level * variance)
         estimate: Floats = np.maximum(self.d, self.safe_amounts / most)
         return estimate
 
     def split(self) -> Floats:
         self.t += 1
         if self.t % 2 ** max(self.t.bit_length() - 5, 0) == 0:  # 16 times in each doubling of t
-            self.level = 0.45 + np.log(1 + 0.12 * self.t / (self.trials + 1))
+            self.level = 0.3 + np.log(1 + 0.09 * self.t / (self.trials + 1))
             self.ranks = self.estimate() * self.discount
         ranks = self.rank(self.ranks)
         amounts = fill(ranks, self.wants)

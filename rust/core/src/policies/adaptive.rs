@@ -23,10 +23,8 @@ const EARLY_GAIN: f64 = 0.2;
 /// What a new largest failed amount leaves of the confidence.
 const SETBACK: f64 = 0.96;
 /// The rank errs with probability about e^-ζ, where ζ = LEAST_LEVEL + ln(1 + DOUBT t / trials).
-const LEAST_LEVEL: f64 = 0.45;
-const DOUBT: f64 = 0.12;
-/// The weight of the term in ζ that matters while successes are few.
-const SKEW: f64 = 0.62;
+const LEAST_LEVEL: f64 = 0.3;
+const DOUBT: f64 = 0.09;
 /// A promotion multiplies the rank by this for one step.
 const PROMOTION: f64 = 0.7;
 const MOST_PROMOTIONS: f64 = 256.0;
@@ -90,7 +88,9 @@ impl<V: Lanes> Job<V> {
         // All is scaled by the trials, which saves a division.
         let (trials, successes, level) = (self.trials + 1.0, self.successes, self.level);
         let variance = successes * (trials - successes) * trials;
-        let skew = level * SKEW * trials;
+        // This term brings a good job back after an early run of failures. With less weight on it,
+        // one run in some thousands kept to a worse job for thousands of steps.
+        let skew = level * trials;
         let most =
             successes.mul_add(trials, skew) + skew.mul_add(skew, (level + level) * variance).sqrt();
         self.failed.max(self.safe_amounts * trials / most)
