@@ -2,6 +2,7 @@
 
 mod eight_lanes;
 mod panels;
+mod support;
 
 use allotment_core::batch::Batch;
 use allotment_core::engine::Rule;
@@ -10,51 +11,13 @@ use allotment_core::lanes::Level;
 use allotment_core::learner::Constraints;
 use allotment_core::policies::adaptive::Adaptive;
 use allotment_core::policies::{Policy, Setup};
-use allotment_core::problem::{Markov, Problem, Response};
+use allotment_core::problem::Problem;
+use allotment_core::simulation::Simulation;
 use allotment_core::simulation::environment::{Jobs, Luck};
-use allotment_core::simulation::{Output, Simulation};
 use eight_lanes::Eight;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-
-const POLICIES: [&str; 8] = [
-    r#"{"name": "optimistic", "horizon": 400, "weighted": true}"#,
-    r#"{"name": "optimistic", "delta": 0.9, "weighted": false}"#,
-    r#"{"name": "anytime", "c": 2.5}"#,
-    r#"{"name": "adaptive"}"#,
-    r#"{"name": "adaptive", "memory": 50}"#,
-    r#"{"name": "thompson"}"#,
-    r#"{"name": "equal"}"#,
-    r#"{"name": "oracle"}"#,
-];
-const HORIZON: u64 = 400;
-const SEED: u64 = 7;
-
-/// The regret, last amounts and bounds of each run.
-type Runs = Vec<Vec<f64>>;
-
-/// The delay, and the trials in a step.
-type Feedback = (u64, u64);
-const PLAIN: Feedback = (0, 1);
-
-fn simulation<'a>(
-    problems: &'a [&Problem],
-    policy: &'a Policy,
-    (delay, trials): Feedback,
-) -> Simulation<'a> {
-    Simulation {
-        problems,
-        delay,
-        trials,
-        used: false,
-        policy,
-        seed: SEED,
-        first_run: 0,
-        checkpoints: &[HORIZON],
-        threads: 1,
-        level: Level::Scalar,
-    }
-}
+use support::*;
 
 fn sweep(
     problems: &[&Problem],
@@ -66,23 +29,12 @@ fn sweep(
     play(Simulation { threads, ..simulation(problems, policy, PLAIN) }, runs, level)
 }
 
-/// The runs of each problem in turn. Without a level they take eight lanes of plain numbers.
+/// Without a level the runs take eight lanes of plain numbers.
 fn play(simulation: Simulation, runs: usize, level: Option<Level>) -> Runs {
-    let (jobs, runs) = (simulation.problems[0].jobs(), runs * simulation.problems.len());
-    let mut regret = vec![0.0; runs];
-    let [mut amounts, mut lower, mut upper] = [(); 3].map(|()| vec![0.0; runs * jobs]);
-    let output =
-        Output { regret: &mut regret, amounts: &mut amounts, lower: &mut lower, upper: &mut upper };
-    match level {
+    tabulate(simulation, runs, |output| match level {
         Some(level) => Simulation { level, ..simulation }.run(output, &mut |_| true).unwrap(),
         None => simulation.run_with(Eight::default(), output, &mut |_| true).unwrap(),
-    }
-    let row = |table: &[f64], run: usize| table[run * jobs..][..jobs].to_vec();
-    (0..runs)
-        .map(|run| {
-            [vec![regret[run]], row(&amounts, run), row(&lower, run), row(&upper, run)].concat()
-        })
-        .collect()
+    })
 }
 
 fn simulate(problem: &Problem, policy: &Policy, runs: usize, threads: usize, level: Level) -> Runs {
@@ -125,23 +77,6 @@ fn cutoffs() -> impl Strategy<Value = Vec<f64>> {
         .prop_map(|(cutoffs, demand): (Vec<f64>, f64)| {
             cutoffs.iter().map(|cutoff| cutoff * demand / cutoffs.len() as f64).collect()
         })
-}
-
-/// A problem, with values in half of the cases.
-fn problem(cutoffs: &[f64], valued: bool) -> Problem {
-    let values =
-        [1.0, 3.0, 0.0, 0.7, 1.0].into_iter().cycle().take(usize::from(valued) * cutoffs.len());
-    Problem::new(1.0, cutoffs.into(), values.collect(), Default::default()).unwrap()
-}
-
-/// Every `every`th of the first twelve jobs has a response, with a free chance and a cliff.
-fn curved(cutoffs: &[f64], budget: f64, every: usize) -> Problem {
-    let jobs = cutoffs.iter().enumerate().take(12).step_by(every).map(|(job, cutoff)| {
-        let amounts = [0.0, 0.3, 0.31, 0.8, 1.0].map(|share| share * cutoff.min(2.0));
-        let response = Response::new(&amounts, &[0.05, 0.2, 0.6, 0.7, 0.97]).unwrap();
-        (job, Markov::new(vec![response], vec![vec![1.0]]).unwrap())
-    });
-    Problem::new(budget, cutoffs.into(), vec![], jobs.collect()).unwrap()
 }
 
 fn config(cases: u32) -> ProptestConfig {
@@ -296,34 +231,6 @@ fn the_largest_block_and_the_rows_after_it_act_as_a_lone_learner() {
         let runs = simulate(&problem, &policy, 16, 1, Level::current().unwrap());
         assert!(runs[15] == one_at_a_time(&problem, &policy, 15), "{jobs} jobs");
     }
-}
-
-/// The other tests compare layouts on one machine. This holds every machine to the same bits.
-#[test]
-fn a_run_is_the_same_on_every_machine() {
-    assert_eq!(checksum(&POLICIES), 3_550_536_062, "as on x86-64 Linux");
-}
-
-/// Apart from the others, as any change to its tuning changes its moves.
-#[test]
-fn a_run_of_curves_is_the_same_on_every_machine() {
-    assert_eq!(checksum(&[r#"{"name": "curves"}"#]), 1_756_889_150, "as on x86-64 Linux");
-}
-
-#[test]
-fn a_run_of_robust_is_the_same_on_every_machine() {
-    assert_eq!(checksum(&[r#"{"name": "robust"}"#]), 1_582_004_452, "as on x86-64 Linux");
-}
-
-fn checksum(policies: &[&str]) -> u32 {
-    let cutoffs: Vec<_> = (1..=9).map(|job| 0.04 * f64::from(job)).collect();
-    let (problem, level) = (problem(&cutoffs, false), Level::current().unwrap());
-    let mut hasher = crc32fast::Hasher::new();
-    for policy in policies {
-        let runs = simulate(&problem, &Policy::parse(policy).unwrap(), 5, 1, level);
-        runs.concat().iter().for_each(|value| hasher.update(&value.to_le_bytes()));
-    }
-    hasher.finalize()
 }
 
 /// By hand: a unit earns 1 / 2 from the first job and 30 / 3 from the second.

@@ -1,7 +1,6 @@
 //! Late and counted outcomes, Markov jobs and loads give the same bits on the lanes as in a recorded
 //! run, which is played a job at a time.
 
-use allotment_core::problem::Conditions;
 use allotment_core::simulation::Record;
 
 use super::*;
@@ -15,47 +14,6 @@ fn recorded(simulation: Simulation, first_run: u64) -> Vec<f64> {
     Simulation { first_run, ..simulation }.record(record, &mut |_| true).unwrap();
     let last_rows = tables[..3].iter().flat_map(|table| &table[(steps - 1) * jobs..]);
     regret.last().into_iter().chain(last_rows).copied().collect()
-}
-
-/// Two of every three of the first twelve jobs move among two to four states, of which the last is
-/// an outage. Some moves are impossible.
-fn drifting(cutoffs: &[f64], bends: bool) -> Problem {
-    let job = |(job, cutoff): (usize, &f64)| {
-        let count = 2 + job / 2 % 3;
-        let state = |state: usize| match cutoff.min(2.0) * (1.0 + state as f64) {
-            _ if state + 1 == count => Response::new(&[0.0], &[0.0]).unwrap(),
-            end if bends => Response::new(&[0.0, 0.4 * end, end], &[0.1, 0.7, 0.9]).unwrap(),
-            end => Response::new(&[end], &[1.0]).unwrap(),
-        };
-        let row = |from: usize| {
-            let mut row = vec![0.0; count];
-            (row[from], row[(from + 1) % count]) = (0.7, 0.2);
-            row[0] += 0.1;
-            row
-        };
-        let (states, rows) = ((0..count).map(state).collect(), (0..count).map(row).collect());
-        (job, Markov::new(states, rows).unwrap())
-    };
-    let jobs = cutoffs.iter().enumerate().take(12).filter(|(job, _)| job % 3 != 1).map(job);
-    Problem::new(1.0, cutoffs.into(), vec![], jobs.collect()).unwrap()
-}
-
-/// The first row is all 0, and the others have no work, single trials and counts side by side.
-fn loaded(problem: Problem, rows: usize) -> Problem {
-    let (jobs, loads) = (problem.jobs(), [1.0, 0.0, 2.5, 0.3, 60.0, 1.4, 7.0]);
-    let load = (0..rows * jobs).map(|cell| loads[(cell + cell / 5) % 7] * f64::from(cell >= jobs));
-    problem.under(Conditions { load: load.collect(), ..Conditions::default() }).unwrap()
-}
-
-/// Pairs of problems that may share the lanes.
-fn pairs(cutoffs: &[f64]) -> [[Problem; 2]; 4] {
-    let few = &cutoffs[..cutoffs.len().min(5)];
-    [
-        [problem(cutoffs, true), curved(cutoffs, 2.0, 2)],
-        [drifting(cutoffs, false), drifting(cutoffs, true)],
-        [loaded(problem(cutoffs, true), 9), loaded(problem(cutoffs, false), 4)],
-        [loaded(curved(few, 3.0, 2), 3), loaded(problem(few, true), 5)],
-    ]
 }
 
 #[test]
@@ -87,20 +45,4 @@ fn a_run_is_the_same_for_any_width_threads_and_runs() {
             }
         }
     }
-}
-
-#[test]
-fn a_run_in_a_panel_is_the_same_on_every_machine() {
-    let (level, mut hasher) = (Level::current().ok(), crc32fast::Hasher::new());
-    for (pair, feedback) in
-        pairs(&[0.1, 0.5, 0.2, 0.3, 0.4]).iter().zip([(7, 30), PLAIN, (2, 1), (0, 9)])
-    {
-        for policy in POLICIES.map(|policy| Policy::parse(policy).unwrap()) {
-            for runs in [1, 8] {
-                let runs = play(simulation(&pair.each_ref(), &policy, feedback), runs, level);
-                runs.concat().iter().for_each(|value| hasher.update(&value.to_le_bytes()));
-            }
-        }
-    }
-    assert_eq!(hasher.finalize(), 484_580_767, "as on x86-64 Linux");
 }
