@@ -12,7 +12,7 @@ use crate::engine::{Row, Rule};
 use crate::lanes::{Instructions, Kernel, Lanes, Pair};
 use crate::learner::Learner;
 use crate::policies::{Policy, Visitor};
-use crate::problem::{Conditions, Problem};
+use crate::problem::Problem;
 use crate::random::{Purpose, Stream};
 
 /// With more jobs than this, a lone run is faster in a row than without vectors, and a full block
@@ -140,11 +140,7 @@ impl<'a> Work<'a, '_> {
 }
 
 fn has_only_a_load(problem: &Problem) -> bool {
-    let Conditions { load, minimums, maximums, targets, fair, turns } = problem.conditions();
-    !load.is_empty()
-        && [minimums, maximums, targets].iter().all(|own| own.is_empty())
-        && !fair
-        && !turns
+    !problem.conditions().load.is_empty() && problem.conditions().has_at_most_a_load()
 }
 
 impl<I: Instructions> Visitor for (Work<'_, '_>, I) {

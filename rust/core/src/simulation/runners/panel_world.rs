@@ -131,7 +131,7 @@ impl<'a, V: Lanes> PanelWorld<'a, V> {
     /// Sends the outcomes of a step on their way, and adds up the regret.
     #[inline(never)]
     pub fn play(&mut self, step: u64, requests: &[Request<V>]) {
-        if (step - 1) % AHEAD as u64 == 0 {
+        if (step - 1).is_multiple_of(AHEAD as u64) {
             self.draw_ahead(step);
         }
         self.regret.enter(
