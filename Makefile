@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
-.PHONY: run test test-rust test-python lint lint-rust lint-python docs oldest bench regret caches
+.PHONY: run test test-rust test-python lint lint-rust lint-python docs oldest bench regret caches avx512 ablation
 
 run: .venv/built
 	$(BIN)/allotment simulate examples/solvers.csv --budget 100 --horizon 20000 --runs 8 --seed 0 \
@@ -44,6 +44,12 @@ regret: .venv/built .venv/extra-test
 
 caches: .venv/built .venv/extra-test
 	$(BIN)/python benches/caches.py
+
+avx512:
+	benches/check-avx512 $(AVX512)
+
+ablation: .venv/built .venv/extra-test
+	$(BIN)/python benches/ablation.py $(ABLATION)
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv

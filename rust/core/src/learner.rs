@@ -1,11 +1,14 @@
 //! What every policy offers to the live allocator, the simulator and cache replay.
 
+use serde::{Deserialize, Serialize};
+
 use crate::Result;
 pub use crate::objective::Constraints;
 use crate::planner::polyline::Point;
 
 /// What one job did with one amount.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Sample {
     /// A share of the budget, at least 0. Feedback from before a cut in the budget may exceed 1.
     pub amount: f64,
@@ -14,9 +17,19 @@ pub struct Sample {
     /// At least 0. With 0 the job reported that it had no work.
     pub trials: f64,
     /// The job's relative load in that step, which is positive. See [`crate::load`].
+    #[serde(default = "one", skip_serializing_if = "is_one")]
     pub load: f64,
     /// The share of the budget that a single trial used. It may be a little over `amount`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub used: Option<f64>,
+}
+
+fn one() -> f64 {
+    1.0
+}
+
+fn is_one(load: &f64) -> bool {
+    *load == 1.0
 }
 
 impl Sample {

@@ -1,11 +1,13 @@
 //! The engine of allotment. Inside it the budget is always 1; units are converted at the edge.
 
+mod ablation;
 pub mod batch;
 pub mod cache;
 pub mod engine;
 pub mod error;
 pub mod fitting;
 mod interrupt;
+mod isotonic;
 pub mod lanes;
 pub mod learner;
 pub mod live;

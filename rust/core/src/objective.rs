@@ -113,7 +113,7 @@ impl Constraints<'_> {
     /// What `rate` is worth in this step. A rate above the job's target adds nothing.
     #[inline]
     pub fn worth(&self, job: usize, trials: f64, rate: f64) -> f64 {
-        self.weight(job, trials) * rate.min(self.target(job).unwrap_or(1.0))
+        self.weight(job, trials) * self.target(job).map_or(rate, |target| rate.min(target))
     }
 
     /// The part of its target that `rate` gives a job, which is what fairness compares.

@@ -10,6 +10,7 @@ mod level;
 mod math;
 mod pair;
 mod scalar;
+pub mod single;
 mod vector;
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};

@@ -73,6 +73,10 @@ struct Branch {
 }
 
 impl Knapsack {
+    pub fn jobs(&self) -> usize {
+        self.offers.len()
+    }
+
     /// Replaces the offers of a job, or appends the next job.
     pub fn set(&mut self, job: usize, offers: Vec<Offer>) {
         if job == self.offers.len() {

@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::engine::{Row, Rule};
 use crate::lanes::Lanes;
 use crate::learner::Learner;
+use crate::planner::Planner;
 use crate::random::{Purpose, Stream};
 use crate::{Error, Result, ensure};
 
@@ -85,8 +86,12 @@ impl Policy {
                 work.learner(&|stream| Box::new(thompson::Thompson::new(jobs, stream)))
             }
             Self::Adaptive(rule) => work.rule(rule.checked()?),
-            Self::Curves => work.learner(&|stream| Box::new(curves::Curves::new(jobs, stream))),
-            Self::Robust => work.learner(&|stream| Box::new(robust::Robust::new(jobs, stream))),
+            Self::Curves => {
+                work.learner(&|stream| Box::new(Planner::<curves::Curves>::new(jobs, stream)))
+            }
+            Self::Robust => {
+                work.learner(&|stream| Box::new(Planner::<robust::Robust>::new(jobs, stream)))
+            }
             Self::Cucb(settings) => {
                 let settings = settings.checked()?;
                 work.learner(&|_| Box::new(cucb::Cucb::new(settings, jobs)))

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Best, BestLimits, Conditions, Problem, RAMP, exact};
+use super::{Best, BestLimits, Conditions, Problem, RAMP};
 use crate::engine::fill;
 use crate::objective::Constraints;
+use crate::planner::exact;
+use crate::planner::exact;
 use crate::planner::fair;
 use crate::planner::knapsack::Offer;
 use crate::{Interrupt, Result, ensure};

@@ -2,8 +2,6 @@
 
 mod best;
 mod conditions;
-#[path = "../planner/exact.rs"]
-mod exact;
 pub mod kaplan_meier;
 mod markov;
 mod response;
@@ -12,8 +10,8 @@ mod turns;
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
+pub use crate::planner::exact::Best;
 pub use conditions::Conditions;
-pub use exact::Best;
 pub use markov::Markov;
 pub use response::{BadPoint, Chance, Cutoff, RAMP, Response, Segment};
 pub use turns::BestLimits;

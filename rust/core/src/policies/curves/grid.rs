@@ -1,5 +1,7 @@
 //! The amounts at which a job's curve is kept. It is linear between them.
 
+use serde::{Deserialize, Serialize};
+
 pub const KNOTS: usize = 23;
 /// A curve divides 1 into parts: the rate at amount 0, the rise to each further knot, and what
 /// still fails at the last.
@@ -10,7 +12,7 @@ pub type Parts = [f64; PARTS];
 pub type Matrix = [Parts; PARTS];
 
 /// Rising amounts from 0 to at least the whole budget.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Grid(pub [f64; KNOTS]);
 
 impl Grid {
@@ -20,6 +22,10 @@ impl Grid {
         let mut knots = std::array::from_fn(|knot| share * square(libm::sinh(knot as f64 * gap)));
         knots[KNOTS - 1] = top;
         Self(knots)
+    }
+
+    pub fn is_valid(knots: &[f64]) -> bool {
+        knots.first() == Some(&0.0) && knots.is_sorted_by(|a, b| a < b)
     }
 
     pub fn top(&self) -> f64 {

@@ -65,15 +65,15 @@ pub const LEAST_VARIANCE: f64 = 0.013;
 
 // Forgetting
 
-/// The record lasts for this many times its age, so the first, cold blocks fade soonest.
+/// The regression lasts for this many times its age, so the first, cold blocks fade soonest.
 pub const MEMORY: f64 = 4.2;
 /// The most blocks that it lasts for, so that a slow change is followed.
 pub const LONGEST_MEMORY: f64 = 4000.0;
 /// A squared drift of this many times the usual is taken for a change in the curve.
 pub const SURPRISE: f64 = 9.6;
-/// How much of the record fades in a block, for each multiple beyond that.
+/// How much of the regression fades in a block, for each multiple beyond that.
 pub const SURPRISE_FADE: f64 = 0.013;
-/// When noise proves greater than was thought, the record fades by this power of the ratio.
+/// When noise proves greater than was thought, the regression fades by this power of the ratio.
 pub const REWEIGH: f64 = 0.41;
 
 // Knots
@@ -91,9 +91,9 @@ pub const FINEST_CELL: f64 = 0.03;
 /// A knot is needed for the rise around it, plus this much for the width that it spans.
 pub const SPAN_NEED: f64 = 0.11;
 /// It moves to a cliff if it is needed less than this many times the cliff's height.
-pub const KEEN: f64 = 1.3;
+pub const KNOT_MOVE: f64 = 1.3;
 /// The grid is laid out again when the equal share or the budget has changed by this factor.
-pub const GRID_SLACK: f64 = 4.0;
+pub const GRID_SLACK: f64 = 8.0;
 /// Each fit starts from the last, so only the first needs more than one sweep.
 pub const FIRST_SWEEPS: usize = 6;
 /// A factor just over 1, which keeps a number off a knot, or a difference from 1 off 0.
@@ -101,8 +101,6 @@ pub const NUDGE: f64 = 1.01;
 
 // Exploring
 
-/// The part of the budget that is taken away to find the price of room.
-pub const PRICED: f64 = 0.082;
 /// The steps for which a better split is expected to pay, at first.
 pub const LEAST_FUTURE: f64 = 17.0;
 /// The steps added for each step of age: a system that has run for long will go on.
@@ -116,22 +114,26 @@ pub const PATIENCE: f64 = 0.39;
 /// The part of the drift's variance that a comparison of two holds does not cancel.
 pub const DRIFT_PART: f64 = 0.39;
 /// The steps for which a far cliff would pay, times its chance, at first.
-pub const LEAST_JUMP: f64 = 1.8;
+pub const LEAST_JUMP: f64 = 3.6;
 /// What is added to that for each step of age.
-pub const JUMP: f64 = 0.004;
+pub const JUMP: f64 = 0.008;
 /// The failure rate below which a cliff grows no likelier.
 pub const NEARLY_ALL: f64 = 0.034;
 /// Added to that, over the trials of a step: a few trials cannot show so small a cliff.
 pub const SPARSE: f64 = 2.1;
-/// How much a lead over the equal split multiplies it: gains pay for the search.
-pub const FAR_BOLD: f64 = 70.0;
 /// How much likelier a cliff is for a job that nearly always fails, as a loop does.
-pub const LOW: f64 = 8.0;
+pub const LOW_RATE_BOOST: f64 = 8.0;
 /// The same for a job that has no successes at all.
-pub const BARREN: f64 = 25.0;
-/// A drought shorter than this part of a job's life may be a lull, so that factor then holds only
+pub const NO_SUCCESS_BOOST: f64 = 25.0;
+/// A run of failures shorter than this part of a job's life may be a lull, so that factor then holds only
 /// up to an equal share. Were the lull to end during a visit above, it would look like a cliff.
 pub const LULL: f64 = 0.5;
+/// The steps without a success after which a job has none at all, and the least trials in them.
+pub const FAILED_STEPS: f64 = 20.0;
+pub const FAILED_TRIALS: f64 = 100.0;
+/// The rate that a new job is credited with at an equal share. It outbids any curve.
+pub const NEW_WORTH: f64 = 1e6;
+
 /// Scales the steps that it takes to tell a cliff from noise.
 pub const TELL: f64 = 1.6;
 /// How fast samples from both sides of a cell rule out a cliff in it.
@@ -139,7 +141,7 @@ pub const RULE_OUT: f64 = 0.07;
 /// Leaving the equal share must pay this part of the price of room, so that near ties stay put.
 pub const PULL: f64 = 0.55;
 /// How fast a lead over the equal split weakens that pull.
-pub const CALM: f64 = 66.0;
+pub const LEAD_RELIEF: f64 = 66.0;
 /// The pull fades below this rate of all jobs together, where no lead could grow to weaken it.
 pub const RARE: f64 = 0.2;
 
@@ -148,9 +150,9 @@ pub const RARE: f64 = 0.2;
 /// A growing job gets this many times the room that it would fill in a bad step.
 pub const HEADROOM: f64 = 1.05;
 /// The largest guess at the part of the budget that one failure fills.
-pub const LARGEST_GULP: f64 = 0.01;
+pub const LARGEST_FILL_RATE: f64 = 0.01;
 /// The ratio of one guess to the next. Fourteen of them span six powers of ten.
-pub const GULP_RATIO: f64 = 3.0;
+pub const FILL_RATE_RATIO: f64 = 3.0;
 /// A guess under which the budget would take more steps than this to fill is left out.
 pub const SLOWEST_FILL: f64 = 2000.0;
 /// The score by which a guess must beat "at once", so that chance does not pick one.
@@ -158,25 +160,8 @@ pub const HEAD_START: f64 = 15.0;
 /// The factor that favours one unit a failure, which is exact for a cache of entries.
 pub const UNIT_FAVOUR: f64 = 2.0;
 /// The steps over which guesses are scored.
-pub const GULP_MEMORY: f64 = 2000.0;
+pub const FILL_RATE_MEMORY: f64 = 2000.0;
 /// The steps of the means from which changes in the rate are taken. Drift is small over so few.
 pub const RECENT: f64 = 4.0;
 /// With fewer failures than this in a recent step, a job has stopped filling.
-pub const SATED: f64 = 0.5;
-
-// Traffic
-
-/// The reports over which a job's trials are averaged: few, as load shifts fast.
-pub const LOAD_SPAN: f64 = 20.0;
-/// The worth of room to a new job, up to an equal share. It outbids any curve.
-pub const NEW_WORTH: f64 = 1000000.0;
-/// The steps without a report that a job's claim outlasts, and in which it then falls by e.
-pub const GRACE: f64 = 100.0;
-/// The steps without a success after which a job counts as down.
-pub const DROUGHT: f64 = 20.0;
-/// The least trials in those steps, so that a job with rare successes does not.
-pub const DROUGHT_TRIALS: f64 = 100.0;
-/// The expected successes that must be missing before a drought is a surprise.
-pub const MISSED: f64 = 10.0;
-/// A drought of this many steps that ends by itself is forgotten. Shorter ones are a job's ways.
-pub const OUTAGE: f64 = 40.0;
+pub const FULL: f64 = 0.5;

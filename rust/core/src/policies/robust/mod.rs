@@ -1,299 +1,258 @@
-//! A policy that needs no model of the jobs. `docs/robust.md` gives the design.
+//! A belief that needs no model of the jobs. `docs/robust.md` gives the design.
 //!
-//! A sample is weighed for its [`noise`], and joins the [`spell`] of samples at its amount. When a
-//! spell ends, its [`job`] checks it for a change and adds it to the [`tally`], and the [`belief`]
-//! about the job's [`curve`] follows. Beliefs and any [`hope`] make [`offers`], from which the
-//! knapsack picks the split. In between, a step only counts outcomes. A [`drought`] that seems to
-//! have been an outage is taken back out of the tally.
+//! A sample is weighed for its [`dispersion`], held against the forecasts for [`surprise`], and
+//! added to the [`tally`]. A fit moves the [`particles`], which are [`shapes`] that the [`filter`]
+//! bends toward the tally, and reads a new [`forecast`] off them.
 
-mod belief;
-mod curve;
-mod drought;
-mod hope;
-mod job;
-mod math;
-mod moves;
-mod noise;
-mod offers;
-mod saved;
-mod spell;
+mod dispersion;
+mod filter;
+mod forecast;
+mod particles;
+mod shapes;
+mod surprise;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod version2;
 
-use std::sync::OnceLock;
+use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::learner::{Constraints, CurvePoint, Learner, Sample, Status, parse_state};
-use crate::planner::knapsack::{self, Knapsack, Offer, Split};
+use crate::ablation::is_on;
+use crate::learner::{CurvePoint, Sample};
+use crate::planner::belief::{Belief, Forecast, Model, News, Room, Scope};
+use crate::planner::{Planner, polyline};
 use crate::random::Stream;
-use belief::{CURVES, Dice, Forecast};
-use curve::{Amount, TRAITS};
-use job::Job;
-use offers::{Bid, Terms};
+use dispersion::{Dispersion, FIRST_CORRELATION};
+use particles::Particles;
+use shapes::{CLASSES, PARTICLES, Prior, Shapes};
+use surprise::Surprises;
+use tally::{Bin, Tally, ln_amount};
 
 /// All jobs are fitted whenever the steps have grown by this share, so O(log n) times in a run.
 const HOLD: f64 = 0.13;
-/// A job with no news is fitted this share of those times, as one unlucky fit could starve it for good.
-const REFIT: f64 = 0.3;
-/// The fixed prior counts as this many jobs, and never for less than the share that follows.
-const PRIOR_JOBS: f64 = 3.0;
-const LEAST_PRIOR: f64 = 0.15;
-/// The equal split is played unless the plan beats it by this many standard deviations. That is
-/// dear at first, so it is phased in over about the steps that follow.
-const EQUAL_DOUBT: f64 = 1.8;
-const EQUAL_STEPS: f64 = 400.0;
-/// The hope in a plan adds up over the jobs, so beyond this many the doubt is made to add up too.
-const EQUAL_JOBS: f64 = 5.0;
-/// How often a plan may be corrected in one step.
-const REPLANS: usize = 4;
-/// A job is being explored if its amount is off the one that seems best by this share.
-const EXPLORING: f64 = 0.1;
-/// What happens this often on average is missed one time in seven.
-const UNSEEN: f64 = 2.0;
 
-pub struct Robust {
-    jobs: Vec<Job>,
-    bids: Vec<Bid>,
-    dice: Dice,
-    /// The steps since the first sample, and the one at which all jobs are next fitted.
-    step: u64,
-    next_review: u64,
-    knapsack: Knapsack,
-    /// The best split for the mean curves. It is worked out only when somebody asks.
-    cautious: OnceLock<Vec<f64>>,
+/// The median scale is this many factors of e above an equal share: one who shares is seldom flush.
+const SCARCITY: f32 = 0.9;
+/// In pooling, the fixed prior counts as this many jobs, and never for less than the share after.
+const PRIOR_JOBS: f32 = 3.0;
+const LEAST_PRIOR: f32 = 0.15;
+/// A failure that used this share of its amount was stopped, as no time-out is exact.
+const STOPPED: f64 = 0.95;
+/// Needs this many factors of e under the median scale are not told apart.
+const LEAST_NEED: f32 = 14.0;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Robust;
+
+impl Model for Robust {
+    type Belief = Posterior;
+
+    fn new(_jobs: usize) -> Self {
+        Self
+    }
+
+    fn hold(step: u64, _uniform: f64) -> u64 {
+        1 + (HOLD * step as f64) as u64
+    }
+
+    /// Jobs tend to be alike, so each prior is tilted toward the particles of the other jobs.
+    fn pool<'a>(&mut self, beliefs: impl Iterator<Item = &'a mut Posterior>) {
+        let own = |belief: &'a mut Posterior| {
+            let fitted = belief.particles.as_ref().filter(|_| belief.samples > 0.0);
+            (fitted.map(|particles| particles.parameters.tilts()), belief)
+        };
+        let beliefs: Vec<_> = beliefs.map(own).collect();
+        let (mut totals, mut jobs) = ([0.0; 3 * CLASSES], 0.0);
+        for tilts in beliefs.iter().filter_map(|own| own.0.as_ref()) {
+            totals.iter_mut().zip(tilts.as_flattened()).for_each(|(total, tilt)| *total += tilt);
+            jobs += 1.0;
+        }
+        for (own, belief) in beliefs.into_iter().filter(|_| is_on("pooling")) {
+            let others: f32 = jobs - f32::from(own.is_some());
+            let trust = (others / (others + PRIOR_JOBS)).min(1.0 - LEAST_PRIOR);
+            let own = own.unwrap_or_default();
+            let shown =
+                totals.iter().zip(own.as_flattened()).map(|(all, own)| (all - own).max(0.0));
+            for (tilt, shown) in belief.prior.tilts.as_flattened_mut().iter_mut().zip(shown) {
+                *tilt = 1.0 - trust + trust * shown / others.max(1.0);
+            }
+        }
+    }
+
+    fn migrate(state: serde_json::Value, _version: u64) -> Result<Planner<Self>> {
+        version2::migrate(state)
+    }
 }
 
-impl Robust {
-    pub fn new(jobs: usize, stream: Stream) -> Self {
-        let mut dice = Dice { stream, position: 0 };
-        let all = (0..jobs).map(|_| Job::new(jobs, &mut dice)).collect();
-        Self::assemble(all, vec![Bid::new(); jobs], dice, 0, 0)
+/// What is believed of one job.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Posterior {
+    prior: Prior,
+    /// None until the first fit.
+    particles: Option<Particles>,
+    tally: Tally,
+    /// The latest outcomes at one amount, which are not yet in the tally, and whether the job said
+    /// what it used in them.
+    open: Option<Bin>,
+    is_timed: bool,
+    dispersion: Dispersion,
+    surprises: Surprises,
+    /// The samples since the job last changed.
+    samples: f64,
+}
+
+impl Posterior {
+    /// Moves the open bin into the tally. Returns whether it shows that the job has changed.
+    fn close(&mut self) -> bool {
+        let Some(bin) = self.open.take() else { return false };
+        let has_changed = self.surprises.close(&bin);
+        if has_changed {
+            self.restart();
+        }
+        self.keep(bin);
+        has_changed
     }
 
-    fn assemble(jobs: Vec<Job>, bids: Vec<Bid>, dice: Dice, step: u64, next_review: u64) -> Self {
-        let (knapsack, cautious) = Default::default();
-        let mut robust = Self { jobs, bids, dice, step, next_review, knapsack, cautious };
-        robust.enter_bids();
-        robust
-    }
-
-    fn enter_bids(&mut self) {
-        (self.knapsack, self.cautious) = Default::default();
-        for (index, (job, bid)) in self.jobs.iter().zip(&self.bids).enumerate() {
-            self.knapsack.set(index, bid.offers(job.hope));
+    /// Timed runs were tallied one by one.
+    fn keep(&mut self, bin: Bin) {
+        if !self.is_timed {
+            self.tally.outcomes.add(bin);
         }
     }
 
-    /// Tilts each job's prior toward the traits of the others, and fits those that have news.
-    fn review(&mut self) {
-        let own = |job: &Job| {
-            let mut shares = [0.0; TRAITS];
-            let traits = job.belief.draws.iter().flat_map(|draw| draw.curve.slots[0].traits());
-            traits.for_each(|index| shares[index] += 1.0 / CURVES as f64);
-            shares
-        };
-        let shares: Vec<_> = self.jobs.iter().map(own).collect();
-        let totals: [f64; TRAITS] = std::array::from_fn(|at| shares.iter().map(|s| s[at]).sum());
-        let others = self.jobs.len() as f64 - 1.0;
-        let trust = (others / (others + PRIOR_JOBS)).min(1.0 - LEAST_PRIOR);
-        for (job, own) in self.jobs.iter_mut().zip(shares) {
-            let shares = totals.iter().zip(own).map(|(all, own)| (all - own) / others.max(1.0));
-            job.prior.tilt(shares, trust);
-            if job.age > job.fitted || self.dice.uniform() < REFIT {
-                job.review(&mut self.dice);
-            }
-        }
-        self.next_review = self.step + 1 + (HOLD * self.step as f64) as u64;
+    fn restart(&mut self) {
+        (self.particles, self.tally, self.surprises) = Default::default();
+        (self.samples, self.open) = (0.0, None);
     }
 
-    /// Brings the offers up to date, and returns whether any has changed.
-    fn renew_bids(&mut self, constraints: &Constraints) -> bool {
-        let mut changed = false;
-        for (index, (job, bid)) in self.jobs.iter_mut().zip(&mut self.bids).enumerate() {
-            let (value, idle) = (constraints.value(index), constraints.is_idle(index));
-            let minimum = constraints.minimums.get(index).copied().unwrap_or(0.0);
-            let terms = Terms { minimum, unit: constraints.unit };
-            // Callers may well report nothing of a job that was given nothing.
-            if !std::mem::take(&mut job.heard) && job.given == 0.0 && !idle {
-                job.age += 1.0;
+    /// Tallies a run by what it used. Returns whether that shows that the job has changed.
+    fn observe_run(&mut self, sample: Sample, used: f64, forecasts: &[Forecast]) -> bool {
+        let mut has_changed = false;
+        if sample.successes > 0.0 {
+            let rate = |amount| polyline::at(forecasts, amount).mean;
+            if !forecasts.is_empty() && rate(sample.amount.max(used)) > 0.0 {
+                has_changed =
+                    self.surprises.rank_need(rate(used) / rate(sample.amount.max(1.01 * used)));
             }
-            if terms != bid.terms {
-                (job.hope, job.stale) = (None, true);
+            if has_changed {
+                self.restart();
             }
-            let hope_moved = !idle && job.renew_hope(terms, &mut self.dice);
-            let load_moved = (job.noise.trials - bid.trials).abs() > 0.25 * bid.trials + 0.1;
-            if job.stale || hope_moved || load_moved || (value, idle) != (bid.value, bid.idle) {
-                if std::mem::take(&mut job.stale) {
-                    bid.rates = offers::hopeful_rates(job, terms, &mut self.dice);
-                    bid.if_equal = None;
-                }
-                (bid.terms, bid.value, bid.idle, bid.trials) =
-                    (terms, value, idle, job.noise.trials);
-                self.knapsack.set(index, bid.offers(job.hope));
-                changed = true;
-            }
-        }
-        changed
-    }
-
-    fn split(&mut self) {
-        let equal = self.spread(self.bids.iter().map(Bid::least).collect(), true);
-        let best = self.plan();
-        let split = if self.step == 0 || self.highest_worth(&equal) > best.worth {
-            equal
+            self.tally
+                .add_need(used, libm::exp(f64::from(self.prior.median_ln_scale - LEAST_NEED)));
+        } else if used >= STOPPED * sample.amount {
+            self.tally.stopped.add(Bin { amount: sample.amount, successes: 0.0, failures: 1.0 });
         } else {
-            self.spread(best.amounts, false)
-        };
-        for ((job, bid), amount) in self.jobs.iter_mut().zip(&self.bids).zip(split) {
-            if !bid.idle {
-                job.given = amount;
-                job.settle_hope(bid.terms, &mut self.dice);
-            }
+            self.tally.own_failures += 1.0;
         }
-        self.cautious.take();
-    }
-
-    /// The knapsack reads a straight line between offers, which overrates an amount under a cliff.
-    /// So such an amount gets an offer of its own, and the plan is made again.
-    fn plan(&mut self) -> Split {
-        let mut best = self.knapsack.best();
-        for _ in 0..REPLANS {
-            let Some(index) = best.between else { break };
-            let (job, bid) = (&self.jobs[index], &mut self.bids[index]);
-            if !bid.correct(job, best.amounts[index]) {
-                break;
-            }
-            self.knapsack.set(index, bid.offers(job.hope));
-            best = self.knapsack.best();
-        }
-        best
-    }
-
-    /// The most that the equal split could plausibly be worth.
-    fn highest_worth(&mut self, equal: &[f64]) -> f64 {
-        let (mut mean, mut variance) = (0.0, 0.0);
-        for ((job, bid), &amount) in self.jobs.iter().zip(&mut self.bids).zip(equal) {
-            bid.if_equal.take_if(|(known, _)| *known != amount);
-            let forecast = || (amount, job.belief.forecast(Amount::new(amount)));
-            let (_, own) = *bid.if_equal.get_or_insert_with(forecast);
-            let weight = if bid.idle { 0.0 } else { bid.value * bid.trials };
-            mean += weight * own.mean;
-            variance += weight * weight * own.variance;
-        }
-        variance *= (self.jobs.len() as f64 - EQUAL_JOBS).max(1.0);
-        mean + EQUAL_DOUBT * self.step as f64 / (self.step as f64 + EQUAL_STEPS) * variance.sqrt()
-    }
-
-    /// Shares out the leftover, in proportion to the amounts or else evenly.
-    fn spread(&self, mut amounts: Vec<f64>, evenly: bool) -> Vec<f64> {
-        let total: f64 = amounts.iter().sum();
-        let active = self.bids.iter().filter(|bid| !bid.idle).count() as f64;
-        if total < 1.0 - 1e-9 {
-            for (amount, _) in amounts.iter_mut().zip(&self.bids).filter(|(_, bid)| !bid.idle) {
-                let part = if evenly || total < 1e-9 { 1.0 / active } else { *amount / total };
-                *amount += part * (1.0 - total);
-            }
-        }
-        amounts
-    }
-
-    fn cautious_split(&self) -> Vec<f64> {
-        let offers = self.jobs.iter().zip(&self.bids).map(|(job, bid)| {
-            let mean = |offer: &Offer| Offer {
-                worth: job.belief.forecast(Amount::new(offer.amount)).mean,
-                ..*offer
-            };
-            Bid { rates: bid.rates.iter().map(mean).collect(), ..*bid }.offers(None)
-        });
-        self.spread(knapsack::best(&offers.collect::<Vec<_>>()).amounts, false)
+        has_changed
     }
 }
 
-impl Learner for Robust {
-    fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]) {
-        // The split is equal until there is something to go by.
-        if self.step > 0 || self.jobs.iter().any(|job| job.age > 0.0) {
-            self.step += 1;
-            if self.step >= self.next_review {
-                self.review();
+impl Belief for Posterior {
+    const KEEPS_OLD_SAMPLES: bool = true;
+
+    fn new(room: Room) -> Self {
+        let median_ln_scale = ln_amount(room.share) + SCARCITY;
+        Self {
+            prior: Prior { median_ln_scale, tilts: [[1.0; CLASSES]; 3] },
+            particles: None,
+            tally: Tally::default(),
+            open: None,
+            is_timed: false,
+            dispersion: Dispersion::new(FIRST_CORRELATION, 1.0),
+            surprises: Surprises::default(),
+            samples: 0.0,
+        }
+    }
+
+    #[inline]
+    fn observe(&mut self, sample: Sample, forecasts: &[Forecast]) -> News {
+        let Sample { amount, mut successes, mut trials, .. } = sample;
+        // A job that says what its successes used need not say that it was stopped.
+        let was_stopped = self.is_timed && successes == 0.0 && trials == 1.0;
+        let used = sample.used.or(was_stopped.then_some(amount));
+        let mut has_changed = false;
+        if self.open.is_none_or(|open| open.amount != amount) || used.is_some() != self.is_timed {
+            has_changed = self.close();
+            if !forecasts.is_empty() && !has_changed {
+                self.surprises.expect(polyline::at(forecasts, amount));
             }
+            self.is_timed = used.is_some();
         }
-        if self.renew_bids(constraints) || self.step == 1 {
-            self.split();
+        if trials >= 2.0 {
+            self.dispersion.observe(sample, forecasts);
+            let worth = self.dispersion.worth(trials);
+            (successes, trials) = (successes / trials * worth, worth);
         }
-        for ((amount, job), bid) in amounts.iter_mut().zip(&self.jobs).zip(&self.bids) {
-            *amount = if bid.idle { 0.0 } else { job.given };
+        if let Some(used) = used {
+            has_changed |=
+                self.observe_run(sample, used, if has_changed { &[] } else { forecasts });
+        }
+        let open = self.open.get_or_insert(Bin { amount, successes: 0.0, failures: 0.0 });
+        (open.successes, open.failures) =
+            (open.successes + successes, open.failures + (trials - successes));
+        self.samples += 1.0;
+        let is_due = self.surprises.add(successes, trials - successes);
+        match is_due {
+            _ if has_changed || (is_due && self.close()) => News::ChangePoint,
+            true => News::Refit,
+            false => News::None,
         }
     }
 
-    fn observe(&mut self, job: usize, sample: Sample) {
-        self.jobs[job].observe(sample, &mut self.dice);
+    fn refit(&mut self, scope: &Scope, random: Stream) -> Vec<Forecast> {
+        // A change that the open bin shows is acted on with the next, when the planner can be told.
+        if let Some(bin) = self.open.take() {
+            self.surprises.close(&bin);
+            self.keep(bin);
+        }
+        let particles =
+            self.particles.get_or_insert_with(|| Particles::new(&self.prior, random.part(1)));
+        if self.tally.trials() > 0.0 {
+            particles.fit(&self.tally, &self.prior, random.part(2));
+        }
+
+        self.surprises.reset(self.samples);
+        let trials = self.dispersion.worth(scope.trials);
+        forecast::forecasts(&particles.parameters, &self.tally, scope, trials, random.part(3))
     }
 
-    /// The least and the greatest cut-off among the job's curves. A smooth curve has none.
-    fn bounds(&self, job: usize) -> (f64, f64) {
-        let belief = &self.jobs[job].belief;
-        if belief.tally.0.is_empty() {
+    fn curve(&self, reach: f64) -> Vec<CurvePoint> {
+        let unknown = || vec![CurvePoint { amount: 0.0, rate: 0.0, lower: 0.0, upper: 1.0 }];
+        let curve = |own: &Particles| forecast::curve(&own.parameters, &self.tally, reach);
+        self.particles.as_ref().map_or_else(unknown, curve)
+    }
+
+    fn trials(&self) -> f64 {
+        self.tally.trials()
+    }
+
+    /// The least and the greatest scale among the particles. A smooth or rough one has no cut-off.
+    fn cutoff(&self) -> (f64, f64) {
+        let Some(particles) = self.particles.as_ref().filter(|_| self.tally.trials() > 0.0) else {
             return (0.0, f64::INFINITY);
-        }
-        let cutoffs = belief.draws.iter().map(|draw| draw.curve.cutoff());
-        cutoffs.fold((f64::MAX, 0.0), |(lower, upper), own| (own.0.min(lower), own.1.max(upper)))
-    }
-
-    fn add_job(&mut self) {
-        let mut job = Job::new(self.jobs.len() + 1, &mut self.dice);
-        // Until it reports its own trials, it is taken to be as busy as any.
-        job.noise.trials = self.jobs.iter().map(|job| job.noise.trials).fold(1.0, f64::max);
-        self.jobs.push(job);
-        self.bids.push(Bid::new());
-        self.enter_bids();
-    }
-
-    fn remove_job(&mut self, job: usize) {
-        self.jobs.remove(job);
-        self.bids.remove(job);
-        self.jobs[0].stale = true;
-        self.enter_bids();
-    }
-
-    fn rescale(&mut self, factor: f64) {
-        self.jobs.iter_mut().for_each(|job| job.rescale(factor));
-        self.cautious.take();
-    }
-
-    fn save(&self) -> serde_json::Value {
-        serde_json::json!(saved::State::of(self))
-    }
-
-    fn restore(&mut self, state: serde_json::Value, _version: u64) -> Result<()> {
-        *self = parse_state::<saved::State>(state)?.resume(self.jobs.len())?;
-        Ok(())
-    }
-
-    /// The interval runs from the lowest of the job's curves to the highest. They may all agree, as
-    /// under a cliff, so it is widened by the share of trials that could have gone unseen.
-    fn curve(&self, job: usize, _load: f64) -> Option<Vec<CurvePoint>> {
-        let job = &self.jobs[job];
-        let unseen =
-            UNSEEN / (job.belief.tally.trials() + job.spell.successes + job.spell.failures + 20.0);
-        let point = |amount| {
-            let rates = job.belief.rates(Amount::new(amount));
-            let lower = (rates.iter().copied().fold(1.0, f64::min) - unseen).max(0.0);
-            let upper = (rates.iter().copied().fold(0.0, f64::max) + unseen).min(1.0);
-            CurvePoint { amount, rate: Forecast::of(&rates).mean.clamp(lower, upper), lower, upper }
         };
-        Some(offers::amounts_to_draw(job).into_iter().map(point).collect())
+        let shapes = Shapes::new(&particles.parameters);
+        let scales = shapes.ln_scale.map(|ln_scale| libm::exp(ln_scale.into()));
+        let all_sharp = (0..PARTICLES).all(|at| shapes.is_sharp(at));
+        let greatest =
+            if all_sharp { scales.into_iter().fold(0.0, f64::max) } else { f64::INFINITY };
+        (scales.into_iter().fold(f64::MAX, f64::min), greatest)
     }
 
-    fn status(&self, _: &Constraints, index: usize) -> Status {
-        let (job, best) = (&self.jobs[index], self.cautious.get_or_init(|| self.cautious_split()));
-        let off = (job.given - best[index]).abs() > EXPLORING * job.given.max(best[index]) + 1e-6;
-        let exploring = !self.bids[index].idle && (off || self.step == 0);
-        Status { exploring, down: job.seems_down(), target: None }
+    fn ends_a_success(&self) -> f64 {
+        1.0 / self.tally.soundness().0
     }
 
-    fn expected_trials(&self, job: usize) -> f64 {
-        self.jobs[job].noise.trials
+    fn is_valid(&self) -> bool {
+        let is_possible = |bin: Bin| bin.successes.min(bin.failures) >= 0.0 && bin.trials() > 0.0;
+        self.particles.as_ref().is_none_or(|particles| particles.parameters.is_valid())
+            && self.prior.median_ln_scale.abs() < 100.0
+            && self.prior.tilts.as_flattened().iter().all(|tilt| (1e-3..1e3).contains(tilt))
+            && self.tally.is_valid()
+            && self.open.is_none_or(is_possible)
+            && self.dispersion.is_valid()
     }
 }

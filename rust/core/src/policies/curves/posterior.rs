@@ -1,23 +1,27 @@
-//! What is believed of a curve, given its prior and its record.
+//! What is believed of a curve, given its prior and its regression.
 //!
 //! The prior is far from Gaussian: a part is never negative, is usually small, and now and then is
 //! a cliff. Expectation propagation (Minka, 2001) finds a Gaussian to stand in for each part's.
 
+use serde::{Deserialize, Serialize};
+
 use super::grid::{Grid, KNOTS, Matrix, PARTS, Parts, add_scaled, square, times};
-use super::record::Record;
+use super::regression::Regression;
 use super::tuning::*;
+use crate::ablation::is_on;
 
 /// The precision with which the parts add up to 1.
 const WHOLE: f64 = 1e7;
 
 /// A Gaussian belief about the parts of a curve.
-pub struct Belief {
+pub struct Gaussian {
     pub mean: Parts,
     pub covariance: Matrix,
 }
 
 /// A Gaussian that stands in for the prior of one part.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Site {
     pub precision: f64,
     pub mean: f64,
@@ -64,7 +68,8 @@ fn priors(grid: &Grid, parts: &Parts, share: f64) -> [Prior; PARTS] {
     }
     for part in 1..KNOTS {
         let carried = CARRY_UP * square(slope(part - 1)) + CARRY_DOWN * square(slope(part + 1));
-        priors[part][0].1 = usual[part] * near[part].0 / near[part].1 + width(part) * carried;
+        let alike = usual[part] * near[part].0 / near[part].1 + width(part) * carried;
+        priors[part][0].1 = if is_on("likeness of neighbours") { alike } else { usual[part] };
     }
     priors
 }
@@ -109,10 +114,10 @@ fn moments(prior: Prior, precision: f64, pull: f64) -> (f64, f64) {
     (mean / root, (sums[2] / sums[0] - square(mean)) / precision)
 }
 
-impl Belief {
-    pub fn new(record: &Record, sites: &[Site; PARTS]) -> Self {
-        let mut matrix = record.products.map(|row| row.map(|product| product + WHOLE));
-        let mut pulls = record.pulls.map(|pull| pull + WHOLE);
+impl Gaussian {
+    pub fn new(regression: &Regression, sites: &[Site; PARTS]) -> Self {
+        let mut matrix = regression.products.map(|row| row.map(|product| product + WHOLE));
+        let mut pulls = regression.pulls.map(|pull| pull + WHOLE);
         for (part, site) in sites.iter().enumerate() {
             matrix[part][part] += site.precision;
             pulls[part] += site.precision * site.mean;

@@ -3,8 +3,11 @@
 //! Rates drift more over time than they change with a small move. A Kalman filter takes the drift
 //! out of every column, so what counts is mostly how the rate changed when the amount did.
 
+use serde::{Deserialize, Serialize};
+
 use super::grid::{Grid, Matrix, Parts, add_scaled, dot, flush, square, times};
 use super::tuning::*;
+use crate::ablation::is_on;
 
 /// A few samples in a row, averaged.
 pub struct Block {
@@ -17,8 +20,9 @@ pub struct Block {
     pub doubt: f64,
 }
 
-#[derive(Clone, Default)]
-pub struct Record {
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Regression {
     pub products: Matrix,
     pub pulls: Parts,
     /// What the filter takes for drift, in each column and in the rate.
@@ -28,7 +32,7 @@ pub struct Record {
     pub drift_error: f64,
 }
 
-impl Record {
+impl Regression {
     pub fn add(&mut self, block: &Block, noise: &Noise) {
         let (white, drift) = noise.variances(block.trials, block.variance);
         let kept = 1.0 - REVERSION;
@@ -69,7 +73,8 @@ impl Record {
 
 /// How far blocks stray from the curve beyond what independent trials would. Residuals are
 /// measured in standard deviations of one trial, so that noise is small where rates are near 0 or 1.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Noise {
     pub blocks: f64,
     /// The last residual, the mean of the last few, and the mean of many.
@@ -92,7 +97,7 @@ impl Noise {
         let white = blend(FIRST_WHITE, self.quick) + LEAST_WHITE;
         let drift = blend(FIRST_DRIFT, DRIFT_GAIN * (self.slow - smoothed() * self.quick));
         let padded = variance + LEAST_VARIANCE;
-        ((1.0 / trials + white) * padded, drift * padded)
+        ((1.0 / trials + white) * padded, drift * padded * f64::from(is_on("drift filter")))
     }
 
     /// The part of a block's noise that independent trials do not explain.

@@ -1,0 +1,88 @@
+//! What the planner can say of its jobs. Asking changes nothing.
+
+use std::borrow::Cow;
+
+use super::belief::{Belief, Model};
+use super::job::Job;
+use super::offers::Rates;
+use super::{Planner, polyline};
+use crate::learner::{Constraints, CurvePoint, Standing, Status};
+
+/// A job is being explored if its amount is off the one that seems best by this share.
+const EXPLORING: f64 = 0.1;
+/// "Any amount" means up to this many budgets.
+const FAR: f64 = 1000.0;
+/// A target counts as met by a rate that is expected to be this little under it.
+const NEARLY: f64 = 0.002;
+
+impl<M: Model> Planner<M> {
+    pub(super) fn fitted(&self, job: usize, load: f64) -> Cow<'_, Job<M::Belief>> {
+        self.jobs[job].fitted(self.room(self.size(job, load)), self.random(job))
+    }
+
+    /// A job's response under a relative load, up to `most` budgets.
+    pub(super) fn curve_within(&self, job: usize, load: f64, most: f64) -> Vec<CurvePoint> {
+        let size = self.size(job, load);
+        let mut curve = self.fitted(job, load).belief().curve(most / size);
+        let mut highest = CurvePoint { amount: 0.0, rate: 0.0, lower: 0.0, upper: 0.0 };
+        for point in &mut curve {
+            let (rate, lower) = (point.rate.max(highest.rate), point.lower.max(highest.lower));
+            let upper = point.upper.max(highest.upper).max(rate);
+            highest =
+                CurvePoint { amount: point.amount * size, rate, lower: lower.min(rate), upper };
+            *point = highest;
+        }
+        let last = polyline::at(&curve, most);
+        curve.retain(|point| point.amount < most * (1.0 - 1e-9));
+        curve.push(last);
+        curve
+    }
+
+    /// As [`Self::curve_within`], as far as the job's maximum allows.
+    fn far_curve(&self, constraints: &Constraints, job: usize) -> Vec<CurvePoint> {
+        let most = constraints.maximums.get(job).map_or(FAR, |most| most.clamp(1e-12, FAR));
+        self.curve_within(job, constraints.load(job), most)
+    }
+
+    pub(super) fn report_status(&self, constraints: &Constraints, job: usize) -> Status {
+        let amount = self.jobs[job].amount() * self.size(job, constraints.load(job));
+        let is_off = || {
+            let cautious = || self.best_split(constraints, Rates::Mean);
+            let best = self.plan.cautious.get_or_init(cautious)[job];
+            (amount - best).abs() > EXPLORING * amount.max(best) + 1e-6
+        };
+        let is_unplanned = self.step == 0 || self.jobs.iter().any(|job| job.forecasts().is_empty());
+        let standing = |target: f64| {
+            let curve = self.far_curve(constraints, job);
+            if !constraints.is_active(job) || polyline::at(&curve, amount).rate >= target - NEARLY {
+                Standing::Met
+            } else if curve[curve.len() - 1].upper < target {
+                Standing::OutOfReach
+            } else {
+                Standing::LacksBudget
+            }
+        };
+        Status {
+            exploring: constraints.is_active(job) && (is_unplanned || is_off()),
+            down: self.jobs[job].is_down(),
+            target: constraints.target(job).map(standing),
+        }
+    }
+
+    /// A job without a target needs only its minimum.
+    pub(super) fn report_least_budget(&self, constraints: &Constraints) -> [f64; 3] {
+        let needs = |job: usize| {
+            let least = constraints.minimum(job);
+            let target = constraints.target(job).filter(|_| constraints.is_active(job));
+            let Some(target) = target else { return [least; 3] };
+            let curve = self.far_curve(constraints, job);
+            let heights: [fn(&CurvePoint) -> f64; 3] = [|p| p.rate, |p| p.upper, |p| p.lower];
+            heights.map(|height| match polyline::reach(&curve, height, target) {
+                Some(amount) => constraints.round_up(amount).max(least),
+                None => f64::INFINITY,
+            })
+        };
+        let add = |sums: [f64; 3], own: [f64; 3]| [0, 1, 2].map(|at| sums[at] + own[at]);
+        (0..self.jobs.len()).map(needs).fold([0.0; 3], add)
+    }
+}

@@ -1,0 +1,190 @@
+//! Chooses the split, or the limits of turns, from the jobs' offers.
+
+use super::Planner;
+use super::belief::{Model, Outlook};
+use super::fair;
+use super::knapsack::{self, Offer};
+use super::offers::Rates;
+use super::spread::spread;
+use super::turns::{Limit, Schedule};
+use crate::ablation::is_on;
+use crate::objective::Constraints;
+
+/// The equal split is played unless the plan beats it by this many standard deviations. That is
+/// dear at first, so it is phased in over about the steps that follow.
+const EQUAL_DOUBT: f64 = 1.8;
+const EQUAL_STEPS: f64 = 400.0;
+/// The optimism in a plan adds up over the jobs, so beyond this many the doubt is made to as well.
+const EQUAL_JOBS: f64 = 5.0;
+/// The part of the budget that is taken away to find its price.
+const PRICED: f64 = 0.082;
+/// The cells of the grid on which turns are planned.
+const TURN_CELLS: usize = 100;
+const TURN_OPTIMISM: f64 = 1.0;
+
+impl<M: Model> Planner<M> {
+    /// The split to play, where only the jobs in `changed` have new offers.
+    pub(super) fn split(&mut self, constraints: &Constraints, changed: &[usize]) -> Vec<f64> {
+        let count = self.jobs.len();
+        if constraints.fair {
+            self.plan.knapsack = Default::default();
+            return match self.step {
+                0 => self.equal_split(constraints),
+                _ => self.best_split(constraints, Rates::Optimistic),
+            };
+        }
+        let all: Vec<_> = (0..if self.plan.knapsack.jobs() < count { count } else { 0 }).collect();
+        for &job in if all.is_empty() { changed } else { &all } {
+            let offers = self.bidder(constraints, job).offers(Rates::Optimistic);
+            self.plan.knapsack.set(job, offers);
+        }
+        let (best, equal) = (self.plan.knapsack.best(), self.equal_split(constraints));
+        // Under targets the equal split is no safe choice, as it saves nothing.
+        let may_be_best = || {
+            !M::NEEDS_OUTLOOK
+                && !has_targets(constraints)
+                && is_on("bias toward the equal split")
+                && self.highest_worth(constraints, &equal) > best.worth
+        };
+        if self.step == 0 || may_be_best() {
+            equal
+        } else {
+            self.complete(constraints, best.amounts)
+        }
+    }
+
+    pub(super) fn best_split(&self, constraints: &Constraints, rates: Rates) -> Vec<f64> {
+        let offers = self.all_offers(constraints, rates);
+        let amounts = match constraints.fair {
+            true => fair::leximin(&offers, constraints),
+            false => knapsack::best(&offers).amounts,
+        };
+        self.complete(constraints, amounts)
+    }
+
+    fn all_offers(&self, constraints: &Constraints, rates: Rates) -> Vec<Vec<Offer>> {
+        (0..self.jobs.len()).map(|job| self.bidder(constraints, job).offers(rates)).collect()
+    }
+
+    /// Equal shares of what the minimums leave, or shares in proportion to the relative loads.
+    fn equal_split(&self, constraints: &Constraints) -> Vec<f64> {
+        let mut amounts: Vec<_> =
+            (0..self.jobs.len()).map(|job| constraints.minimum(job)).collect();
+        let size = |job| self.size(job, constraints.load(job));
+        let claims = |job| f64::from(self.bidder(constraints, job).weight() > 0.0) * size(job);
+        spread(&mut amounts, constraints, claims, |job| constraints.maximum(job));
+        self.complete(constraints, amounts)
+    }
+
+    /// The most that a split could plausibly be worth.
+    fn highest_worth(&self, constraints: &Constraints, split: &[f64]) -> f64 {
+        let (mut mean, mut variance) = (0.0, 0.0);
+        for (job, &amount) in split.iter().enumerate() {
+            let bidder = self.bidder(constraints, job);
+            let forecast = bidder.forecast(amount);
+            mean += bidder.worth(forecast.mean);
+            variance += (bidder.weight() * forecast.deviation).powi(2);
+        }
+        variance *= (split.len() as f64 - EQUAL_JOBS).max(1.0);
+        let steps = self.last_review as f64;
+        mean + EQUAL_DOUBT * steps / (steps + EQUAL_STEPS) * variance.sqrt()
+    }
+
+    /// Hands out what is left, as a belief may be too sure that it adds nothing. Once there are
+    /// targets, only jobs without one get any, and only while it may add to their rate.
+    fn complete(&self, constraints: &Constraints, mut amounts: Vec<f64>) -> Vec<f64> {
+        let saves = has_targets(constraints);
+        let limit = |job| match constraints.target(job) {
+            Some(_) => 0.0,
+            None if saves => {
+                self.bidder(constraints, job).saturation().min(constraints.maximum(job))
+            }
+            None => constraints.maximum(job),
+        };
+        let planned = amounts.clone();
+        spread(&mut amounts, constraints, |job| planned[job], limit);
+        spread(&mut amounts, constraints, |_| 1.0, limit);
+        amounts
+    }
+
+    /// Lets the model set each job's optimistic rates, given the best split for the mean rates.
+    pub(super) fn explore(&mut self, constraints: &Constraints) {
+        let constraints = &Constraints { fair: false, ..*constraints };
+        let jobs = 0..self.jobs.len();
+        let weights: Vec<_> =
+            jobs.clone().map(|job| self.bidder(constraints, job).weight()).collect();
+        let total = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let mut offers = self.all_offers(constraints, Rates::Mean);
+        let best = knapsack::best(&offers);
+        // The price is what the best split would lose with a little less.
+        let free = 1.0 - jobs.clone().map(|job| constraints.minimum(job)).sum::<f64>();
+        offers.push(vec![Offer { amount: PRICED * free.max(0.0), worth: 0.0 }]);
+        let lost = (best.worth - knapsack::best(&offers).worth).max(0.0);
+        let equal = self.equal_split(constraints).into_iter().enumerate().map(|(job, amount)| {
+            let bidder = self.bidder(constraints, job);
+            bidder.worth(bidder.forecast(amount).mean)
+        });
+        let lead = (best.worth - equal.sum::<f64>()).max(0.0) / total;
+        let (price, worth) = (lost / total / (PRICED * free).max(1e-9), best.worth / total);
+        for job in jobs.filter(|&job| weights[job] > 0.0) {
+            let room = self.room(self.size(job, constraints.load(job)));
+            let (best, weight) = (best.amounts[job] * room.budget, weights[job] / total);
+            let outlook = Outlook { best, weight, price, budget: room.budget, worth, lead };
+            let scope = self.jobs[job].scope(room);
+            let (belief, forecasts) = self.jobs[job].belief_and_forecasts();
+            self.model.explore(job, belief, (&scope, &outlook), forecasts);
+        }
+    }
+
+    /// Moves toward the plan, given what each job holds and could use in this step. An amount that
+    /// a job cannot use yet is left with those who hold it, or lent to those who can use it.
+    pub(super) fn move_toward_plan(
+        &self,
+        constraints: &Constraints,
+        paces: &[(f64, f64)],
+        amounts: &mut [f64],
+    ) {
+        let planned = |job: usize| self.plan.amounts[job];
+        // Under targets, what the plan leaves unspent stays so.
+        let most = |job: usize| match has_targets(constraints) || self.plan.terms[job].weight == 0.0
+        {
+            true => planned(job),
+            false => constraints.maximum(job),
+        };
+        let held = |job: usize| paces[job].0 * self.first_budget;
+        let usable = |job: usize| paces[job].1 * self.first_budget;
+        let claims: [&dyn Fn(usize) -> f64; 4] =
+            [&|job| planned(job).min(usable(job)), &held, &usable, &planned];
+        amounts.iter_mut().enumerate().for_each(|(job, amount)| *amount = constraints.minimum(job));
+        let mut wants = vec![0.0; amounts.len()];
+        for claim in claims {
+            let limit = |job| constraints.round_up(claim(job)).min(most(job));
+            wants.iter_mut().enumerate().for_each(|(job, want)| *want = limit(job) - amounts[job]);
+            spread(amounts, constraints, |job| wants[job], limit);
+        }
+    }
+
+    pub(super) fn schedule(&self, constraints: &Constraints) -> Schedule {
+        let limits = |job| {
+            let (bidder, most) = (self.bidder(constraints, job), constraints.maximum(job));
+            let ends = bidder.job.ends_a_success();
+            let limit = |Offer { amount, worth: rate }| {
+                let mean = bidder.forecast(amount).mean;
+                let rate = mean + TURN_OPTIMISM * (rate - mean);
+                Limit { amount, worth: bidder.worth(rate), ended: (ends * rate).min(1.0) }
+            };
+            let rates = bidder.rates(Rates::Optimistic, 0.0);
+            let mut limits: Vec<_> = rates.into_iter().map(limit).collect();
+            let last = limits[limits.len() - 1];
+            if constraints.target(job).is_none() && last.amount < most {
+                limits.push(Limit { amount: most, ..last });
+            }
+            limits
+        };
+        Schedule::new((0..self.jobs.len()).map(limits).collect(), constraints, TURN_CELLS)
+    }
+}
+
+fn has_targets(constraints: &Constraints) -> bool {
+    constraints.targets.iter().any(|&target| target > 0.0)
+}

@@ -1,0 +1,184 @@
+//! Migrates format versions 1 and 2.
+
+use serde::Deserialize;
+
+use super::Curves;
+use super::estimate::Estimate;
+use super::fill::{Fill, GUESSES, Guesses};
+use super::grid::{Grid, KNOTS, Matrix, PARTS, Parts, add_scaled, square};
+use super::posterior::Site;
+use super::regression::{Noise, Regression};
+use super::tuning::BLOCK;
+use crate::learner::{Sample, parse_state};
+use crate::planner::Planner;
+use crate::planner::belief::{Belief, Model, Room};
+use crate::planner::job::Job;
+use crate::planner::outage::Checkpoint;
+use crate::planner::probe::Guess;
+use crate::planner::traffic::Traffic;
+use crate::random::Stream;
+use crate::{Result, ensure};
+
+#[derive(Deserialize)]
+struct OldState<J> {
+    jobs: Vec<J>,
+    stream: Stream,
+    step: u64,
+    guess: Option<usize>,
+    gulps: Option<Guesses>,
+}
+
+pub fn migrate(state: serde_json::Value, version: u64) -> Result<Planner<Curves>> {
+    if version == 1 {
+        let old: OldState<Job1> = parse_state(state)?;
+        ensure!(
+            old.jobs.iter().all(|job| Grid::is_valid(&job.shape.grid)),
+            "a curve is impossible"
+        );
+        Ok(old.planner(|job| job.job(1.0 / old.jobs.len() as f64)))
+    } else {
+        Ok(parse_state::<OldState<Job2>>(state)?.planner(Job2::job))
+    }
+}
+
+impl<J> OldState<J> {
+    fn planner(&self, job: impl Fn(&J) -> (Job<Estimate>, Fill)) -> Planner<Curves> {
+        let ((jobs, fills), new) = (self.jobs.iter().map(job).unzip(), Curves::new(0));
+        let (guess, fill_rates) =
+            (self.guess.unwrap_or(new.guess), self.gulps.unwrap_or(new.fill_rates));
+        let curves = Curves { fills, guess, fill_rates, steps: self.step as f64, ..new };
+        Planner::resumed(curves, jobs, self.stream, self.step)
+    }
+}
+
+#[derive(Deserialize)]
+struct Job2 {
+    curve: Curve2,
+    /// The curve from before a run of failures.
+    before: Option<Curve2>,
+    waiting: Vec<[f64; 3]>,
+    fill: ([Guesses; 4], [f64; 3]),
+    traffic: [f64; 7],
+    target: f64,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+struct Curve2 {
+    knots: [f64; KNOTS],
+    share: f64,
+    parts: Parts,
+    sites: [(f64, f64); PARTS],
+    record: (Matrix, Parts, Parts, [f64; 2]),
+    noise: ([f64; 3], [f64; 3]),
+}
+
+impl Job2 {
+    fn job(&self) -> (Job<Estimate>, Fill) {
+        let ([held, recent_held, held_squares, products], [recent_rate, rate_squares, samples]) =
+            self.fill;
+        let [reports, _, unreported, trials, failures, failed_steps, failed_at] = self.traffic;
+        let fill = Fill {
+            held,
+            recent_held,
+            recent_rate,
+            held_squares,
+            products,
+            rate_squares,
+            samples,
+            trials,
+            failures,
+            unreported,
+            failed_steps,
+        };
+        let waiting = self.waiting.iter().map(|&[amount, won, all]| Sample::new(amount, won, all));
+        let estimate = Estimate { waiting: waiting.collect(), ..self.curve.estimate(reports) };
+        let mut job = Job::resumed(estimate, Traffic::new(trials, reports), self.target, reports);
+        if let Some(belief) = self.before.map(|curve| curve.estimate(reports)) {
+            let former = Guess { amount: failed_at, rate: belief.rate(failed_at) };
+            job = job.down_since(Checkpoint { belief, age: reports }, former);
+        }
+        (job, fill)
+    }
+}
+
+impl Curve2 {
+    fn estimate(self, samples: f64) -> Estimate {
+        let (products, pulls, cover_drift, [rate_drift, drift_error]) = self.record;
+        let ([blocks, quick, slow], residuals) = self.noise;
+        Estimate {
+            sites: self.sites.map(|(mean, precision)| Site { mean, precision }),
+            regression: Regression { products, pulls, cover_drift, rate_drift, drift_error },
+            noise: Noise { blocks, residuals, quick, slow },
+            samples,
+            ..Estimate::through(Grid(self.knots), self.parts, self.share)
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct Job1 {
+    shape: Shape1,
+    load: Load1,
+    given: f64,
+    samples: f64,
+}
+
+#[derive(Deserialize)]
+struct Shape1 {
+    grid: [f64; 32],
+    rates: [f64; 32],
+    /// The standard deviation of each rate's difference from that at the amount last held.
+    spreads: [f64; 32],
+}
+
+#[derive(Deserialize)]
+struct Load1 {
+    present: f64,
+    reports: f64,
+}
+
+impl Job1 {
+    /// A job with the same curve, and a regression of one measurement at each of its knots.
+    fn job(&self, share: f64) -> (Job<Estimate>, Fill) {
+        let (trials, reports) = (self.load.present, self.load.reports);
+        let fill = Fill { held: [self.given; GUESSES], trials, ..Fill::default() };
+        let estimate = Estimate { samples: reports, ..self.estimate(share) };
+        (Job::resumed(estimate, Traffic::new(trials, reports), self.given, reports), fill)
+    }
+
+    fn estimate(&self, share: f64) -> Estimate {
+        if self.samples < BLOCK as f64 {
+            return Estimate::new(Room { share, budget: 1.0 });
+        }
+        let Shape1 { grid, rates, spreads } = &self.shape;
+        let mut kept: Vec<_> = (0..grid.len()).collect();
+        while kept.len() > KNOTS {
+            // How far the curve would move at a knot that is left out.
+            let bend = |place: usize| {
+                let [a, b, c] = [kept[place - 1], kept[place], kept[place + 1]];
+                let along = (grid[b] - grid[a]) / (grid[c] - grid[a]);
+                (rates[b] - rates[a] - along * (rates[c] - rates[a])).abs()
+            };
+            let straightest = (1..kept.len() - 1).min_by(|&a, &b| bend(a).total_cmp(&bend(b)));
+            kept.remove(straightest.unwrap_or(1));
+        }
+        let knots = Grid(std::array::from_fn(|knot| grid[kept[knot]]));
+        let mut below = 0.0;
+        let parts = std::array::from_fn(|part| {
+            let rate = kept.get(part).map_or(1.0, |&knot| rates[knot]);
+            (rate - std::mem::replace(&mut below, rate)).max(0.0)
+        });
+        let mut estimate = Estimate::through(knots, parts, share);
+        for knot in kept {
+            // At the amount last held the spread is 0, though the rate is not known exactly.
+            let precision = 1.0 / (square(spreads[knot]) + square(0.01));
+            let cover = knots.cover(grid[knot]);
+            for (row, column) in estimate.regression.products.iter_mut().zip(cover) {
+                add_scaled(row, precision * column, &cover);
+            }
+            add_scaled(&mut estimate.regression.pulls, precision * rates[knot], &cover);
+        }
+        estimate.noise.blocks = (self.samples / BLOCK as f64).floor();
+        estimate
+    }
+}
