@@ -13,6 +13,7 @@ from allotment._util.text import printable
 from allotment.cli.fit import fit
 from allotment.cli.replay import replay
 from allotment.cli.reproduce import reproduce
+from allotment.cli.run import run
 from allotment.cli.simulate import simulate
 
 
@@ -26,6 +27,7 @@ cli.add_command(simulate)
 cli.add_command(reproduce)
 cli.add_command(fit)
 cli.add_command(replay)
+cli.add_command(run)
 
 
 def _refuse(message: str) -> NoReturn:

@@ -1,0 +1,143 @@
+"""`allotment run`: commands that share a time limit."""
+
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from allotment._util.errors import InputError
+from allotment.cli.output import json_option
+from allotment.cli.run import report, states
+from allotment.cli.run.commands import Outcome, Runner
+from allotment.cli.run.night import Night, default_grace
+from allotment.io.job_files import read_duration
+from allotment.live.allocator import Allocator
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+@click.command()
+@click.argument("jobs", nargs=-1, required=True, metavar="NAME=COMMAND...")
+@click.option("--limit", metavar="TIME", required=True, help="For all, as in 8h, 90m or 3600.")
+@click.option("--state", type=_FILE, required=True, help="The file that keeps what is learnt.")
+@click.option(
+    "--minimum",
+    metavar="[NAME=]TIME",
+    multiple=True,
+    help="The least time for every command, or for the one named. It may be repeated.",
+)
+@click.option(
+    "--grace",
+    metavar="TIME",
+    help="From SIGTERM to SIGKILL. The default is 5s, or 5% of the limit if that is less.",
+)
+@click.option("--seed", type=int, help="The seed of a new state.")
+@click.option("--explain", is_flag=True, help="Say what has been learnt of each command.")
+@click.option("--dry-run", is_flag=True, help="Print the limits. Run nothing and save nothing.")
+@json_option
+@click.option("--from-log", type=_FILE, help="Start a new state from this table of earlier runs.")
+@click.option("--job", metavar="COLUMN", help="The log's column of names.")
+@click.option("--used", metavar="COLUMN", help="Its column of run times: 'used', or '' for none.")
+@click.option("--amount", metavar="COLUMN", help="Its column of time limits, if it has one.")
+@click.option("--success", metavar="COLUMN", help="Its column of outcomes.")
+@click.option(
+    "--success-value",
+    "success_values",
+    metavar="VALUE",
+    multiple=True,
+    help="An outcome that means success, such as the exit code 0. It may be repeated.",
+)
+def run(
+    jobs: tuple[str, ...],
+    limit: str,
+    state: Path,
+    minimum: tuple[str, ...],
+    grace: str | None,
+    seed: int | None,
+    explain: bool,
+    dry_run: bool,
+    as_json: bool,
+    from_log: Path | None,
+    **columns: Any,
+) -> None:
+    """Run commands in turn within one time limit, and learn how to share it.
+
+    Each command is run by the shell, in the order given, and succeeds if it exits with status 0
+    within its own limit. Time that it leaves goes to those after it. The status of this command is
+    0 even if some fail.
+
+    \b
+    allotment run --limit 8h --state nightly.json "unit=make test" "docs=make docs"
+    """
+    began = time.monotonic()
+    if sys.platform == "win32":
+        raise InputError("allotment run needs Linux or macOS: on Windows, use it under WSL")
+    commands, seconds = _read_commands(jobs), read_duration(limit, "--limit")
+    if seconds == 0:
+        raise InputError("--limit is the budget of all the commands, and must be more than 0")
+    names, minimums = list(commands), _read_minimums(minimum, commands)
+    to_stop = default_grace(seconds) if grace is None else read_duration(grace, "--grace")
+    if from_log is None and any(columns.values()):
+        raise InputError("the flags that describe a log need --from-log")
+
+    def resume(path: Path) -> Allocator:
+        return states.resume(path, names, seconds, seed, from_log, columns)
+
+    if dry_run:
+        allocator = resume(state)
+        night = Night(allocator, commands, minimums, to_stop)
+        explanation = allocator.explain() if explain else None
+        with states.arranged(allocator, names, minimums):
+            plan = list(night.rehearse())
+        report.plan(commands, seconds, plan, explanation, as_json)
+        return
+
+    outcomes: dict[str, Outcome] = {}
+    with states.locked(state) as path:
+        allocator = resume(path)
+        night = Night(allocator, commands, minimums, to_stop)
+        with Runner(to_stop, keep_stdout=as_json) as runner:
+            allocator.save(path)  # so that a path that cannot be written shows before the work
+            try:
+                with states.arranged(allocator, names, minimums):
+                    for name, outcome in night.run(runner, began):
+                        outcomes[name] = outcome
+                        if not as_json:
+                            report.progress(name, outcome)
+            finally:
+                allocator.save(path)
+    explanation = allocator.explain() if explain else None
+    report.outcomes(commands, seconds, time.monotonic() - began, outcomes, explanation, as_json)
+    if runner.ended_by:
+        sys.exit(128 + runner.ended_by)
+
+
+def _read_commands(jobs: Sequence[str]) -> dict[str, str]:
+    commands: dict[str, str] = {}
+    for job in jobs:
+        name, _, command = job.partition("=")
+        if not name.strip() or not command.strip() or name in commands:
+            raise InputError(f"give each job once, as NAME=COMMAND in quotes, not {job!r:.80}")
+        if name.encode(errors="replace").decode() != name:
+            raise InputError(f"the name {name!r:.60} is not valid UTF-8: choose another")
+        commands[name] = command
+    return commands
+
+
+def _read_minimums(given: Sequence[str], commands: Mapping[str, str]) -> dict[str, float]:
+    """A command's own minimum counts before the one for all, in whichever order they come."""
+    shared: dict[str, float] = {}
+    own: dict[str, float] = {}
+    for item in given:
+        name, named, duration = item.rpartition("=")
+        seconds = read_duration(duration, "--minimum")
+        if not named:
+            shared = dict.fromkeys(commands, seconds)
+        elif name in commands:
+            own[name] = seconds
+        else:
+            raise InputError(f"--minimum names {name!r:.60}, which is not one of the commands")
+    return shared | own

@@ -1,0 +1,95 @@
+"""Runs commands under a supervisor, and passes on to it the signals that end a batch."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import socket
+import subprocess
+import sys
+from typing import Any, NamedTuple
+
+from allotment.cli.run import supervisor
+from allotment.cli.run.supervisor import INTERRUPTED, STOPPED
+
+SUCCEEDED, FAILED, SKIPPED, NOT_RUN = "succeeded", "failed", "skipped", "not run"
+_STDERR = 2
+
+
+class Outcome(NamedTuple):
+    """How a command ended.
+
+    Attributes:
+        outcome: "succeeded", "failed", "stopped" at its limit, "interrupted" with the batch,
+            "skipped" for lack of time, or "not run".
+        limit: The seconds that it was given.
+        seconds: The seconds that it took, with those that it took to stop.
+        status: Its exit status, if it ended by itself. A signal that ended it is negative.
+    """
+
+    outcome: str
+    limit: float = 0.0
+    seconds: float = 0.0
+    status: int | None = None
+
+
+class Runner:
+    """Within its `with` block, a signal that would end the process stops the command instead.
+
+    A second one kills the command. A signal that was ignored, as under `nohup`, stays so.
+
+    Attributes:
+        ended_by: The number of the first such signal, if there was one.
+    """
+
+    def __init__(self, grace: float, keep_stdout: bool) -> None:
+        """With `keep_stdout`, what the commands print goes to standard error."""
+        self.grace, self._stdout = grace, _STDERR if keep_stdout else None
+        self.ended_by: int | None = None
+        self._socket: socket.socket | None = None
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Runner:
+        for number in (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                self._handlers[number] = signal.signal(number, self._interrupt)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+
+    def _interrupt(self, number: int, _frame: object) -> None:
+        # It raises nothing, so that no signal can cut a clean-up or a save short.
+        self.ended_by = self.ended_by or number
+        if self._socket is not None:
+            with contextlib.suppress(OSError):
+                self._socket.send(b"!")
+
+    def run(self, command: str, limit: float, end: float) -> Outcome:
+        """Ask the command to stop after `limit` seconds, and have it gone by the time `end`."""
+        program = [sys.executable, "-I", "-S", supervisor.__file__]
+        arguments = [*program, str(limit), str(self.grace), str(end), command]
+        self._socket, theirs = socket.socketpair()
+        with self._socket, theirs:
+            if self.ended_by:
+                return Outcome(NOT_RUN)
+            # Its own session keeps the terminal's signals from reaching it a second time.
+            process = subprocess.Popen(
+                arguments, stdin=theirs.fileno(), stdout=self._stdout, start_new_session=True
+            )
+            theirs.close()
+            process.wait()
+            answer = ""
+            with contextlib.suppress(ConnectionResetError):
+                answer = self._socket.recv(256).decode()
+        if not answer:
+            raise OSError(f"the supervisor of {command!r:.60} died: the command may still run")
+        seconds, ending = answer.split()
+        # A scheduler signals the command too, and then its failure says nothing of it.
+        if ending == INTERRUPTED or (self.ended_by and ending != "0"):
+            return Outcome(INTERRUPTED, limit, float(seconds))
+        if ending == STOPPED:
+            # A slow start may have brought `end` before the limit.
+            return Outcome(STOPPED, min(limit, float(seconds)), float(seconds))
+        return Outcome(SUCCEEDED if ending == "0" else FAILED, limit, float(seconds), int(ending))

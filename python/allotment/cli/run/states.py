@@ -1,0 +1,80 @@
+"""The state file of a batch: its lock, and the allocator in it."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from allotment._util.errors import InputError
+from allotment.live.allocator import Allocator
+
+if sys.platform != "win32":
+    import fcntl
+
+
+@contextlib.contextmanager
+def locked(state: Path) -> Iterator[Path]:
+    """Keep other batches off the file, by whichever links they name it, and give its real path."""
+    real = Path(os.path.realpath(state))
+    # The state itself cannot hold the lock, as each save puts a new file in its place.
+    with open(f"{real}.lock", "a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another batch is using {state}") from None
+        yield real
+
+
+def resume(
+    state: Path,
+    names: Sequence[str],
+    limit: float,
+    seed: int | None,
+    log: Path | None,
+    columns: Mapping[str, Any],
+) -> Allocator:
+    """Load what earlier nights learnt, or start anew. A job that is not named is kept."""
+    if state.exists():
+        allocator = Allocator.load(state)
+    elif log is None:
+        allocator = Allocator(names, "robust", budget=limit, seed=seed)
+    else:
+        allocator = _from_log(log, columns, limit, seed)
+        if unseen := [name for name in names if name not in allocator.names]:
+            warnings.warn(f"{log} has no runs of {', '.join(map(repr, unseen))}", stacklevel=1)
+    if allocator.budget != limit:
+        allocator.budget = limit
+    known = set(allocator.names)
+    for name in names:
+        if name not in known:
+            allocator.add_job(name)
+    return allocator
+
+
+def _from_log(log: Path, columns: Mapping[str, Any], limit: float, seed: int | None) -> Allocator:
+    given = {flag: value for flag, value in columns.items() if value}
+    if columns["used"] is None:
+        given["used"] = "used"
+    return Allocator.from_log(log, "robust", budget=f"{limit}s", seed=seed, **given)
+
+
+@contextlib.contextmanager
+def arranged(
+    allocator: Allocator, names: Sequence[str], minimums: Mapping[str, float]
+) -> Iterator[None]:
+    """Give the jobs tonight's order and minimums, neither of which stays in the state."""
+    stored, tonight = allocator.names, set(names)
+    in_turn = iter(names)
+    order = tuple(next(in_turn) if name in tonight else name for name in stored)
+    with contextlib.ExitStack() as undo:
+        if minimums:
+            before = dict(zip(stored, allocator.minimum.tolist(), strict=True))
+            allocator.minimum = before | dict(minimums)
+            undo.callback(setattr, allocator, "minimum", before)
+        if order != stored and allocator.policy.name == "robust":
+            allocator._reorder(order)
+            undo.callback(allocator._reorder, stored)
+        yield

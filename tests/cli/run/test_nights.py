@@ -1,0 +1,165 @@
+"""What `allotment run` gives each command, prints and keeps."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import allotment as al
+from support import command
+from support.batches import FOREVER, arguments, night
+
+ROOT = Path(__file__).parents[3]
+ALL_RUN = ("--minimum", "10")
+
+
+def rate(name, seconds):
+    curve = al.Allocator.load("state.json").curves()[name]
+    return np.interp(seconds, curve.amounts, curve.rates)
+
+
+def test_it_prints_each_limit_time_and_outcome(capfd):
+    jobs = ["quick=echo hello", "broken=exit 3", *ALL_RUN]
+    status, output, errors = command(capfd, "run", *arguments(*jobs))
+    assert (status, errors) == (0, "")
+    lines = r"hello\nquick: succeeded after # of # s\nbroken: failed with status 3 after # of # s\n"
+    assert re.fullmatch(lines.replace("#", r"\d+\.\d\d"), output)
+
+
+def test_json_is_all_that_goes_to_standard_output(capfd):
+    record = night(capfd, "a=echo hello; exit 3", limit="8h")["a"]
+    assert 0 < record.pop("seconds") < 30
+    assert record.pop("limit") == pytest.approx(8 * 3600 - 5 - 2, abs=30)
+    assert record == {
+        "name": "a",
+        "command": "echo hello; exit 3",
+        "outcome": "failed",
+        "status": 3,
+    }
+
+
+def test_time_that_is_left_goes_to_the_next_command(capfd):
+    records = night(capfd, "a=true", "b=true", "c=true", "--minimum", "100", limit=1000)
+    assert 100 <= records["a"]["limit"] <= 800
+    assert records["c"]["limit"] > 950
+
+
+def test_it_learns_from_the_time_that_a_command_took(capfd):
+    for _ in range(4):
+        night(capfd, "quick=true", "broken=false", "--minimum", "1h", limit="8h")
+    # Each had an hour or more, so only its time can show that a minute is enough.
+    assert rate("quick", 60) > 0.7
+    assert rate("broken", 7200) < 0.3
+
+
+def test_the_commands_their_order_and_the_limit_may_change(capfd):
+    night(capfd, "a=true", "b=true", "d=false", *ALL_RUN)
+    jobs = [f"{name}=printf {name} >> order" for name in "cdb"]
+    status, output, _ = command(capfd, "run", *arguments(*jobs, *ALL_RUN, "--explain", limit=80))
+    allocator = al.Allocator.load("state.json")
+    assert (status, Path("order").read_text()) == (0, "cdb")
+    assert (allocator.names, allocator.budget) == (("a", "b", "d", "c"), 80)
+    assert not allocator.minimum.any()
+    assert rate("b", 30) > rate("d", 30)
+    assert str(allocator.explain()) in output
+
+
+def test_a_commands_own_minimum_counts_before_the_one_for_all(capfd):
+    minimums = ["--minimum", "b=50m", "--minimum", "2m"]
+    records = night(capfd, "a=true", "b=true", "c=true", *minimums, "--dry-run", limit="1h")
+    assert 120 <= records["a"]["limit"] <= 480
+    assert records["b"]["limit"] >= 3000
+    assert records["c"]["limit"] >= 120
+
+
+def test_a_dry_run_runs_nothing_and_writes_nothing(capfd):
+    status, output, _ = command(capfd, "run", *arguments("a=touch ran", "b=true", "--dry-run"))
+    assert (status, list(Path().iterdir())) == (0, [])
+    assert re.search(r"^a +[\d.]+ +[\d.]+\nb ", output, re.M)
+    night(capfd, "a=true", "b=true")
+    before = Path("state.json").read_bytes()
+    planned = night(capfd, "a=true", "b=true", "--dry-run")
+    assert Path("state.json").read_bytes() == before
+    assert night(capfd, "a=true", "b=true")["a"]["limit"] <= planned["a"]["limit"]
+
+
+def test_a_log_shows_which_command_to_leave_out(capfd):
+    runs = [("long", "55m"), ("a", "20m"), ("b", "00:25:00")] * 30
+    rows = [f"{name},{elapsed},0" for name, elapsed in runs]
+    Path("log.csv").write_text("\n".join(["step,elapsed,exit", *rows]))
+    log = ["--from-log", "log.csv", "--job", "step", "--used", "elapsed", "--success", "exit"]
+    words = ["long=true", "a=true", "b=true", *log, "--success-value", "0"]
+    plan = night(capfd, *words, "--dry-run", limit="1h")
+    assert plan["long"]["limit"] < 15 * 60
+    assert [plan[name]["expected"] for name in "ab"] == pytest.approx([1200, 1500], rel=0.15)
+
+    # Once there is a state, the log is not read again.
+    night(capfd, *words, limit="1h")
+    Path("log.csv").unlink()
+    assert night(capfd, *words, limit="1h")["a"]["outcome"] == "succeeded"
+
+
+def test_names_and_commands_stay_text(capfd):
+    names = ["$(touch ran)", "[red]{0}%s", "two\nlines\x1b[2J", "naïve 名", "1", " a "]
+    jobs = [f"{name}=x='a=b'; test $x = a=b" for name in names]
+    records = night(capfd, *jobs, "--minimum", "5")
+    assert [(name, record["status"]) for name, record in records.items()] == [(n, 0) for n in names]
+    for flags in ([], ["--dry-run"]):
+        output = command(capfd, "run", *arguments(*jobs, "--explain", *flags))[1]
+        assert "[red]{0}%s" in output
+        assert "\x1b" not in output
+    assert not Path("ran").exists()
+    assert night(capfd, "a=-x", state="other.json")["a"]["status"] == 127
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["touch ran"], "NAME=COMMAND"),
+        (["=touch ran"], "NAME=COMMAND"),
+        (["a=true"], "once"),
+        (["--limit", "0"], "budget"),
+        (["--limit", "soon"], "--limit"),
+        (["--limit", "-5"], "--limit"),
+        (["--limit", "nan"], "--limit"),
+        (["--grace", "1m"], "--grace"),
+        (["--minimum", "59"], "--minimum"),
+        (["--minimum", "b=1"], "not one of the commands"),
+        (["--used", "elapsed"], "--from-log"),
+        (["--from-log", "missing.csv"], "missing.csv"),
+        (["--state", "missing/state.json"], "missing"),
+        (["\udcff=true"], "name"),
+    ],
+)
+def test_bad_arguments_run_nothing_and_save_nothing(capfd, words, message):
+    status, _, errors = command(capfd, "run", *arguments("a=touch ran", *words))
+    assert status == 2
+    assert message in errors
+    assert {path.name for path in Path().iterdir()} <= {"state.json.lock"}
+
+
+def test_a_damaged_state_is_left_as_it_is(capfd):
+    Path("state.json").write_text("{")
+    assert command(capfd, "run", *arguments("a=touch ran"))[0] == 2
+    assert (Path("state.json").read_text(), Path("ran").exists()) == ("{", False)
+
+
+def test_a_state_of_another_policy_keeps_its_fixed_split(capfd):
+    al.Allocator(["a", "b"], "equal").save("state.json")
+    records = night(capfd, "b=true", "a=true", limit=1000)
+    assert [record["limit"] for record in records.values()] == [500, 500]
+
+
+def test_the_released_example_still_runs_on_its_state(capfd):
+    shutil.copy(ROOT / "tests" / "released" / "11cff40" / "nightly.json", "nightly.json")
+    jobs = ["quick=sleep 0.1", "slow=sleep 0.9", f"hopeless={FOREVER}"]
+    plan = night(capfd, *jobs, "--dry-run", limit=2, state="nightly.json")
+    assert plan["slow"]["limit"] > 0.9
+    options = ["--limit", "2", "--state", "nightly.json", "--explain"]
+    program = [sys.executable, ROOT / "examples" / "nightly.py", *options, *jobs]
+    output = subprocess.run(program, capture_output=True, text=True, timeout=50, check=True).stdout
+    assert re.findall(r"^(\w+): ", output.split("\n\n")[0], re.M) == ["quick", "slow", "hopeless"]
