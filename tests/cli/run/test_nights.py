@@ -50,10 +50,10 @@ def test_time_that_is_left_goes_to_the_next_command(capfd):
 
 def test_it_learns_from_the_time_that_a_command_took(capfd):
     for _ in range(4):
-        night(capfd, "quick=true", "broken=false", "--minimum", "1h", limit="8h")
-    # Each had an hour or more, so only its time can show that a minute is enough.
-    assert rate("quick", 60) > 0.7
-    assert rate("broken", 7200) < 0.3
+        night(capfd, "quick=sleep 0.02", "broken=false", "--minimum", "100", limit=300)
+    # Each had 100 s or more, so only its time can show that 5 s are enough.
+    assert rate("quick", 5) > 0.6
+    assert rate("broken", 200) < 0.3
 
 
 def test_the_commands_their_order_and_the_limit_may_change(capfd):
@@ -101,6 +101,17 @@ def test_a_log_shows_which_command_to_leave_out(capfd):
     night(capfd, *words, limit="1h")
     Path("log.csv").unlink()
     assert night(capfd, *words, limit="1h")["a"]["outcome"] == "succeeded"
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("used", "120"), ("used", "2m"), ("used (ms)", "120000"), ("used", "0:02:00")],
+)
+def test_the_times_in_a_log_become_seconds(capfd, heading, cell):
+    Path("log.csv").write_text(f"job,{heading},success\n" + f"a,{cell},1\n" * 40)
+    words = arguments("a=true", "--from-log", "log.csv", "--used", heading, limit="1h")
+    assert command(capfd, "run", *words)[::2] == (0, "")
+    assert rate("a", 100) < 0.3 < 0.8 < rate("a", 150)
 
 
 def test_names_and_commands_stay_text(capfd):

@@ -6,9 +6,10 @@ import sys
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from allotment._util.errors import InputError
+from allotment.io.logs import read_log
 from allotment.live.allocator import Allocator
 
 if sys.platform != "win32":
@@ -58,7 +59,21 @@ def _from_log(log: Path, columns: Mapping[str, Any], limit: float, seed: int | N
     given = {flag: value for flag, value in columns.items() if value}
     if columns["used"] is None:
         given["used"] = "used"
-    return Allocator.from_log(log, "robust", budget=f"{limit}s", seed=seed, **given)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*the amounts have no unit")  # they are seconds
+        rows = read_log(log, budget="1s", **given)
+    # A log keeps the unit of its header, such as ms, and a state is in seconds.
+    second = cast(float, rows.budget)
+    table = {
+        "job": [rows.names[job] for job in rows.jobs],
+        "amount": rows.amounts / second,
+        "success": rows.successes,
+        "trials": rows.trials,
+    }
+    if rows.used is not None:
+        table["used"] = rows.used / second
+    used = "used" if "used" in table else None
+    return Allocator.from_log(table, "robust", budget=limit, seed=seed, used=used)
 
 
 @contextlib.contextmanager
