@@ -42,6 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
+            # These are for the authors of the libraries, and a user can do nothing about them.
+            warnings.simplefilter("ignore", DeprecationWarning)
             warnings.showwarning = lambda message, *_: click.echo(f"warning: {message}", err=True)
             cli.main(arguments, prog_name="allotment", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:

@@ -13,6 +13,7 @@ and one more byte for a kill. There it answers with the seconds taken, and the e
 import os
 import select
 import signal
+import subprocess
 import sys
 import time
 
@@ -40,8 +41,6 @@ def parents_from_proc() -> dict[int, int]:
 
 def parents_from_ps() -> dict[int, int]:
     """The same, for systems without /proc."""
-    import subprocess
-
     with subprocess.Popen(["ps", "-A", "-o", "pid=", "-o", "ppid="], stdout=subprocess.PIPE) as ps:
         rows = (map(int, line.split()) for line in ps.communicate()[0].splitlines())
         return {pid: parent for pid, parent in rows if pid != ps.pid}
@@ -68,25 +67,19 @@ class Supervisor:
         for number in (signal.SIGCHLD, signal.SIGTERM):
             signal.signal(number, lambda *_: None)
         self._sources, self._requests = [_BATCH, signals], 0
-        self._status: int | None = None
         self._processes: list[int] = []
         self._began = time.monotonic()
-        self._shell = os.posix_spawn(
-            "/bin/sh",
-            ["/bin/sh", "-c", "--", command],
-            os.environ,
-            file_actions=[(os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0)],
-            setsid=True,
-            setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # which Python ignores
+        self._shell = subprocess.Popen(
+            ["/bin/sh", "-c", "--", command], stdin=subprocess.DEVNULL, start_new_session=True
         )
 
     def run(self, limit: float, grace: float, end: float) -> tuple[float, int | str]:
         """What a command that ends by itself leaves running, such as a service, is left alone."""
         stop_at = min(self._began + limit, end)
-        while self._status is None and not self._requests and time.monotonic() < stop_at:
+        while self._shell.returncode is None and not self._requests and time.monotonic() < stop_at:
             self._wait(stop_at - time.monotonic())
-        if self._status is not None:
-            return time.monotonic() - self._began, self._status
+        if self._shell.returncode is not None:
+            return time.monotonic() - self._began, self._shell.returncode
         outcome = INTERRUPTED if self._requests else STOPPED
         self._stop(min(time.monotonic() + grace, end))
         return time.monotonic() - self._began, outcome
@@ -119,7 +112,7 @@ class Supervisor:
         for pid, parent in parents.items():
             children.setdefault(parent, []).append(pid)
         # Where orphans cannot be adopted, they are known by their session or from the last look.
-        orphans = [pid for pid in parents if _session(pid) == self._shell] + self._processes
+        orphans = [pid for pid in parents if _session(pid) == self._shell.pid] + self._processes
         waiting = [*orphans, *children.get(os.getpid(), [])]
         found: dict[int, None] = {}
         while waiting:
@@ -143,8 +136,8 @@ class Supervisor:
                 self._requests = self._requests or 1
         try:
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                if ended[0] == self._shell:
-                    self._status = os.waitstatus_to_exitcode(ended[1])
+                if ended[0] == self._shell.pid:
+                    self._shell.returncode = os.waitstatus_to_exitcode(ended[1])
         except ChildProcessError:
             return
 
