@@ -8,7 +8,8 @@ from allotment._core import __version__, simd_level
 from allotment._util.contradictions import ModelWarning
 from allotment._util.least_budget import LeastBudget
 from allotment.cache.replay import Replay, replay
-from allotment.fitting.fit import Fit, FittedCurve, fit
+from allotment.fitting.curves import FittedCurve
+from allotment.fitting.fit import Fit, fit
 from allotment.live.allocator import Allocator
 from allotment.live.batch import BatchAllocator
 from allotment.live.explanation import Explanation, JobExplanation

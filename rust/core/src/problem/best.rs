@@ -6,7 +6,6 @@ use super::{Best, BestLimits, Conditions, Problem, RAMP};
 use crate::engine::fill;
 use crate::objective::Constraints;
 use crate::planner::exact;
-use crate::planner::exact;
 use crate::planner::fair;
 use crate::planner::knapsack::Offer;
 use crate::{Interrupt, Result, ensure};
