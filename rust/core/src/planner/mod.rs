@@ -13,6 +13,8 @@ pub mod job;
 pub mod knapsack;
 mod offers;
 pub mod outage;
+mod outlook;
+mod pace;
 pub mod polyline;
 pub mod probe;
 mod report;

@@ -1,7 +1,7 @@
 //! Chooses the split, or the limits of turns, from the jobs' offers.
 
 use super::Planner;
-use super::belief::{Model, Outlook};
+use super::belief::Model;
 use super::fair;
 use super::knapsack::{self, Offer};
 use super::offers::Rates;
@@ -16,8 +16,6 @@ const EQUAL_DOUBT: f64 = 1.8;
 const EQUAL_STEPS: f64 = 400.0;
 /// The optimism in a plan adds up over the jobs, so beyond this many the doubt is made to as well.
 const EQUAL_JOBS: f64 = 5.0;
-/// The part of the budget that is taken away to find its price.
-const PRICED: f64 = 0.082;
 /// The cells of the grid on which turns are planned.
 const TURN_CELLS: usize = 100;
 const TURN_OPTIMISM: f64 = 1.0;
@@ -62,12 +60,12 @@ impl<M: Model> Planner<M> {
         self.complete(constraints, amounts)
     }
 
-    fn all_offers(&self, constraints: &Constraints, rates: Rates) -> Vec<Vec<Offer>> {
+    pub(super) fn all_offers(&self, constraints: &Constraints, rates: Rates) -> Vec<Vec<Offer>> {
         (0..self.jobs.len()).map(|job| self.bidder(constraints, job).offers(rates)).collect()
     }
 
     /// Equal shares of what the minimums leave, or shares in proportion to the relative loads.
-    fn equal_split(&self, constraints: &Constraints) -> Vec<f64> {
+    pub(super) fn equal_split(&self, constraints: &Constraints) -> Vec<f64> {
         let mut amounts: Vec<_> =
             (0..self.jobs.len()).map(|job| constraints.minimum(job)).collect();
         let size = |job| self.size(job, constraints.load(job));
@@ -107,63 +105,6 @@ impl<M: Model> Planner<M> {
         amounts
     }
 
-    /// Lets the model set each job's optimistic rates, given the best split for the mean rates.
-    pub(super) fn explore(&mut self, constraints: &Constraints) {
-        let constraints = &Constraints { fair: false, ..*constraints };
-        let jobs = 0..self.jobs.len();
-        let weights: Vec<_> =
-            jobs.clone().map(|job| self.bidder(constraints, job).weight()).collect();
-        let total = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        let mut offers = self.all_offers(constraints, Rates::Mean);
-        let best = knapsack::best(&offers);
-        // The price is what the best split would lose with a little less.
-        let free = 1.0 - jobs.clone().map(|job| constraints.minimum(job)).sum::<f64>();
-        offers.push(vec![Offer { amount: PRICED * free.max(0.0), worth: 0.0 }]);
-        let lost = (best.worth - knapsack::best(&offers).worth).max(0.0);
-        let equal = self.equal_split(constraints).into_iter().enumerate().map(|(job, amount)| {
-            let bidder = self.bidder(constraints, job);
-            bidder.worth(bidder.forecast(amount).mean)
-        });
-        let lead = (best.worth - equal.sum::<f64>()).max(0.0) / total;
-        let (price, worth) = (lost / total / (PRICED * free).max(1e-9), best.worth / total);
-        for job in jobs.filter(|&job| weights[job] > 0.0) {
-            let room = self.room(self.size(job, constraints.load(job)));
-            let (best, weight) = (best.amounts[job] * room.budget, weights[job] / total);
-            let outlook = Outlook { best, weight, price, budget: room.budget, worth, lead };
-            let scope = self.jobs[job].scope(room);
-            let (belief, forecasts) = self.jobs[job].belief_and_forecasts();
-            self.model.explore(job, belief, (&scope, &outlook), forecasts);
-        }
-    }
-
-    /// Moves toward the plan, given what each job holds and could use in this step. An amount that
-    /// a job cannot use yet is left with those who hold it, or lent to those who can use it.
-    pub(super) fn move_toward_plan(
-        &self,
-        constraints: &Constraints,
-        paces: &[(f64, f64)],
-        amounts: &mut [f64],
-    ) {
-        let planned = |job: usize| self.plan.amounts[job];
-        // Under targets, what the plan leaves unspent stays so.
-        let most = |job: usize| match has_targets(constraints) || self.plan.terms[job].weight == 0.0
-        {
-            true => planned(job),
-            false => constraints.maximum(job),
-        };
-        let held = |job: usize| paces[job].0 * self.first_budget;
-        let usable = |job: usize| paces[job].1 * self.first_budget;
-        let claims: [&dyn Fn(usize) -> f64; 4] =
-            [&|job| planned(job).min(usable(job)), &held, &usable, &planned];
-        amounts.iter_mut().enumerate().for_each(|(job, amount)| *amount = constraints.minimum(job));
-        let mut wants = vec![0.0; amounts.len()];
-        for claim in claims {
-            let limit = |job| constraints.round_up(claim(job)).min(most(job));
-            wants.iter_mut().enumerate().for_each(|(job, want)| *want = limit(job) - amounts[job]);
-            spread(amounts, constraints, |job| wants[job], limit);
-        }
-    }
-
     pub(super) fn schedule(&self, constraints: &Constraints) -> Schedule {
         let limits = |job| {
             let (bidder, most) = (self.bidder(constraints, job), constraints.maximum(job));
@@ -185,6 +126,6 @@ impl<M: Model> Planner<M> {
     }
 }
 
-fn has_targets(constraints: &Constraints) -> bool {
+pub(super) fn has_targets(constraints: &Constraints) -> bool {
     constraints.targets.iter().any(|&target| target > 0.0)
 }
