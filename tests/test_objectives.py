@@ -90,6 +90,23 @@ def test_no_split_lifts_the_lowest_job_above_the_fair_one(seed):
     assert best >= lowest(rates_of_all_splits(problem, 4 * PARTS)).max() - 1e-9
 
 
+def test_the_fair_split_of_cliffs_is_that_of_brute_force_at_every_level():
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        needs = [rng.integers(1, 20, rng.choice([1, 2, 4])) for _ in range(rng.integers(2, 5))]
+        budget, least = rng.integers(5, 45), rng.integers(2)
+        splits = itertools.product(*([least, *own] for own in needs))
+        best = max(
+            sorted(np.mean(own <= amount) for own, amount in zip(needs, split, strict=True))
+            for split in splits
+            if sum(split) <= budget
+        )
+        jobs = list(map(al.Response.from_samples, needs))
+        problem = al.Problem(jobs, budget, minimum=least, objective="fair")
+        assert problem.optimal_allocation.sum() <= budget
+        assert sorted(problem.rates(problem.optimal_allocation)) == best, problem
+
+
 def test_a_fair_split_goes_on_above_a_job_that_can_go_no_higher():
     problem = al.Problem([al.Response([1], [0.2]), 5, 10], 10, objective="fair")
     assert problem.optimal_allocation == pytest.approx([1, 3, 6])

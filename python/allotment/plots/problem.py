@@ -63,7 +63,7 @@ def by_budget(
     """The `optimal_reward` that a `Problem` would have with each budget."""
     enough = np.inf if problem.targets is None else problem.least_budget()
     if budgets is None:
-        budgets = _budgets(problem.minimum.sum(), problem.budget, enough)
+        budgets = _budgets(problem, enough)
     if not (budgets := np.unique(floats(budgets, "the budgets"))).size:
         raise InputError("there are no budgets: give at least one")
     load, ylabel = problem.load, "worth of a step"
@@ -86,9 +86,10 @@ def by_budget(
     return ax
 
 
-def _budgets(least: float, own: float, enough: float) -> Floats:
+def _budgets(problem: Any, enough: float) -> Floats:
+    least, own = problem.minimum.sum(), problem.budget
     right = 2 * own if enough == np.inf else 1.25 * max(own, enough)
-    # They lie closer where the curve changes most: at its start, and before it is flat.
-    even = np.linspace(0, 1, _BUDGETS + 1)
-    budgets = least + even**2 * (min(enough, right) - least)
+    # Where every job has a target, the curve is flat from `enough` on. It bends most at its start.
+    last = right if np.ma.is_masked(problem.targets) else min(enough, right)
+    budgets = least + np.linspace(0, 1, _BUDGETS + 1) ** 2 * (last - least)
     return np.append(budgets, [own, right]).clip(1e-100, 1e100)

@@ -352,3 +352,47 @@ fn thin<T: Copy>(tried: &mut Vec<(Partial, T)>, rise: f64, price: f64) -> f64 {
     *tried = kept;
     thinned
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::knapsack;
+    use crate::random::{Purpose, Stream};
+
+    /// The worths of the quick split and of the exact one, for five jobs with random offers.
+    fn worths(seed: u64, concave: bool) -> (f64, f64) {
+        let job = |job| {
+            let draws = Stream::new(seed, job, Purpose::Jobs);
+            let mut slopes: Vec<_> = (0..6).map(|at| draws.uniform(at).powi(3)).collect();
+            if concave {
+                slopes.sort_by(|a, b| b.total_cmp(a));
+            }
+            let mut offers = vec![Offer { amount: 0.05 * draws.uniform(6), worth: 0.0 }];
+            for (at, slope) in slopes.into_iter().enumerate() {
+                let amount = 0.2 * draws.uniform(7 + at as u64);
+                offers.push(sum([offers[at], Offer { amount, worth: slope * amount }]));
+            }
+            offers
+        };
+        let offers: Vec<_> = (0..5).map(job).collect();
+        let exact = Interrupt::never(|never| best(offers.clone(), 1.0, never)).unwrap();
+        assert!(exact.gap < 1e-7 && exact.amounts.iter().sum::<f64>() < 1.0 + 1e-12);
+        let taken = offers.iter().zip(&exact.amounts).map(|(own, &at)| polyline::at(own, at));
+        (knapsack::best(&offers).worth, sum(taken).worth)
+    }
+
+    #[test]
+    fn the_quick_solver_agrees_on_concave_offers() {
+        for (quick, exact) in (0..200).map(|seed| worths(seed, true)) {
+            assert!((quick - exact).abs() < 1e-12, "{quick} {exact}");
+        }
+    }
+
+    #[test]
+    fn the_quick_solver_is_never_better_and_seldom_worse() {
+        let ratios: Vec<_> =
+            (0..200).map(|seed| worths(seed, false)).map(|(quick, exact)| quick / exact).collect();
+        assert!(ratios.iter().all(|ratio| (0.97..1.0 + 1e-7).contains(ratio)), "{ratios:?}");
+        assert!(ratios.iter().filter(|&&ratio| ratio < 1.0 - 1e-7).count() <= 10, "{ratios:?}");
+    }
+}

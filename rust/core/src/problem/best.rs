@@ -191,7 +191,7 @@ impl Problem {
 fn fair_split(offers: &[Vec<Offer>], budget: f64, interrupt: &mut Interrupt) -> Result<Vec<f64>> {
     let share = |offer: &Offer| Offer { amount: offer.amount / budget, ..*offer };
     let shares: Vec<_> = offers.iter().map(|own| own.iter().map(share).collect()).collect();
-    let split = fair::leximin_until(&shares, &Constraints::default(), interrupt)?;
+    let split = fair::search(&shares, interrupt)?;
     let amount = |((share, shares), own): ((f64, &Vec<Offer>), &Vec<Offer>)| {
         let next = shares.partition_point(|offer| offer.amount < share).min(own.len() - 1);
         // The search for the level cannot tell the places on a cliff apart.

@@ -281,3 +281,22 @@ impl Chance<f64> for Response {
         self.segment(amount).chance(amount)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::planner::{knapsack::Offer, polyline};
+
+    /// A response keeps its points by column, so that the lanes can read its segments.
+    #[test]
+    fn a_response_is_read_as_the_planner_reads_a_polyline() {
+        let (amounts, rates) = ([0.0, 0.2, 0.3, 0.7, 0.9], [0.1, 0.4, 0.4, 0.8, 0.8]);
+        let response = Response::new(&amounts, &rates).unwrap();
+        let points = [0, 1, 2, 3, 4].map(|at| Offer { amount: amounts[at], worth: rates[at] });
+        for x in (0..=100).map(|at| f64::from(at) / 100.0) {
+            assert!((response.chance(x) - polyline::at(&points, x).worth).abs() < 1e-15);
+            let reached = polyline::reach(&points, |point| point.worth, x).unwrap_or(9.0);
+            assert!((response.need(x).min(9.0) - reached).abs() < 1e-15);
+        }
+    }
+}
