@@ -140,6 +140,7 @@ CALLS = {
     "calling a Response": lambda: partial(convex(1, 10**5)[0], uniform(5 * 10**6)),
     "Markov": markov,
     "Problem.rates": lambda: partial(al.Problem(convex(2, 10**5)).rates, uniform(2 * 10**6, 2)),
+    "the best split of cut-offs": lambda: reward_of(uniform(2 * 10**6), 10**6),
     "the best split of responses": lambda: reward_of(convex(6, 10**5), 2.5),
     "the best splits for loads": lambda: reward_of(cliffs(4, 300), load=uniform(10**5, 4)),
     "the fair split": lambda: reward_of(cliffs(100, 30) * 1000, 10**4, objective="fair"),

@@ -16,6 +16,7 @@ use crate::error::raise;
 use crate::problem::Problem;
 use crate::signals::{interruptible, interruptible_if, with_progress};
 
+type Column<'py, T> = Bound<'py, PyArray1<T>>;
 type Table<'py> = PyReadwriteArray2<'py, f64>;
 
 /// One policy with one seed, on problems that have the same number of jobs.
@@ -178,7 +179,7 @@ impl Stepper {
         &mut self,
         limits: PyReadonlyArray1<'py, f64>,
         budget: f64,
-    ) -> PyResult<(Bound<'py, PyArray1<bool>>, Bound<'py, PyArray1<f64>>)> {
+    ) -> PyResult<(Column<'py, bool>, Column<'py, f64>)> {
         let (py, limits, slow) = (limits.py(), limits.as_slice()?, self.runs.is_slow());
         let turns = interruptible_if(py, slow, |stop| self.runs.take_turn(limits, budget, stop))?;
         let finished = PyArray1::from_iter(py, turns.iter().map(|turn| turn.finished));

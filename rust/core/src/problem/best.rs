@@ -28,11 +28,8 @@ impl Problem {
     fn solve(&self, row: usize, interrupt: &mut Interrupt) -> Result<Best> {
         let (budget, plain) = (self.budget, self.conditions.is_plain());
         if plain && self.others.is_empty() {
-            interrupt.advance(self.jobs())?;
-            return Ok(Best {
-                amounts: fill::greedy(&self.cutoffs, &self.values, budget),
-                gap: 0.0,
-            });
+            let amounts = fill::greedy_until(&self.cutoffs, &self.values, budget, interrupt)?;
+            return Ok(Best { amounts, gap: 0.0 });
         }
         let mut offers = Vec::with_capacity(self.jobs());
         for job in 0..self.jobs() {
