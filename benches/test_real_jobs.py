@@ -43,7 +43,7 @@ def test_late_outcomes(against_plain, policy, jobs, delay, runs, floor, goal):
     [(3, 2, 0.35, 0.8), (3, 4, 0.3, None), (12, 2, 0.3, None), (100, 2, 0.2, None)],
 )
 def test_markov_jobs(against_plain, jobs, states, floor, goal):
-    ours = simulation(drifting(jobs, states), 4000, 32 if jobs < 50 else 4, "adaptive")
+    ours = simulation(drifting(jobs, states), 10_000, 64 if jobs < 10 else 16, "adaptive")
     against_plain(f"adaptive, {jobs} Markov jobs of {states} states", ours, floor, goal)
 
 
@@ -67,7 +67,9 @@ def test_a_load(against_plain, jobs, usual):
     [(2, 2**12, 0.045, 0.15), (2, 2**16, 0.1, 0.15), (20, 2**12, 0.045, None)],
 )
 def test_thompson(against_plain, jobs, horizon, floor, goal):
-    ours = simulation(TWO if jobs == 2 else rising(jobs), horizon, 8, "thompson")
+    ours = simulation(
+        TWO if jobs == 2 else rising(jobs), horizon, max(8, 2**19 // (jobs * horizon)), "thompson"
+    )
     against_plain(f"thompson, {jobs} jobs, {horizon:,} steps", ours, floor, goal)
 
 
