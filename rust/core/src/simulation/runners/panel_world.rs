@@ -1,6 +1,8 @@
 //! The jobs that a panel plays against: their outcomes may be late or counted, and they may drift
 //! or have a load.
 
+use std::hint::black_box;
+
 use super::chains::{AHEAD, Chains};
 use super::loads::StepLoads;
 use super::{Run, streams};
@@ -160,6 +162,8 @@ impl<'a, V: Lanes> PanelWorld<'a, V> {
         );
     }
 
+    /// The steps are hidden from the compiler, which would else put them in the lanes of AVX-512
+    /// and scatter the results.
     #[inline(never)]
     fn draw_ahead(&mut self, first: u64) {
         let (zero, shape) = (self.regret.splat(0.0), self.shape);
@@ -167,13 +171,13 @@ impl<'a, V: Lanes> PanelWorld<'a, V> {
             #[inline(always)]
             || {
                 for (draw, step) in self.draws.iter_mut().zip(first..) {
-                    *draw = Stream::uniforms(&self.steps, step, zero);
+                    *draw = Stream::uniforms(&self.steps, black_box(step), zero);
                 }
                 if !self.drift {
                     return;
                 }
                 for (parts, step) in self.parts.iter_mut().zip(first..) {
-                    Stream::parts::<V>(&self.moves, step, parts);
+                    Stream::parts::<V>(&self.moves, black_box(step), parts);
                 }
                 let mut draws = [zero; AHEAD];
                 self.best_in_states = draws;
