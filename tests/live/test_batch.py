@@ -120,7 +120,7 @@ def test_leaving_the_vectors_changes_no_run(policy, within_a_step):
     np.testing.assert_allclose(play(twin, [2, 4, 3], 40), play(batch, [2, 4, 3], 40), rtol=1e-9)
 
 
-@pytest.mark.parametrize("policy", ["equal", "adaptive"])
+@pytest.mark.parametrize("policy", ["equal", "adaptive", "robust"])
 def test_the_first_run_is_an_allocator_with_the_same_settings(policy):
     options = {"budget": 64, "unit": 2, "minimum": [4, 0, 0], "maximum": 30, "seed": 3}
     options |= {"targets": 0.8} if policy == "robust" else {}

@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import allotment as al
 from support import each, play
@@ -78,3 +79,42 @@ def test_a_least_budget_needs_targets_and_curves():
         al.Allocator(2, "robust").least_budget()
     with pytest.raises(ValueError, match="'robust'"):
         al.Allocator(al.Problem([1, 2], targets=0.5), "equal").least_budget()
+
+
+def trained_on(problem, policy="robust", steps=300):
+    allocator = al.Allocator(problem, policy, seed=0)
+    environment = al.Environment(problem, seed=0, trials=200)
+    for _ in range(steps):
+        amounts = allocator.allocate(load=environment.load)
+        allocator.observe(environment.step(amounts), **environment.feedback)
+    return allocator
+
+
+def test_each_job_says_how_it_stands_against_its_target():
+    jobs = {"small": 10, "large": 100, "flaky": al.Response([5], [0.5]), "other": 1}
+    targets = {"small": 0.9, "large": 0.95, "flaky": 0.9}
+    explanation = trained_on(al.Problem(jobs, 100, targets=targets), steps=3000).explain()
+    standings = [record.standing for record in explanation]
+    assert standings == ["met", "lacks budget", "out of reach", None]
+    assert "out of reach" in str(explanation)
+
+
+@pytest.mark.parametrize(
+    ("policy", "load"), [("robust", None), ("robust", [2, 5]), ("curves", None)]
+)
+def test_the_least_budget_and_what_is_unspent(policy, load):
+    problem = al.Problem([10, 20], 400, targets=0.8, load=load)
+    allocator, least = trained_on(problem, policy), problem.least_budget()
+    estimate, lower, upper = allocator.least_budget()
+    assert lower <= estimate <= upper
+    assert estimate == pytest.approx(least, rel=0.1)
+    assert allocator.explain().unspent == pytest.approx(400 - least, abs=least / 2)
+
+
+def test_the_plots_are_for_each_unit_of_load():
+    allocator = trained_on(al.Problem([10, 20], 400, targets=0.8, load=[2, 5]))
+    ax = allocator.plot_curves(Figure().add_subplot(), color="red")
+    assert (ax.get_xlabel(), ax.lines[1].get_color()) == ("amount for each unit of load", "red")
+    assert np.interp(16, *ax.lines[1].get_data()) == pytest.approx(0.8, abs=0.05)
+    budgets, worths = allocator.plot_budget(Figure().add_subplot()).lines[0].get_data()
+    assert np.interp(400, budgets, worths) == pytest.approx(0.8 * (2 + 5))

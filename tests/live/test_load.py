@@ -51,7 +51,7 @@ def test_the_units_of_the_load_do_not_matter(policy):
     assert np.array_equal(splits[:20], splits[20:])
 
 
-@each([*LEARNERS, al.Equal()])
+@each([*HEARING, al.Equal()])
 def test_no_load_gets_the_minimum_and_teaches_nothing(policy):
     allocator = al.Allocator(2, policy, budget=50, minimum=3, seed=0)
     allocator.allocate(load=[10, 10])

@@ -153,3 +153,36 @@ def test_a_log_with_times_teaches_what_its_rows_do():
     told = al.Allocator(["a", "b"], "robust", **options)
     told.observe([[1, 0], [0, 1]], amounts=[[9, 9], [4, 4]], used=[[5, 9], [None, 1]])
     assert pickle.dumps(logged) == pickle.dumps(told)
+
+
+@pytest.mark.parametrize("policy", ["equal", "robust"])
+@pytest.mark.parametrize("turns", [False, True])
+def test_an_allocator_that_is_told_what_was_used_plays_as_the_simulator_does(policy, turns):
+    jobs = [al.Response([4, 16, 64], [0.3, 0.6, 0.9]), al.Response([2, 8], [0.5, 1]), 30]
+    problem = al.Problem(jobs, 32, values=[1, 2, 1], minimum=[0, 0, 2], turns=turns)
+    allocator = al.Allocator(problem, policy, seed=0)
+    environment = al.Environment(problem, seed=0, used=True)
+    for _ in range(60):
+        if turns:
+            for turn in allocator.turns():
+                turn.report(*environment.take_turn(turn.amount))
+        else:
+            allocator.observe(environment.step(allocator.allocate()), **environment.feedback)
+    result = al.simulate(problem, policy, 60, runs=1, seed=0, used=True)
+    assert [record.amount for record in allocator.explain()] == pytest.approx(result.amounts[0])
+    assert environment.regret == pytest.approx(result.regret[0, -1])
+
+
+def test_jobs_keep_what_they_have_learnt_in_another_order():
+    allocator = al.Allocator(NAMES, "robust", budget=60, minimum=[1, 2, 3], seed=0)
+    for _ in range(20):
+        limits(allocator.turns(load=[1, 2, 3]))
+    curves = allocator.curves()
+    allocator._reorder(["c", "a", "b"])
+    assert (
+        allocator.minimum.tolist() == [record.load for record in allocator.explain()] == [3, 1, 2]
+    )
+    assert all(np.array_equal(curve, curves[name]) for name, curve in allocator.curves().items())
+    assert list(limits(allocator.turns())) == ["c", "a", "b"]
+    with pytest.raises(ValueError, match="each job once"):
+        allocator._reorder(["a", "a", "b"])
