@@ -102,6 +102,11 @@ pub trait Belief: Clone + Send + Sync + Serialize + DeserializeOwned {
         1.0
     }
 
+    /// Whether short runs of failures are part of how the job behaves, and so no outages.
+    fn has_lulls(&self) -> bool {
+        false
+    }
+
     /// Whether a state that was loaded is free of anything that could cause a panic.
     fn is_valid(&self) -> bool;
 }

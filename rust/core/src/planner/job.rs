@@ -100,7 +100,7 @@ impl<B: Belief> Job<B> {
     }
 
     /// For a model that sets the optimistic rates after the fit.
-    pub fn belief_and_forecasts(&mut self) -> (&B, &mut [Forecast]) {
+    pub fn belief_and_forecasts(&mut self) -> (&B, &mut Vec<Forecast>) {
         (&self.belief, &mut self.forecasts)
     }
 
@@ -150,8 +150,12 @@ impl<B: Belief> Job<B> {
     pub fn observe(&mut self, sample: Sample, room: Room) {
         self.traffic.observe(sample);
         (self.age, self.unplanned) = (self.age + 1.0, self.unplanned + 1.0);
-        // To fail with nothing is no news.
-        if sample.trials < LEAST_TRIALS || (sample.amount == 0.0 && sample.successes == 0.0) {
+        if sample.trials < LEAST_TRIALS {
+            return;
+        }
+        // To fail with nothing is no sign of an outage or a change.
+        if sample.amount == 0.0 && sample.successes == 0.0 {
+            self.stale |= !B::KEEPS_OLD_SAMPLES && self.belief.observe(sample, &[]) != News::None;
             return;
         }
         self.elasticity.observe(sample);
