@@ -46,14 +46,15 @@ nav:
       - tutorial.md
       - policies.md
   - Guides:
+      - service.md
       - run-live.md
       - nightly.md
       - pace-a-stock.md
-      - simulate.md
-      - own-policy.md
-      - fit-a-log.md
       - share-a-cache.md
       - redis.md
+      - fit-a-log.md
+      - simulate.md
+      - own-policy.md
   - How it works:
       - robust.md
       - curves.md
