@@ -3,6 +3,8 @@
 use super::Trace;
 use crate::Interrupt;
 use crate::Result;
+use crate::planner::exact;
+use crate::planner::knapsack::Offer;
 
 /// A split that never changes, and each tenant's hits under it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -51,24 +53,17 @@ pub(super) fn equal_and_best(
     Ok((equal.clone(), if wins { best } else { equal }))
 }
 
-/// Dynamic programming, which is exact for curves of any shape.
+/// The whole parts that give the most hits. `curves` has each tenant's hits with each number of them.
 fn best_parts(curves: &[Vec<u64>], parts: usize, interrupt: &mut Interrupt) -> Result<Vec<usize>> {
-    let mut most = vec![0; parts + 1];
-    let mut choices = Vec::new();
-    for curve in curves {
-        interrupt.advance(parts * parts)?;
-        let best_within = |room: usize| {
-            (0..=room).map(|own| (curve[own] + most[room - own], own)).max().unwrap_or_default()
-        };
-        let choice: Vec<usize>;
-        (most, choice) = (0..=parts).map(best_within).unzip();
-        choices.push(choice);
-    }
-    let mut room = parts;
-    let mut chosen = vec![0; curves.len()];
-    for (own, choice) in chosen.iter_mut().zip(&choices).rev() {
-        *own = choice[room];
-        room -= *own;
-    }
+    // Each rise is a step, so that a piece of a part is worth nothing.
+    let offers = |hits: &Vec<u64>| {
+        let offer = |amount, part: usize| Offer { amount, worth: hits[part] as f64 };
+        let step = |part| [offer(part as f64 - 0.5, part - 1), offer(part as f64, part)];
+        let rises = (1..=parts).filter(|&part| hits[part] > hits[part - 1]);
+        std::iter::once(offer(0.0, 0)).chain(rises.flat_map(step)).collect()
+    };
+    let best = exact::best(curves.iter().map(offers).collect(), parts as f64, interrupt)?;
+    let mut chosen: Vec<_> = best.amounts.iter().map(|&amount| amount as usize).collect();
+    chosen[curves.len() - 1] += parts - chosen.iter().sum::<usize>();
     Ok(chosen)
 }
