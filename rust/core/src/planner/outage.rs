@@ -12,6 +12,9 @@ use crate::learner::Sample;
 
 /// Fewer failed steps in a row than this are never an outage.
 const SHORTEST: f64 = 4.0;
+/// A belief that forgets finds its own way back from a shorter run than this, so its job does not
+/// count as down. Probes for a return would push a cache off its cliff again and again.
+const SHORTEST_IF_FORGETFUL: f64 = 40.0;
 /// The copy is made once a run has less chance than this. Up to there it was to be expected.
 const COPY_CHANCE: f64 = 0.2;
 /// A run is an outage if its chance is under this over the square of the job's successful steps,
@@ -59,7 +62,7 @@ impl<B: Belief> Outages<B> {
 
     /// For a job that is known to be down, where `expected` is what it did before.
     pub fn during(before: Checkpoint<B>, expected: Forecast) -> Self {
-        let (steps, most_amount) = (SHORTEST, f64::from(f32::MAX));
+        let (steps, most_amount) = (SHORTEST_IF_FORGETFUL, f64::from(f32::MAX));
         let (successes, copy) = (before.age + 1.0, Some(Box::new(before)));
         let run = FailureRun { steps, failures: steps, chance: 0.0, most_amount, expected, copy };
         Self { run: Some(run), ..Self::new(successes) }
@@ -72,7 +75,13 @@ impl<B: Belief> Outages<B> {
     /// If the present run of failures seems to be an outage, what was expected at its start.
     #[inline]
     pub fn suspected(&self) -> Option<Forecast> {
-        let run = self.run.as_ref().filter(|run| run.steps >= SHORTEST && run.copy.is_some())?;
+        self.unlikely_run(if B::KEEPS_OLD_SAMPLES { SHORTEST } else { SHORTEST_IF_FORGETFUL })
+    }
+
+    /// What was expected at the start of the present run, if it is unlikely and has lasted `steps`.
+    #[inline]
+    fn unlikely_run(&self, steps: f64) -> Option<Forecast> {
+        let run = self.run.as_ref().filter(|run| run.steps >= steps && run.copy.is_some())?;
         let is_unlikely = run.chance * (self.successes + 1.0).powi(2) < OUTAGE_ODDS;
         (is_unlikely && is_on("outages")).then_some(run.expected)
     }
@@ -102,7 +111,10 @@ impl<B: Belief> Outages<B> {
             };
             (run.chance, run.failures) = (run.chance.max(1e-60), run.failures + sample.trials);
         }
-        if run.copy.is_none() && (run.chance < COPY_CHANCE || self.successes == 0.0) {
+        // A cache's first misses are how it fills: a loop that fits still misses for a whole lap.
+        if self.successes == 0.0 && belief.has_lulls() {
+            run.copy = None;
+        } else if run.copy.is_none() && (run.chance < COPY_CHANCE || self.successes == 0.0) {
             run.copy = Some(Box::new(Checkpoint { belief: belief.clone(), age }));
         }
     }
@@ -113,14 +125,22 @@ impl<B: Belief> Outages<B> {
     /// would be misled for good if it was, so it drops those failures in any case.
     #[inline]
     pub fn succeed(&mut self, amount: f64) -> Option<Box<Checkpoint<B>>> {
-        let (was_suspected, uptime) = (self.suspected().is_some(), self.uptime);
-        let is_first =
-            self.successes == 0.0 && B::KEEPS_OLD_SAMPLES && is_on("doubt of first failures");
+        let (was_down, uptime) = (self.suspected().is_some(), self.uptime);
+        let was_unlikely = self.unlikely_run(SHORTEST).is_some();
+        let is_first = self.successes == 0.0;
+        let drops_anyway = is_first && B::KEEPS_OLD_SAMPLES && is_on("doubt of first failures");
         self.successes += 1.0;
-        self.uptime = if was_suspected { 1.0 } else { uptime + 1.0 };
+        self.uptime = if was_unlikely { 1.0 } else { uptime + 1.0 };
         let run = self.run.take()?;
-        let has_ended = was_suspected && uptime >= LEAST_UPTIME && amount <= run.most_amount;
-        run.copy.filter(|_| has_ended || is_first)
+        let copy = run.copy?;
+        let has_ended = if was_down || is_first {
+            amount <= run.most_amount
+        } else {
+            // No probe has tried the former amount, so any success ends a short run. A job that
+            // really needs more fails again at once, and then lacks the uptime.
+            !copy.belief.has_lulls() && is_on("short outages")
+        };
+        (drops_anyway || was_unlikely && has_ended && uptime >= LEAST_UPTIME).then_some(copy)
     }
 
     pub fn is_valid(&self) -> bool {

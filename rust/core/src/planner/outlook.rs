@@ -1,9 +1,10 @@
 //! Tells a model what the other jobs would lose, so that it can weigh the cost of exploring.
 
 use super::Planner;
-use super::belief::{Model, Outlook};
+use super::belief::{Forecast, Model, Outlook};
 use super::knapsack::{self, Offer};
 use super::offers::Rates;
+use super::polyline;
 use crate::objective::Constraints;
 
 /// The part of the budget that is taken away to find its price.
@@ -35,7 +36,24 @@ impl<M: Model> Planner<M> {
             let outlook = Outlook { best, weight, price, budget: room.budget, worth, lead };
             let scope = self.jobs[job].scope(room);
             let (belief, forecasts) = self.jobs[job].belief_and_forecasts();
+            if constraints.unit > 0.0 {
+                *forecasts = at_whole_units(forecasts, constraints, room.budget);
+            }
             self.model.explore(job, belief, (&scope, &outlook), forecasts);
         }
     }
+}
+
+/// The forecasts at the whole units around each. Doubt of an amount between two could never be
+/// resolved, so it would draw visits for ever. `budget` is in the forecasts' amounts.
+fn at_whole_units(forecasts: &[Forecast], constraints: &Constraints, budget: f64) -> Vec<Forecast> {
+    let shares = forecasts.iter().map(|own| own.amount / budget);
+    let around = |share| [constraints.round_down(share), constraints.round_up(share)];
+    let mut whole: Vec<Forecast> = Vec::new();
+    for amount in shares.flat_map(around).map(|share| share * budget) {
+        if whole.last().is_none_or(|last| amount > last.amount) {
+            whole.push(polyline::at(forecasts, amount));
+        }
+    }
+    whole
 }

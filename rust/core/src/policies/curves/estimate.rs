@@ -29,6 +29,9 @@ pub struct Estimate {
     pub waiting: Vec<Sample>,
     pub samples: f64,
     pub last_trials: f64,
+    /// Whether its amount takes time to fill, as of the last review.
+    #[serde(default)]
+    pub is_cache: bool,
 }
 
 impl Estimate {
@@ -46,6 +49,7 @@ impl Estimate {
             waiting,
             samples: 0.0,
             last_trials: 1.0,
+            is_cache: false,
         }
     }
 
@@ -71,9 +75,13 @@ impl Estimate {
         if let Some(&last) = self.waiting.last().filter(|_| is_on("moving knots")) {
             self.sharpen(&last);
         }
-        let blocks: Vec<_> =
-            self.waiting.chunks_exact(BLOCK).map(|block| self.block(block)).collect();
-        self.waiting.drain(..blocks.len() * BLOCK);
+        let mut samples: Vec<_> =
+            self.waiting.drain(..self.waiting.len() / BLOCK * BLOCK).collect();
+        // A block of unlike amounts shows only the mean of their rates.
+        if swings(&samples) && is_on("sorting by amount") {
+            samples.sort_by(|a, b| a.amount.total_cmp(&b.amount));
+        }
+        let blocks: Vec<_> = samples.chunks(BLOCK).map(|block| self.block(block)).collect();
         blocks.iter().for_each(|block| self.regression.add(block, &self.noise));
 
         let mut belief = Gaussian::new(&self.regression, &self.sites);
@@ -97,6 +105,15 @@ impl Estimate {
         }
         self.regression.fade(libm::exp(-fading));
         belief
+    }
+
+    /// Whether a whole block has just failed that should have had many successes.
+    fn has_collapsed(&self) -> bool {
+        let ([.., block], []) = self.waiting.as_chunks::<BLOCK>() else { return false };
+        let expected = |sample: &Sample| sample.trials * self.rate(sample.amount);
+        block.iter().all(|sample| sample.successes == 0.0)
+            && block.iter().map(expected).sum::<f64>() > MISSED
+            && is_on("review after a collapse")
     }
 
     /// What a block adds to the error of a mean over many, in variances of one trial.
@@ -163,6 +180,13 @@ impl Estimate {
     }
 }
 
+/// Whether the amounts go back and forth, as they do under a budget or a load that keeps changing.
+fn swings(samples: &[Sample]) -> bool {
+    let amounts = || samples.iter().map(|sample| sample.amount);
+    let range = amounts().fold(0.0, f64::max) - amounts().fold(f64::INFINITY, f64::min);
+    amounts().zip(amounts().skip(1)).map(|(a, b)| (a - b).abs()).sum::<f64>() > SWINGS * range
+}
+
 impl Belief for Estimate {
     const KEEPS_OLD_SAMPLES: bool = false;
 
@@ -176,7 +200,7 @@ impl Belief for Estimate {
             self.waiting.push(sample);
         }
         if self.waiting.len() < MOST_WAITING {
-            return News::None;
+            return if self.has_collapsed() { News::Refit } else { News::None };
         }
         self.fit();
         News::Refit
@@ -213,6 +237,11 @@ impl Belief for Estimate {
 
     fn trials(&self) -> f64 {
         self.noise.blocks.min(LONGEST_MEMORY) / self.block_variance()
+    }
+
+    /// A scan through new keys is a run of misses that no amount would have prevented.
+    fn has_lulls(&self) -> bool {
+        self.is_cache
     }
 
     fn is_valid(&self) -> bool {

@@ -15,10 +15,11 @@ pub fn add_bonus(
     curves: &Curves,
     job: usize,
     estimate: &Estimate,
-    view: (&Scope, &Outlook),
+    (scope, outlook): (&Scope, &Outlook),
     forecasts: &mut [Forecast],
 ) {
-    let (&Scope { share, trials, .. }, &Outlook { best, weight, price, budget, .. }) = view;
+    let &Scope { share, trials, .. } = scope;
+    let &Outlook { best, weight, price, budget, worth, lead } = outlook;
     if estimate.samples < HOLD {
         forecasts
             .iter_mut()
@@ -40,8 +41,13 @@ pub fn add_bonus(
     };
     // Drift can pass for a slope, so it takes a clear reason to leave the equal split.
     let excess = estimate.noise.excess(BLOCK as f64 * trials);
-    let common = square((view.1.worth / RARE).min(1.0));
-    let pull = PULL * price * excess * common / (1.0 + LEAD_RELIEF * view.1.lead);
+    let common = square((worth / RARE).min(1.0));
+    let pull = PULL * price * excess * common / (1.0 + LEAD_RELIEF * lead);
+    let pull = if is_on("pull toward the equal split") { pull } else { 0.0 };
+    // The prior's slope alone lets a job with nearly all the trials outbid the others, and they are
+    // worth too little to pay for a test of it. Such a test would empty a cache, though.
+    let is_doubted = !estimate.is_cache && is_on("doubt of a dominant job");
+    let doubt = if is_doubted { DOMINANT_DOUBT * libm::pow(weight, DOMINANCE) } else { 0.0 };
 
     // The covariance of each part with the rise from the best amount to each knot.
     let covariance = Gaussian::new(&estimate.regression, &estimate.sites).covariance;
@@ -92,6 +98,9 @@ pub fn add_bonus(
             prize += chance * (gap - loss).max(0.0);
             let steps = HOLD + TELL * noise * hold / square(gap + 1e-3) + filling;
             (bonus, below) = (bonus + boost(amount) * cliff_future * prize / steps, amount);
+        }
+        if (share / NUDGE..best.min(held / NUDGE)).contains(&amount) {
+            bonus += (doubt * variance.sqrt()).min(best_rate - rate);
         }
         if bonus.is_finite() {
             forecast.optimistic = rate + bonus - pull * (amount - share).abs() / (budget * weight);

@@ -58,9 +58,12 @@ impl Model for Curves {
         }
     }
 
-    fn pool<'a>(&mut self, _beliefs: impl Iterator<Item = &'a mut Estimate>) {
+    fn pool<'a>(&mut self, estimates: impl Iterator<Item = &'a mut Estimate>) {
         self.failures = self.fills.iter().map(|fill| fill.failures).sum();
         self.guess = fill::likeliest(&self.fills, &self.fill_rates);
+        let trials: f64 = self.fills.iter().map(|fill| fill.trials).sum();
+        let is_cache = trials > 0.0 && self.fill_rates[self.guess] * trials < FASTEST_FILL;
+        estimates.for_each(|estimate| estimate.is_cache = is_cache);
     }
 
     fn explore(

@@ -8,10 +8,14 @@
 
 /// The steps that are averaged into one block. More would blur a move, and fewer cost time.
 pub const BLOCK: usize = 4;
+/// Samples are sorted before that if their amounts travel more than this many times their range.
+pub const SWINGS: f64 = 2.5;
 /// The first steps between reviews, on average. A shorter visit is over before it shows.
 pub const HOLD: f64 = 12.0;
 /// The steps added to a hold for each step of age, as reviews take time and bring ever less news.
 pub const HOLD_GROWTH: f64 = 0.002;
+/// A block without a success ends the hold, if it should have had this many.
+pub const MISSED: f64 = 10.0;
 /// The age at which holds stop growing, so that a change is still met in good time.
 pub const OLDEST: f64 = 20000.0;
 
@@ -122,18 +126,17 @@ pub const NEARLY_ALL: f64 = 0.034;
 /// Added to that, over the trials of a step: a few trials cannot show so small a cliff.
 pub const SPARSE: f64 = 2.1;
 /// How much likelier a cliff is for a job that nearly always fails, as a loop does.
-pub const LOW_RATE_BOOST: f64 = 8.0;
+pub const LOW_RATE_BOOST: f64 = 3.5;
 /// The same for a job that has no successes at all.
-pub const NO_SUCCESS_BOOST: f64 = 25.0;
-/// A run of failures shorter than this part of a job's life may be a lull, so that factor then holds only
-/// up to an equal share. Were the lull to end during a visit above, it would look like a cliff.
+pub const NO_SUCCESS_BOOST: f64 = 75.0;
+/// A run of failures shorter than this part of a job's life may be a lull. That factor then holds
+/// only up to an equal share, as a lull that ended during a visit above would look like a cliff.
 pub const LULL: f64 = 0.5;
 /// The steps without a success after which a job has none at all, and the least trials in them.
 pub const FAILED_STEPS: f64 = 20.0;
 pub const FAILED_TRIALS: f64 = 100.0;
 /// The rate that a new job is credited with at an equal share. It outbids any curve.
 pub const NEW_WORTH: f64 = 1e6;
-
 /// Scales the steps that it takes to tell a cliff from noise.
 pub const TELL: f64 = 1.6;
 /// How fast samples from both sides of a cell rule out a cliff in it.
@@ -144,6 +147,11 @@ pub const PULL: f64 = 0.55;
 pub const LEAD_RELIEF: f64 = 66.0;
 /// The pull fades below this rate of all jobs together, where no lead could grow to weaken it.
 pub const RARE: f64 = 0.2;
+/// A job that has nearly all the trials is tried with less, unless its rate would be lower there
+/// by this many standard deviations.
+pub const DOMINANT_DOUBT: f64 = 4.0;
+/// The doubt is scaled by this power of its part of the trials, so it is slight under four fifths.
+pub const DOMINANCE: f64 = 16.0;
 
 // Filling
 
@@ -155,6 +163,8 @@ pub const LARGEST_FILL_RATE: f64 = 0.01;
 pub const FILL_RATE_RATIO: f64 = 3.0;
 /// A guess under which the budget would take more steps than this to fill is left out.
 pub const SLOWEST_FILL: f64 = 2000.0;
+/// Jobs whose trials of one step could fill this many budgets are not taken for a cache's tenants.
+pub const FASTEST_FILL: f64 = 10.0;
 /// The score by which a guess must beat "at once", so that chance does not pick one.
 pub const HEAD_START: f64 = 15.0;
 /// The factor that favours one unit a failure, which is exact for a cache of entries.
