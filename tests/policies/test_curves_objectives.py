@@ -49,3 +49,20 @@ def test_a_job_that_was_down_is_tried_again(start, options):
         "cliffs", 50, lambda step: not 0 <= step - start < 400, budget=1.6, **options
     )
     assert rates[0] >= 0.89
+
+
+@pytest.mark.parametrize(
+    ("first", "most"),
+    [(lambda step: 0, 0.1), (lambda step: step < 500, 0.1), (lambda step: 0.6, 0.65)],
+    ids=["down", "falls", "low"],
+)
+def test_a_job_that_cannot_meet_its_target_does_not_take_the_budget(first, most):
+    amounts, rates = settled("ramps", 50, first, budget=4, targets=0.9)
+    assert rates[1:].min() >= 0.9
+    assert amounts[0] < 4 * most
+
+
+@pytest.mark.parametrize("start", [0, 500])
+def test_a_job_that_is_down_does_not_pull_the_others_down(start):
+    _, rates = settled("ramps", 50, lambda step: step < start, budget=0.8, objective="fair")
+    assert rates[1:].min() >= 0.9 * 0.98 * 0.8 / NEEDS[1:].sum()

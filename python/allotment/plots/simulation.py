@@ -118,7 +118,7 @@ def amounts(
         layers.append(means[:, order[len(shown) :]].sum(axis=1))
         names.append(f"{rest:,} more")
     ax.stackplot(rows + 1, layers, **styled(style, labels=names, alpha=0.8, step="pre"))
-    dashed = {"color": "black", "linestyle": "dashed", "linewidth": 0.8}
+    dashed: dict[str, Any] = {"color": "black", "linestyle": "dashed", "linewidth": 0.8}
     if best is not None and best.ndim == 1:
         ax.hlines(np.cumsum(best[shown]), 1, rows[-1] + 1, label="best split", **dashed)
     elif best is not None:

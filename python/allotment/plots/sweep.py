@@ -88,7 +88,7 @@ def plot_sweep(
         axes[0].legend()
     else:
         figure.supylabel(meaning, fontsize="medium")
-        legend = {line.get_label(): line for panel in axes for line in panel.lines}
+        legend = {str(line.get_label()): line for panel in axes for line in panel.lines}
         figure.legend(legend.values(), legend, loc="outside upper center", ncols=4)
     return figure
 

@@ -68,6 +68,12 @@ impl Constraints<'_> {
         self.targets.get(job).copied().filter(|&target| target > 0.0)
     }
 
+    /// The rate that `job` is brought up to, if any: its target, or in a fair split 1.
+    #[inline]
+    pub fn aim(&self, job: usize) -> Option<f64> {
+        self.target(job).or(self.fair.then_some(1.0))
+    }
+
     /// The least that `job` may get in this step.
     #[inline]
     pub fn minimum(&self, job: usize) -> f64 {

@@ -4,9 +4,10 @@ use allotment_core::live::{JobSettings, Live, Report, Settings, Units, seal};
 use allotment_core::policies::{Feature, Policy};
 use serde_json::{Value, json};
 
-const POLICIES: [&str; 9] = [
+const POLICIES: [&str; 10] = [
     r#"{"name": "cucb", "parts": 4}"#,
     r#"{"name": "curves"}"#,
+    r#"{"name": "robust"}"#,
     r#"{"name": "optimistic", "horizon": 100, "weighted": true}"#,
     r#"{"name": "anytime", "c": 2.5}"#,
     r#"{"name": "adaptive"}"#,

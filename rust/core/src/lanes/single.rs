@@ -8,9 +8,19 @@ use std::sync::OnceLock;
 
 use super::{Instructions, Kernel, Lanes, Level};
 
-/// Runs `work` with the widest instructions in use. Mark the closure `#[inline(always)]`.
+/// Runs a closure with the widest instructions in use. All that it calls must be inlined.
+macro_rules! vectorized {
+    (|| $work:expr $(,)?) => {
+        $crate::lanes::single::with_widest(
+            #[inline(always)]
+            || $work,
+        )
+    };
+}
+pub(crate) use vectorized;
+
 #[inline(always)]
-pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+pub fn with_widest<T>(work: impl FnOnce() -> T) -> T {
     struct Work<F>(F);
     impl<T, F: FnOnce() -> T> Kernel for Work<F> {
         type Output = T;
@@ -45,13 +55,14 @@ pub fn ln(x: f32) -> f32 {
     (exponent as f32).mul_add(LN_2, (f * f).mul_add(polynomial(f, SERIES), f))
 }
 
-/// e^x to five digits, held between e^-40 and e^40.
+/// e^x to five digits, held between e^-30 and e^30. Products of a few then stay clear of the
+/// subnormal numbers, which are slow.
 #[inline(always)]
 pub fn exp(x: f32) -> f32 {
     /// A fit of (2^f - 1) / f, for f from -½ to ½.
     const SERIES: [f32; 5] = [LN_2, 0.24022348, 0.05550357, 0.009666374, 0.0013390867];
     const ROUND: f32 = 1.5 * (1 << 23) as f32;
-    let doublings = max(min(x, 40.0), -40.0) * LOG2_E;
+    let doublings = max(min(x, 30.0), -30.0) * LOG2_E;
     let whole = doublings + ROUND;
     let f = doublings - (whole - ROUND);
     let power = f.mul_add(polynomial(f, SERIES), 1.0);
@@ -70,7 +81,7 @@ mod tests {
 
     #[test]
     fn they_agree_with_double_precision() {
-        for x in (-3990..3990).map(|at| at as f32 / 100.0) {
+        for x in (-2990..2990).map(|at| at as f32 / 100.0) {
             let exact = math::exp(f64::from(x));
             assert!((f64::from(super::exp(x)) / exact - 1.0).abs() < 5e-6, "{x}");
             let exact = (exact as f32, math::ln(f64::from(exact as f32)));

@@ -19,7 +19,7 @@ const FEWEST: usize = 20;
 /// Exponents are whole multiples of this.
 const STEP: f64 = 0.125;
 /// Twice the gain in log-likelihood for which the exponent moves. The belief then starts again.
-const EVIDENCE: f64 = 20.0;
+const EVIDENCE: f64 = 100.0;
 /// A step counts for at most this many trials, as those of one step tend to fail together.
 const MOST_TRIALS: f64 = 50.0;
 

@@ -8,7 +8,7 @@ use super::belief::{Belief, Forecast, News, Room, Scope};
 use super::elasticity::Elasticity;
 use super::outage::{Checkpoint, Outages};
 use super::polyline;
-use super::probe::{Guess, Prober};
+use super::probe::{Condition, Guess, Prober};
 use super::traffic::Traffic;
 use crate::learner::Sample;
 use crate::random::Stream;
@@ -21,8 +21,11 @@ const MOST_REACH: f64 = 32.0;
 const BULK: f64 = 32.0;
 /// A job is fitted at the latest when its age has grown by this factor and these steps.
 const MOST_GROWTH: (f64, f64) = (1.5, 4.0);
-/// A job that has never succeeded seems down once no amount is believed to give it this rate.
-const HOPELESS: f64 = 0.1;
+/// A job with a target is left to its probes after this many failed steps of an outage.
+const GIVEN_UP: f64 = 30.0;
+/// A job that has never succeeded seems down once it has failed for this many steps, with at least
+/// half of the budget among them.
+const NEVER: f64 = 20.0;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, bound = "")]
@@ -39,6 +42,7 @@ pub struct Job<B: Belief> {
     replaced: bool,
     traffic: Traffic,
     outages: Outages<B>,
+    is_given_up: bool,
     prober: Prober,
     elasticity: Elasticity,
     /// Its steps, or else its samples, since it last changed; and its samples since the last step.
@@ -69,6 +73,7 @@ impl<B: Belief> Job<B> {
             replaced: false,
             traffic,
             outages: Outages::new(age),
+            is_given_up: false,
             prober: Prober::new(age, None),
             elasticity: Elasticity::NEW,
             age,
@@ -124,6 +129,11 @@ impl<B: Belief> Job<B> {
         self.prober.guess()
     }
 
+    /// Whether it is to have no more than the amount of its guess.
+    pub fn is_capped(&self) -> bool {
+        self.prober.is_cap()
+    }
+
     pub fn amount(&self) -> f64 {
         self.amount
     }
@@ -141,8 +151,17 @@ impl<B: Belief> Job<B> {
     pub fn is_down(&self) -> bool {
         match self.outages.has_succeeded() {
             true => self.outages.suspected().is_some(),
-            false => self.age > 0.0 && self.forecasts.iter().all(|own| own.mean < HOPELESS),
+            false => {
+                let (steps, most) = self.outages.failed_run();
+                steps >= NEVER
+                    && self.forecasts.last().is_some_and(|last| 2.0 * most >= last.amount)
+            }
         }
+    }
+
+    /// Whether it has been down for so long that no target should be pursued for it.
+    pub fn is_given_up(&self) -> bool {
+        self.is_given_up
     }
 
     /// `sample` is in shares of the first budget, under its own load.
@@ -211,13 +230,13 @@ impl<B: Belief> Job<B> {
 
     /// Counts a step in which it has work. `reported` is whether any job has since the last.
     #[inline]
-    pub fn start_step(&mut self, reported: bool) {
+    pub fn start_step(&mut self, reported: bool, has_target: bool) {
         let had_nothing = self.amount == 0.0;
         // Callers may well report nothing of a job that was given nothing.
         if std::mem::take(&mut self.unplanned) == 0.0 && had_nothing {
             self.age += 1.0;
         }
-        self.traffic.start_step(had_nothing, reported);
+        self.traffic.start_step(had_nothing, reported, has_target);
     }
 
     /// Whether its forecasts are out of date, or end before `budget`.
@@ -258,7 +277,9 @@ impl<B: Belief> Job<B> {
         for forecast in &mut self.forecasts {
             highest = forecast.mean.max(highest).min(1.0);
             (forecast.mean, forecast.deviation) = (highest, forecast.deviation.min(1.0));
-            forecast.optimistic = forecast.optimistic.max(0.0).min(1.0);
+            if !(0.0..=1.0).contains(&forecast.optimistic) {
+                forecast.optimistic = highest;
+            }
         }
         (self.stale, self.replaced, self.unplanned) = (false, false, self.unplanned.min(1.0));
     }
@@ -274,13 +295,18 @@ impl<B: Belief> Job<B> {
 
     /// Moves its probe on by a step. `most` is the largest amount to try, in the belief's terms.
     #[inline]
-    pub fn probe(&mut self, room: Room, most: f64) {
-        let seeks = B::KEEPS_OLD_SAMPLES;
+    pub fn probe(&mut self, most: f64, target: Option<f64>) {
         let is_down = self.outages.suspected().is_some();
-        if self.prober.is_due(self.age, is_down, seeks) {
-            let scope = Scope { reach: most, ..self.scope(room) };
-            self.prober.start_step((&scope, self.amount), &self.forecasts, is_down, seeks);
-        }
+        self.is_given_up = is_down && self.outages.failed_run().0 >= GIVEN_UP;
+        let state = Condition {
+            age: self.age,
+            amount: self.amount,
+            most,
+            target,
+            is_down,
+            forgets: !B::KEEPS_OLD_SAMPLES,
+        };
+        self.prober.start_step(&state, &self.forecasts);
     }
 
     /// Takes its amount in a new plan, in the belief's terms. `uniform` is a random number.

@@ -5,6 +5,7 @@
 //! [`turns`]. All beliefs are fitted at reviews, which come at growing intervals, and one is fitted
 //! sooner if it has news. Between those, and while the terms stay the same, a step only counts.
 
+mod aim;
 pub mod belief;
 mod elasticity;
 pub mod exact;
@@ -44,7 +45,8 @@ use turns::Schedule;
 const FIRST_VERSION: u64 = 3;
 /// No run gives a larger number, and sums of products of such numbers stay finite.
 const LARGEST: f64 = 1e70;
-/// In a fair split a probe is always paid for, so it asks for at most this many equal shares.
+/// In a fair split a probe is always paid for, so it asks for at most this many times the job's
+/// amount, or an equal share.
 const FAIR_PROBE: f64 = 2.0;
 
 /// Its field names are those of the saved state.
@@ -87,6 +89,7 @@ struct Terms {
     target: Option<f64>,
     fair: bool,
     guess: Option<Guess>,
+    is_given_up: bool,
 }
 
 impl<M: Model> Planner<M> {
@@ -117,6 +120,11 @@ impl<M: Model> Planner<M> {
     fn bidder<'a>(&'a self, constraints: &'a Constraints, index: usize) -> Bidder<'a, M::Belief> {
         let size = self.size(index, constraints.load(index));
         Bidder { job: &self.jobs[index], index, size, constraints }
+    }
+
+    /// Whether some job has no forecasts yet, as before the first step or after a migration.
+    fn is_unfitted(&self) -> bool {
+        self.jobs.iter().any(|job| job.forecasts().is_empty())
     }
 
     /// The random numbers of one job in this step.
@@ -150,9 +158,13 @@ impl<M: Model> Planner<M> {
             }
             let job = &mut self.jobs[index];
             if constraints.is_active(index) {
-                job.start_step(reported);
-                let fair_most = if constraints.fair { FAIR_PROBE / count as f64 } else { 1.0 };
-                job.probe(room, most.min(fair_most) / size);
+                job.start_step(reported, constraints.aim(index).is_some());
+                let fair_most = if constraints.fair {
+                    FAIR_PROBE * (job.amount() * size).max(1.0 / count as f64)
+                } else {
+                    1.0
+                };
+                job.probe(most.min(fair_most) / size, constraints.aim(index));
             }
             let terms = Terms {
                 limits: [constraints.minimum(index), most, constraints.unit],
@@ -161,6 +173,7 @@ impl<M: Model> Planner<M> {
                 target: constraints.target(index),
                 fair: constraints.fair,
                 guess: job.guess(),
+                is_given_up: job.is_given_up(),
             };
             if std::mem::replace(&mut self.plan.terms[index], terms) != terms || is_refitted {
                 changed.push(index);
@@ -209,7 +222,7 @@ impl<M: Model> Learner for Planner<M> {
         if self.plan.amounts.is_empty() {
             let split = self.split(constraints, &changed);
             self.assign(constraints, &split);
-            self.plan.amounts = split;
+            (self.plan.amounts, self.plan.schedule) = (split, OnceLock::new());
         }
         match self.model.pace(constraints.unit / self.first_budget) {
             Some(paces) => self.move_toward_plan(constraints, &paces, amounts),
@@ -220,7 +233,7 @@ impl<M: Model> Learner for Planner<M> {
     fn start_turns(&mut self, constraints: &Constraints, jobs: usize) {
         self.start_step(constraints);
         // The knapsack has not been told what changed.
-        self.plan.knapsack = Knapsack::default();
+        (self.plan.knapsack, self.plan.amounts) = Default::default();
         if self.plan.schedule.get().is_none() {
             let most: Vec<_> =
                 (0..jobs).map(|job| self.limit(constraints, jobs, job, 1.0)).collect();
@@ -233,6 +246,9 @@ impl<M: Model> Learner for Planner<M> {
     }
 
     fn limit(&self, constraints: &Constraints, jobs: usize, job: usize, left: f64) -> f64 {
+        if self.is_unfitted() {
+            return constraints.within_turn(jobs, job, left, left / (jobs - job) as f64);
+        }
         let schedule = self.plan.schedule.get_or_init(|| self.schedule(constraints));
         constraints.within_turn(jobs, job, left, schedule.best(job, left).0)
     }

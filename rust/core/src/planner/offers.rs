@@ -1,5 +1,6 @@
 //! Turns a job's forecasts into the rate that each amount it may have is credited with.
 
+use super::aim::aim;
 use super::belief::{Belief, Forecast};
 use super::job::Job;
 use super::knapsack::Offer;
@@ -7,20 +8,18 @@ use super::polyline;
 use crate::ablation::is_on;
 use crate::objective::Constraints;
 
-/// A target is aimed above by this many standard errors of a rate.
-const MARGIN: f64 = 2.0;
-/// A target is out of reach once it is this many standard deviations above the highest rate.
-const DOUBT: f64 = 2.0;
-/// The last of a job's rise is not paid for if it cannot meet its target anyway: this much, and so
-/// many standard errors.
-const LAST_RISE: f64 = 0.003;
-const LAST_ERRORS: f64 = 1.0;
-/// The weight of optimism for a job that has a target, and in a fair split.
+/// A job with a target gets more than its belief asks for, by this over the root of its trials and
+/// by the share that follows, so that it does not stand on the very edge of a cliff.
+const CLEARANCE: f64 = 0.4;
+const LEAST_CLEARANCE: f64 = 0.004;
+/// A smaller rise is not worth any of a budget that could be saved.
+const LEAST_RISE: f64 = 0.001;
+/// The weight of optimism for a job that has a target. A fair split has none.
 const TARGET_OPTIMISM: f64 = 0.5;
-const FAIR_OPTIMISM: f64 = 0.0;
-/// In a fair split, a rate under this counts as none. Else the doubt under a cliff that cannot be
+
+/// In a fair split, a rate under this part of a job's aim counts as none. Else the doubt under a cliff that cannot be
 /// paid for would hold all other jobs down.
-const LEAST_FAIR_RATE: f64 = 0.01;
+const LEAST_FAIR_RATE: f64 = 0.02;
 
 /// Which rates a split is planned with.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,22 +50,10 @@ impl<B: Belief> Bidder<'_, B> {
         self.constraints.worth(self.index, self.job.traffic().trials(), rate)
     }
 
-    /// The mean rate at which a job with `target` is given no more.
-    fn aim(&self, target: f64) -> f64 {
-        let top = self.forecast(self.constraints.maximum(self.index));
-        let error = |variance: f64| (variance / (self.job.fitted_trials() + 1.0)).sqrt();
-        if top.mean + DOUBT * top.deviation < target {
-            return (top.mean - LAST_RISE - LAST_ERRORS * error(0.25)).max(0.0);
-        }
-        let margin = if is_on("target margin") { MARGIN } else { 0.0 };
-        let wanted = target + margin * error(target * (1.0 - target));
-        wanted.min(top.mean.midpoint(target)).min(top.mean * (1.0 - 1e-4))
-    }
-
     /// The share from which more is believed to add next to nothing.
     pub fn saturation(&self) -> f64 {
         let top = self.forecast(self.constraints.maximum(self.index)).mean;
-        let amount = polyline::reach(self.job.forecasts(), |own| own.mean, top - LAST_RISE / 3.0);
+        let amount = polyline::reach(self.job.forecasts(), |own| own.mean, top - LEAST_RISE);
         self.constraints.round_up(amount.unwrap_or(0.0) * self.size)
     }
 
@@ -74,29 +61,34 @@ impl<B: Belief> Bidder<'_, B> {
     /// target, and ends, where the mean rate reaches the aim.
     fn curve(&self, rates: Rates) -> Vec<Offer> {
         let (forecasts, Constraints { fair, .. }) = (self.job.forecasts(), *self.constraints);
-        let target = self.constraints.target(self.index).or(fair.then_some(1.0));
-        let aim = target.map_or(f64::INFINITY, |target| self.aim(target));
-        let optimism = match (rates, target) {
-            (Rates::Mean, _) => 0.0,
-            _ if !is_on("optimism") => 0.0,
-            (_, Some(_)) => {
-                if fair {
-                    FAIR_OPTIMISM
-                } else {
-                    TARGET_OPTIMISM
-                }
-            }
-            (_, None) => 1.0,
+        let (target, trials) = (self.constraints.aim(self.index), self.job.fitted_trials());
+        let most = self.constraints.maximum(self.index) / self.size;
+        let (aim, optimism, clearance) = match target {
+            None => (f64::INFINITY, 1.0, 0.0),
+            Some(_) if self.job.is_given_up() => (0.0, 0.0, 0.0),
+            Some(target) => (
+                aim(forecasts, most, target, trials),
+                if fair { 0.0 } else { TARGET_OPTIMISM },
+                LEAST_CLEARANCE + CLEARANCE / (trials + 30.0).sqrt(),
+            ),
+        };
+        let optimism = if rates == Rates::Optimistic && is_on("optimism") { optimism } else { 0.0 };
+        // Whole units leave no edge to stand on, and rounding up to one more would cost too much.
+        let clears =
+            |amount: f64| 4.0 * clearance * amount > self.constraints.unit && is_on("clearance");
+        let share = |amount: f64| {
+            amount * self.size * if clears(amount * self.size) { 1.0 + clearance } else { 1.0 }
         };
         let factor = target.map_or(1.0, |target| target / aim.max(target));
         let (mut curve, mut highest) = (Vec::with_capacity(forecasts.len() + 2), f64::MIN);
         for own in forecasts.iter().take_while(|own| own.mean < aim) {
             let rate = own.mean + optimism * (own.optimistic.min(aim) - own.mean);
-            highest = highest.max(if fair && rate < LEAST_FAIR_RATE { 0.0 } else { factor * rate });
-            curve.push(Offer { amount: own.amount * self.size, worth: highest });
+            highest =
+                highest.max(if fair && rate < LEAST_FAIR_RATE * aim { 0.0 } else { factor * rate });
+            curve.push(Offer { amount: share(own.amount), worth: highest });
         }
         if let Some(need) = polyline::reach(forecasts, |own| own.mean, aim) {
-            curve.push(Offer { amount: need * self.size, worth: (factor * aim).max(highest) });
+            curve.push(Offer { amount: share(need), worth: (factor * aim).max(highest) });
         }
         if let Some(guess) = self.job.guess().filter(|_| rates == Rates::Optimistic) {
             let amount = guess.amount * self.size;
@@ -104,7 +96,8 @@ impl<B: Belief> Bidder<'_, B> {
             let worth = guess.rate.min(target.unwrap_or(f64::INFINITY)).max(foot.worth);
             let at = curve.partition_point(|offer| offer.amount < foot.amount);
             curve.retain(|own| {
-                own.amount < foot.amount || (own.amount > amount && own.worth > worth)
+                own.amount < foot.amount
+                    || own.amount > amount && own.worth > worth && !self.job.is_capped()
             });
             curve.splice(at..at, [foot, Offer { amount, worth }]);
         }

@@ -68,6 +68,11 @@ impl<B: Belief> Outages<B> {
         Self { run: Some(run), ..Self::new(successes) }
     }
 
+    /// The failed steps since its last success, and the most that it had in them.
+    pub fn failed_run(&self) -> (f64, f64) {
+        self.run.as_ref().map_or((0.0, 0.0), |run| (run.steps, run.most_amount))
+    }
+
     pub fn has_succeeded(&self) -> bool {
         self.successes > 0.0
     }

@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::belief::{Forecast, Scope};
+use super::belief::Forecast;
 use super::polyline;
 use crate::ablation::is_on;
 use crate::learner::Sample;
@@ -18,13 +18,17 @@ const PROVED: f64 = 8.0;
 const LEAST_GAIN: f64 = 0.03;
 /// The wait for the next probe, as a share of the job's age and steps besides: for the end of an
 /// outage, for a return after another fall, for a higher rate with more, and for the same with less.
-const OUTAGE_WAIT: (f64, f64) = (0.12, 2.0);
+const OUTAGE_WAIT: (f64, f64) = (0.07, 1.0);
 const RETURN_WAIT: (f64, f64) = (0.3, 4.0);
-const MORE_WAIT: (f64, f64) = (0.4, 50.0);
-const LESS_WAIT: (f64, f64) = (1.0, 1000.0);
-/// Only a job with a lower rate than this is tried with more, for the rate that follows.
+const MORE_WAIT: (f64, f64) = (0.7, 50.0);
+const LESS_WAIT: (f64, f64) = (1.5, 1000.0);
+/// The same for a job that is well under its target.
+const CAP_WAIT: (f64, f64) = (1.5, 60.0);
+/// A job with a rate under this is tried with more, for the rate that follows.
 const STARVED: f64 = 0.1;
 const RECOVERED: f64 = 0.9;
+/// Any other job that is under its target is tried for this much more.
+const MORE_GAIN: f64 = 0.15;
 /// The factor on an amount that may be more than enough, or that the split passed over.
 const CUT: f64 = 0.7;
 
@@ -36,14 +40,37 @@ pub struct Guess {
     pub rate: f64,
 }
 
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Kind {
+    /// The split may take the guess or leave it.
+    Offer,
+    /// If the split passes it over, a smaller amount is tried.
+    Shrinking,
+    /// The job gets no more. One that is under its target would never try less otherwise, and so not
+    /// find that it has levelled off.
+    Cap,
+}
+
+/// How a job stands at the start of a step.
+pub struct Condition {
+    pub age: f64,
+    /// Its present amount, and the most to try.
+    pub amount: f64,
+    pub most: f64,
+    pub target: Option<f64>,
+    pub is_down: bool,
+    /// Whether its belief forgets, and so comes to explore again by itself.
+    pub forgets: bool,
+}
+
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Probe {
     guess: Guess,
-    /// Whether a smaller amount is tried if the split passes this one over.
-    may_shrink: bool,
+    kind: Kind,
     log_odds: f64,
-    /// The steps for which it may be played before more is heard. Each sample earns two, so late
+    /// The steps for which it may be played before more is heard. Each sample that tests it earns two, so late
     /// outcomes do not make a false guess cost more.
     credit: f64,
     in_play: bool,
@@ -61,11 +88,19 @@ pub struct Prober {
     last_return: f64,
     last_more: f64,
     last_less: f64,
+    last_cap: f64,
 }
 
 impl Prober {
     pub fn new(age: f64, former: Option<Guess>) -> Self {
-        Self { probe: None, former, last_return: age, last_more: age, last_less: age }
+        Self {
+            probe: None,
+            former,
+            last_return: age,
+            last_more: age,
+            last_less: age,
+            last_cap: age,
+        }
     }
 
     pub fn former(&self) -> Option<Guess> {
@@ -78,69 +113,68 @@ impl Prober {
         self.probe.filter(|probe| probe.in_play).map(|probe| probe.guess)
     }
 
+    pub fn is_cap(&self) -> bool {
+        self.probe.is_some_and(|probe| probe.kind == Kind::Cap)
+    }
+
     pub fn has_proved_a_change(&self) -> bool {
         self.probe.is_some_and(|probe| probe.log_odds > PROVED)
     }
 
-    /// Whether [`Self::start_step`] has anything to do. `seeks` is whether to try more and less.
+    /// Ends, pauses or begins a probe.
     #[inline]
-    pub fn is_due(&self, age: f64, is_down: bool, seeks: bool) -> bool {
-        self.probe.is_some() || self.due(age, is_down, seeks).contains(&true)
-    }
-
-    #[inline]
-    fn due(&self, age: f64, is_down: bool, seeks: bool) -> [bool; 3] {
-        let due = |last: f64, (share, steps): (f64, f64)| age > last + share * last + steps;
-        [
-            self.former.is_some()
-                && due(self.last_return, if is_down { OUTAGE_WAIT } else { RETURN_WAIT }),
-            seeks && due(self.last_more, MORE_WAIT),
-            seeks && due(self.last_less, LESS_WAIT),
-        ]
-    }
-
-    /// Ends, pauses or begins a probe. `amount` is the job's present one.
-    pub fn start_step(
-        &mut self,
-        (scope, amount): (&Scope, f64),
-        forecasts: &[Forecast],
-        is_down: bool,
-        seeks: bool,
-    ) {
-        let age = scope.age;
+    pub fn start_step(&mut self, job: &Condition, forecasts: &[Forecast]) {
+        let Condition { age, amount, .. } = *job;
+        let is_due = |last: &mut f64, (share, steps): (f64, f64)| {
+            let is_due = age > *last + share * *last + steps;
+            *last = if is_due { age } else { *last };
+            is_due
+        };
+        let rate = || polyline::at(forecasts, amount).mean;
+        let return_wait = if job.is_down { OUTAGE_WAIT } else { RETURN_WAIT };
         if let Some(probe) = &mut self.probe {
             (probe.in_play, probe.credit) = (probe.credit >= 1.0, (probe.credit - 1.0).max(0.0));
             self.probe.take_if(|probe| probe.log_odds < -REFUTED || age > probe.expiry);
-        } else {
-            let rate = polyline::at(forecasts, amount).mean;
-            let (guess, may_shrink) = match self.due(age, is_down, seeks) {
-                [true, ..] => {
-                    self.last_return = age;
-                    (self.former.filter(|_| is_on("probes for a return")), false)
-                }
-                [_, true, _] => {
-                    self.last_more = age;
-                    let tries = rate < STARVED && is_on("probes with more");
-                    (tries.then_some(Guess { amount: scope.reach, rate: RECOVERED }), true)
-                }
-                _ => {
-                    self.last_less = age;
-                    let tries = is_on("probes with less");
-                    (tries.then_some(Guess { amount: CUT * amount, rate }), false)
-                }
-            };
-            let (log_odds, credit, expiry) = (0.0, 0.0, 1.25 * age + 100.0);
-            self.probe = guess.map(|guess| Probe {
-                guess,
-                may_shrink,
-                log_odds,
-                credit,
-                in_play: true,
-                expiry,
-            });
+        } else if let Some(former) = self.former
+            && is_due(&mut self.last_return, return_wait)
+        {
+            self.begin(former, Kind::Offer, age, is_on("probes for a return"));
+        } else if (!job.forgets || job.target.is_some()) && is_due(&mut self.last_more, MORE_WAIT) {
+            let (rate, amount) = (rate(), job.most);
+            let guessed = if rate < STARVED { RECOVERED } else { rate + MORE_GAIN };
+            let is_short = rate < job.target.map_or(STARVED, |target| target - LEAST_GAIN);
+            self.begin(
+                Guess { amount, rate: guessed.min(1.0) },
+                Kind::Shrinking,
+                age,
+                is_short && is_on("probes with more"),
+            );
+        } else if let Some(target) = job.target
+            && is_due(&mut self.last_cap, CAP_WAIT)
+        {
+            let is_short = rate() < target - MORE_GAIN && is_on("probes with a cap");
+            self.begin(
+                Guess { amount: CUT * CUT * amount, rate: rate() },
+                Kind::Cap,
+                age,
+                is_short,
+            );
+        } else if !job.forgets && is_due(&mut self.last_less, LESS_WAIT) {
+            self.begin(
+                Guess { amount: CUT * amount, rate: rate() },
+                Kind::Offer,
+                age,
+                is_on("probes with less"),
+            );
         }
         let is_believed = |guess: Guess| !guess.beats(polyline::at(forecasts, guess.amount));
-        self.probe.take_if(|probe| !probe.may_shrink && is_believed(probe.guess));
+        self.probe.take_if(|probe| probe.kind != Kind::Shrinking && is_believed(probe.guess));
+    }
+
+    fn begin(&mut self, guess: Guess, kind: Kind, age: f64, is_wanted: bool) {
+        let (log_odds, credit, expiry) = (0.0, 0.0, 1.25 * age + 100.0);
+        self.probe =
+            is_wanted.then_some(Probe { guess, kind, log_odds, credit, in_play: true, expiry });
     }
 
     /// Ends a probe that `amount` would not test. One that may shrink asks for less in the next step.
@@ -152,7 +186,7 @@ impl Prober {
             probe.guess.amount *= CUT + (0.95 - CUT) * uniform;
             probe.credit = 1.0;
             let least = amount.max(1e-3 * forecasts[forecasts.len() - 1].amount);
-            self.probe.take_if(|probe| !probe.may_shrink || probe.guess.amount < least);
+            self.probe.take_if(|probe| probe.kind != Kind::Shrinking || probe.guess.amount < least);
         }
     }
 
@@ -168,7 +202,7 @@ impl Prober {
                 + (1.0 - rate) * libm::log((1.0 - guessed) / (1.0 - believed));
             // The trials of one step may all share one fate, so no one step is proof.
             probe.log_odds += (sample.trials * each).min(0.6 * PROVED);
-            probe.credit += 2.0;
+            probe.credit += if guessed > believed + LEAST_GAIN { 2.0 } else { 0.0 };
         }
     }
 }

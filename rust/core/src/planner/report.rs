@@ -12,6 +12,8 @@ use crate::learner::{Constraints, CurvePoint, Standing, Status};
 const EXPLORING: f64 = 0.1;
 /// "Any amount" means up to this many budgets.
 const FAR: f64 = 1000.0;
+/// A curve that still rises at the whole budget may go on so for this many doublings of it.
+const DOUBLINGS: f64 = 12.0;
 /// A target counts as met by a rate that is expected to be this little under it.
 const NEARLY: f64 = 0.002;
 
@@ -51,12 +53,17 @@ impl<M: Model> Planner<M> {
             let best = self.plan.cautious.get_or_init(cautious)[job];
             (amount - best).abs() > EXPLORING * amount.max(best) + 1e-6
         };
-        let is_unplanned = self.step == 0 || self.jobs.iter().any(|job| job.forecasts().is_empty());
+        let is_unplanned = self.step == 0 || self.is_unfitted();
         let standing = |target: f64| {
             let curve = self.far_curve(constraints, job);
+            // Far beyond the budget anything is possible, so the curve is only extrapolated.
+            let [before, last] = [1.0, 2.0].map(|budgets| polyline::at(&curve, budgets));
+            let highest = (last.upper + DOUBLINGS * (last.rate - before.rate))
+                .min(curve[curve.len() - 1].upper);
+
             if !constraints.is_active(job) || polyline::at(&curve, amount).rate >= target - NEARLY {
                 Standing::Met
-            } else if curve[curve.len() - 1].upper < target {
+            } else if highest < target || self.jobs[job].is_down() {
                 Standing::OutOfReach
             } else {
                 Standing::LacksBudget
@@ -77,7 +84,7 @@ impl<M: Model> Planner<M> {
             let Some(target) = target else { return [least; 3] };
             let curve = self.far_curve(constraints, job);
             let heights: [fn(&CurvePoint) -> f64; 3] = [|p| p.rate, |p| p.upper, |p| p.lower];
-            heights.map(|height| match polyline::reach(&curve, height, target) {
+            heights.map(|height| match polyline::reach(&curve, height, target.min(1.0 - NEARLY)) {
                 Some(amount) => constraints.round_up(amount).max(least),
                 None => f64::INFINITY,
             })

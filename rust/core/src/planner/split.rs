@@ -12,13 +12,20 @@ use crate::objective::Constraints;
 
 /// The equal split is played unless the plan beats it by this many standard deviations. That is
 /// dear at first, so it is phased in over about the steps that follow.
-const EQUAL_DOUBT: f64 = 1.8;
+const EQUAL_DOUBT: f64 = 2.2;
 const EQUAL_STEPS: f64 = 400.0;
 /// The optimism in a plan adds up over the jobs, so beyond this many the doubt is made to as well.
 const EQUAL_JOBS: f64 = 5.0;
+/// In turns a long tail counts as this many runs beside a job's belief. Stopping a run is final, and
+/// a belief from few runs is too sure of where a job levels off.
+const TAIL_RUNS: f64 = 20.0;
+/// Under that tail, the chance to need more than t falls as (1 + t / onset) to this power.
+const TAIL_ONSET: f64 = 0.0025;
+const TAIL_POWER: f64 = -0.3;
 /// The cells of the grid on which turns are planned.
-const TURN_CELLS: usize = 100;
-const TURN_OPTIMISM: f64 = 1.0;
+const TURN_CELLS: usize = 80;
+/// The weight of optimism in turns. A run that ends early teaches about all limits, so less is needed.
+const TURN_OPTIMISM: f64 = 0.4;
 
 impl<M: Model> Planner<M> {
     /// The split to play, where only the jobs in `changed` have new offers.
@@ -109,9 +116,12 @@ impl<M: Model> Planner<M> {
         let limits = |job| {
             let (bidder, most) = (self.bidder(constraints, job), constraints.maximum(job));
             let ends = bidder.job.ends_a_success();
+            let doubt = TAIL_RUNS / (TAIL_RUNS + bidder.job.fitted_trials())
+                * f64::from(is_on("long tail in turns"));
             let limit = |Offer { amount, worth: rate }| {
                 let mean = bidder.forecast(amount).mean;
                 let rate = mean + TURN_OPTIMISM * (rate - mean);
+                let rate = rate + doubt * (long_tail(amount) - rate);
                 Limit { amount, worth: bidder.worth(rate), ended: (ends * rate).min(1.0) }
             };
             let rates = bidder.rates(Rates::Optimistic, 0.0);
@@ -124,6 +134,11 @@ impl<M: Model> Planner<M> {
         };
         Schedule::new((0..self.jobs.len()).map(limits).collect(), constraints, TURN_CELLS)
     }
+}
+
+/// The chance to finish within a share of the budget, if it is the same in every decade.
+fn long_tail(share: f64) -> f64 {
+    1.0 - libm::pow(1.0 + share / TAIL_ONSET, TAIL_POWER)
 }
 
 pub(super) fn has_targets(constraints: &Constraints) -> bool {

@@ -84,9 +84,10 @@ impl Traffic {
         }
     }
 
-    /// `others_reported` is whether any job has reported since the last step.
+    /// `others_reported` is whether any job has reported since the last step. A silent job that
+    /// `has_target` keeps a faint claim, so that it is not starved while budget lies unspent.
     #[inline]
-    pub fn start_step(&mut self, had_nothing: bool, others_reported: bool) {
+    pub fn start_step(&mut self, had_nothing: bool, others_reported: bool, has_target: bool) {
         self.starved |= had_nothing && self.quiet > 0.0;
         self.quiet += 1.0;
         self.silence += f64::from(others_reported && !had_nothing);
@@ -94,8 +95,10 @@ impl Traffic {
         let mut presence = self.presence;
         if had_nothing && self.quiet >= self.retry {
             (presence, self.retry) = (1.0, self.quiet * (1.0 + RETRY_WAIT) + 1.0);
-        } else if is_silent || presence < LEAST_PRESENCE {
+        } else if presence < LEAST_PRESENCE {
             presence = 0.0;
+        } else if is_silent {
+            presence = f64::from(has_target) * LEAST_PRESENCE;
         }
         let expected = presence * self.busy_trials;
         if (expected - self.planned).abs() > MOVE * self.planned {

@@ -4,6 +4,7 @@
 //! visit takes. The planner then weighs that against what the visit costs now.
 
 use super::estimate::Estimate;
+use super::fill::AT_ONCE;
 use super::grid::{add_scaled, square, times};
 use super::posterior::{Gaussian, cliff_room};
 use super::tuning::*;
@@ -31,7 +32,11 @@ pub fn add_bonus(
         (fill.held[curves.guess], usual_hold(curves.steps), estimate.rate(best));
     let others_inflow = fill_rate * ((curves.failures - fill.failures).max(0.0) + 1.0);
     let future = (LEAST_FUTURE + FUTURE * curves.steps) * f64::from(is_on("bonus for doubt"));
-    let cliff_future = (LEAST_JUMP + JUMP * curves.steps) * f64::from(is_on("bonus for cliffs"));
+    let is_cache = curves.guess != AT_ONCE && is_on("boost where a cache nearly fits");
+    let seldom_misses = f64::from(is_cache) * (worth - ROOMY).max(0.0);
+    let cliff_future = (LEAST_JUMP + JUMP * curves.steps)
+        * (1.0 + NEARLY_FITS * lead * seldom_misses)
+        * f64::from(is_on("bonus for cliffs"));
     let failing = square(square(square(1.0 - estimate.rate(share))));
     let boost = |amount: f64| {
         let lull = if amount > NUDGE * share { LULL * estimate.samples } else { 0.0 };

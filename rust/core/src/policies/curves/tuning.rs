@@ -121,6 +121,10 @@ pub const DRIFT_PART: f64 = 0.39;
 pub const LEAST_JUMP: f64 = 3.6;
 /// What is added to that for each step of age.
 pub const JUMP: f64 = 0.008;
+/// In a cache whose hit ratio is above the first of these, all keys of a tenant may nearly fit. The
+/// excess, times the second and the lead over the equal split, then multiplies the search for cliffs.
+pub const ROOMY: f64 = 0.8;
+pub const NEARLY_FITS: f64 = 800.0;
 /// The failure rate below which a cliff grows no likelier.
 pub const NEARLY_ALL: f64 = 0.034;
 /// Added to that, over the trials of a step: a few trials cannot show so small a cliff.

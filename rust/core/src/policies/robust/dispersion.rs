@@ -22,6 +22,7 @@ pub struct Dispersion {
     /// The correlation between two trials of one step, and the comparisons that it rests on.
     correlation: f64,
     comparisons: f64,
+
     last: Option<Sample>,
 }
 

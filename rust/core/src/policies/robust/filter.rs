@@ -111,7 +111,8 @@ impl Chance {
             self.mean[at] = gain.mul_add(counts.rate, kept * mean);
             self.rest[at] = gain.mul_add(counts.rest, kept * rest);
             self.variance[at] = variance * kept;
-            evidence.misfit[at] += 0.5 * residual * residual * gain * precision;
+            evidence.misfit[at] =
+                (0.5 * residual * precision).mul_add(residual * gain, evidence.misfit[at]);
             evidence.narrowing[at] = max(evidence.narrowing[at] * kept, 1e-30);
         }
         let sides = [
@@ -153,14 +154,14 @@ impl<'a> Filter<'a> {
         let width =
             self.ln_amount.replace(node.ln_amount).map_or(1.0, |last| node.ln_amount - last);
         let (flat_noise, mut hazard) = (FLAT_NOISE * min(max(width, 0.0), 2.0), self.rate);
-        let floor = FLAT_FLOOR;
+
         for at in 0..PARTICLES {
             let (rate, rest) = self.shapes.chances(at, node.ln_amount);
             let (last_rate, last_rest) = (self.curve.0[at], self.curve.1[at]);
             let (rest, inverse) = (min(max(rest, LEAST_CHANCE), last_rest), 1.0 / last_rest);
             let (met, left) =
                 (max(rate * last_rest - last_rate * rest, 0.0) * inverse, rest * inverse);
-            let noise = flat_noise.mul_add(rate + floor, met) * left * inverse;
+            let noise = flat_noise.mul_add(rate + FLAT_FLOOR, met) * left * inverse;
             (hazard.mean[at], hazard.rest[at]) = (met, left);
             hazard.variance[at] = min(self.shapes.roughness[at] * noise, 0.25);
             (self.curve.0[at], self.curve.1[at]) = (rate, rest);
@@ -172,7 +173,7 @@ impl<'a> Filter<'a> {
         for at in 0..PARTICLES {
             let (before, left) = (rest[at], hazard.rest[at]);
             (mean[at], rest[at]) =
-                (before.mul_add(hazard.mean[at], mean[at]), max(before * left, 1e-12));
+                (before.mul_add(hazard.mean[at], mean[at]), max(before * left, LEAST_CHANCE));
             let carried = variance[at] * left * left;
             variance[at] = max((before * before).mul_add(hazard.variance[at], carried), 1e-22);
         }
@@ -198,10 +199,7 @@ pub fn misfits(shapes: &Shapes, nodes: &[Node]) -> Column {
             filter.observe(node);
         }
         let Evidence { misfit, narrowing } = &mut filter.evidence;
-        *misfit = each(
-            #[inline(always)]
-            |at| misfit[at] - 0.5 * ln(narrowing[at]),
-        );
+        *misfit = each!(|at| misfit[at] - 0.5 * ln(narrowing[at]));
         *narrowing = [1.0; PARTICLES];
     }
     filter.evidence.misfit

@@ -3,7 +3,7 @@
 use super::filter::{self, Chance};
 use super::shapes::{Column, PARTICLES, Parameters, Shapes, each};
 use super::tally::Tally;
-use crate::lanes::single::{exp, max, min, vectorized};
+use crate::lanes::single::{max, min, vectorized};
 use crate::learner::CurvePoint;
 use crate::planner::belief::{Forecast, Scope};
 use crate::random::Stream;
@@ -18,12 +18,13 @@ const CORNERS: [usize; 10] = [0, 1, 2, 4, 7, 11, 15, 20, 25, 30];
 /// A curve with a higher power than this is a cliff, and its foot is looked at too.
 const CLIFF_POWER: f32 = 8.0;
 /// How much the good luck of an amount counts, beside the cost of trying it.
-const POWER: f64 = 0.5;
-const BOLDNESS: f64 = 1.0;
+const BOLDNESS: f64 = 1.5;
+/// The same for a cut-off or a cliff, where one failure already shows much.
+const ABRUPT_BOLDNESS: f64 = 0.3;
 /// Added to a job's age, so that a new job is explored too.
 const HEAD_START: f64 = 30.0;
-/// An interval spans this many standard deviations either way, but not past all of the particles.
-const SPAN: f64 = 2.5;
+/// One particle alone may widen an interval by this much beyond the median.
+const OUTLIER: f64 = 0.1;
 /// What happens this often on average is missed one time in seven.
 const UNSEEN: f64 = 2.0;
 
@@ -48,10 +49,7 @@ pub fn forecasts(
     trials: f64,
     random: Stream,
 ) -> Vec<Forecast> {
-    let shapes = vectorized(
-        #[inline(always)]
-        || Shapes::new(parameters),
-    );
+    let shapes = vectorized!(|| Shapes::new(parameters));
     let mut amounts = corners(&shapes, 1.0 + 1.0 / (scope.age + 10.0));
     let (stretch, offset) = (0.75 + 0.5 * random.uniform(0), random.uniform(1));
     let factors = NEAR.map(|rung| libm::exp(rung * stretch));
@@ -66,68 +64,47 @@ pub fn forecasts(
     // Trying an amount costs for as long as it takes to learn the rate there, and any gain lasts for
     // about as long as the job has run. The higher the second is over the first, the more the
     // particles that promise a gain count.
-    let (boldness, head_start) = (BOLDNESS, HEAD_START);
-    let mut forecasts = Vec::with_capacity(amounts.len() + 32);
-    read(
-        &shapes,
-        tally,
-        amounts,
-        scope.reach,
-        #[inline(always)]
-        |forecast, draws| {
-            let steps_to_learn = 1.0 + forecast.trials() / trials.max(1e-9);
-            let odds = boldness * libm::pow((scope.age + head_start) / steps_to_learn, POWER);
-            let drawn = sum(draws) / PARTICLES as f32;
-            let bonus = expectile(draws, drawn, odds as f32) - drawn;
-            forecasts.push(Forecast {
-                optimistic: (forecast.mean + f64::from(bonus)).min(1.0),
-                ..forecast
-            });
-        },
-    );
-    forecasts.reverse();
+    let is_abrupt = |&at: &usize| shapes.is_cutoff(at) || shapes.power[at] > CLIFF_POWER;
+    let abrupt = (0..PARTICLES).filter(is_abrupt).count() as f64 / PARTICLES as f64;
+    let boldness = BOLDNESS + abrupt * (ABRUPT_BOLDNESS - BOLDNESS);
+    let readings = read(&shapes, tally, amounts, scope.reach);
+    let mut forecasts = Vec::with_capacity(readings.len());
+    vectorized!(|| for Reading { forecast, draws } in &readings {
+        let steps_to_learn = 1.0 + forecast.trials() / trials.max(1e-9);
+        let odds = boldness * ((scope.age + HEAD_START) / steps_to_learn).sqrt();
+
+        let mean = sum(draws) / PARTICLES as f32;
+        let bonus = expectile(draws, mean, odds as f32) - mean;
+        forecasts.push(Forecast {
+            optimistic: (forecast.mean + f64::from(bonus)).min(1.0),
+            ..*forecast
+        });
+    });
     forecasts
 }
 
-/// The particles may all agree, as under a cliff, so the interval is widened by the share of trials
+/// The median of the particles, in an interval that spans them. They may all agree, as under a cliff, so the interval is widened by the share of trials
 /// that could have gone unseen.
 pub fn curve(parameters: &Parameters, tally: &Tally, reach: f64) -> Vec<CurvePoint> {
-    let shapes = vectorized(
-        #[inline(always)]
-        || Shapes::new(parameters),
-    );
+    let shapes = vectorized!(|| Shapes::new(parameters));
     let mut amounts = corners(&shapes, 1.0);
     amounts.extend((0..160).map(|rung| reach * libm::exp(-0.12 * f64::from(rung))).chain([0.0]));
-    let (unseen, mut points) = (UNSEEN / (tally.trials() + 20.0), Vec::new());
-    read(
-        &shapes,
-        tally,
-        amounts,
-        reach,
-        |Forecast { amount, mean: rate, deviation, .. }, draws| {
-            let (lowest, highest) =
-                (draws.iter().copied().fold(1.0, min), draws.iter().copied().fold(0.0, max));
-            let lower = (rate - SPAN * deviation).max(lowest.into()).min(rate) - unseen;
-            let upper = (rate + SPAN * deviation).min(highest.into()).max(rate) + unseen;
-            points.push(CurvePoint { amount, rate, lower: lower.max(0.0), upper: upper.min(1.0) });
-        },
-    );
-    points.reverse();
-    points
+    let unseen = UNSEEN / (tally.trials() + 20.0);
+    let point = |Reading { forecast: Forecast { amount, .. }, mut draws }| {
+        draws.sort_unstable_by(f32::total_cmp);
+        let ranked = |rank: usize| f64::from(draws[rank]).min(1.0);
+        let rate = ranked(PARTICLES / 2 - 1).midpoint(ranked(PARTICLES / 2));
+        let lower = ranked(0).max(ranked(1).min(rate - OUTLIER)) - unseen;
+        let upper = ranked(PARTICLES - 1).min(ranked(PARTICLES - 2).max(rate + OUTLIER)) + unseen;
+        CurvePoint { amount, rate, lower: lower.max(0.0), upper: upper.min(1.0) }
+    };
+    read(&shapes, tally, amounts, reach).into_iter().map(point).collect()
 }
 
 /// Some of the amounts at which the steeper particles level off, and the foot of the lowest cliff.
 /// The margin stops the search for a cliff once a failure would cost more than it could save.
 fn corners(shapes: &Shapes, margin: f64) -> Vec<f64> {
-    let scales = vectorized(
-        #[inline(always)]
-        || {
-            each(
-                #[inline(always)]
-                |at| exp(shapes.ln_scale[at]),
-            )
-        },
-    );
+    let scales = shapes.ln_scale.map(libm::expf);
     let steeper = |power: f32| (0..PARTICLES).filter(move |&at| shapes.power[at] > power);
     let mut all: Vec<_> = steeper(0.99).map(|at| f64::from(scales[at]) * margin).collect();
     all.sort_unstable_by(|a, b| b.total_cmp(a));
@@ -136,68 +113,40 @@ fn corners(shapes: &Shapes, margin: f64) -> Vec<f64> {
     CORNERS.iter().filter_map(|&rank| all.get(rank).copied()).chain(foot).collect()
 }
 
-/// Visits the forecast and a draw from each particle at each amount, from `reach` down. The tally's
-/// own amounts are among them.
-#[inline(always)]
-fn read(
-    shapes: &Shapes,
-    tally: &Tally,
-    mut amounts: Vec<f64>,
-    reach: f64,
-    mut visit: impl FnMut(Forecast, &Column),
-) {
+/// The forecast at an amount, and a rate drawn there from each particle.
+struct Reading {
+    forecast: Forecast,
+    draws: Column,
+}
+
+/// At rising amounts up to `reach`. The tally's own amounts are among them.
+fn read(shapes: &Shapes, tally: &Tally, mut amounts: Vec<f64>, reach: f64) -> Vec<Reading> {
     amounts.retain(|&amount| amount < reach);
     amounts.push(reach);
     let (nodes, (sound, doubt)) = (filter::nodes(tally, amounts), tally.soundness());
-    let rates = smooth(shapes, &nodes);
-    vectorized(
-        #[inline(always)]
-        || {
-            let mut draws = [1.0; PARTICLES];
-            for (node, Chance { mean: means, variance, .. }) in nodes.iter().zip(&rates).rev() {
-                let means = each(
-                    #[inline(always)]
-                    |at| min(max(means[at], 0.0), 1.0),
-                );
-                // More never harms, so a high draw is no higher than that at any larger amount.
-                draws = each(
-                    #[inline(always)]
-                    |at| {
-                        let own = sound as f32
-                            * max(variance[at].sqrt().mul_add(NORMAL[at], means[at]), 0.0);
-                        if NORMAL[at] > 0.0 { min(own, draws[at]) } else { own }
-                    },
-                );
-                let mean = sum(&means) / PARTICLES as f32;
-                let squares = each(
-                    #[inline(always)]
-                    |at| (means[at] - mean).powi(2) + variance[at],
-                );
-                let (mean, variance) =
-                    (f64::from(mean), f64::from(sum(&squares)) / PARTICLES as f64);
-                let deviation = (sound * sound * variance + mean * mean * doubt).sqrt();
-                if node.amount <= reach {
-                    visit(
-                        Forecast {
-                            amount: node.amount,
-                            mean: sound * mean,
-                            deviation,
-                            optimistic: 0.0,
-                        },
-                        &draws,
-                    );
-                }
-            }
-        },
-    );
-}
-
-#[inline(never)]
-fn smooth(shapes: &Shapes, nodes: &[filter::Node]) -> Vec<Chance> {
-    vectorized(
-        #[inline(always)]
-        || filter::smooth(shapes, nodes),
-    )
+    let rates = vectorized!(|| filter::smooth(shapes, &nodes));
+    let mut readings = Vec::with_capacity(nodes.len());
+    vectorized!(|| {
+        let mut draws = [1.0; PARTICLES];
+        for (node, Chance { mean: means, variance, .. }) in nodes.iter().zip(&rates).rev() {
+            let means = each!(|at| min(max(means[at], 0.0), 1.0));
+            // More never harms, so a high draw is no higher than that at any larger amount.
+            draws = each!(|at| {
+                let own =
+                    sound as f32 * max(variance[at].sqrt().mul_add(NORMAL[at], means[at]), 0.0);
+                if NORMAL[at] > 0.0 { min(own, draws[at]) } else { own }
+            });
+            let mean = sum(&means) / PARTICLES as f32;
+            let squares = each!(|at| (means[at] - mean).powi(2) + variance[at]);
+            let (mean, variance) = (f64::from(mean), f64::from(sum(&squares)) / PARTICLES as f64);
+            let deviation = (sound * sound * variance + mean * mean * doubt).sqrt();
+            let forecast =
+                Forecast { amount: node.amount, mean: sound * mean, deviation, optimistic: 0.0 };
+            readings.extend((node.amount <= reach).then_some(Reading { forecast, draws }));
+        }
+    });
+    readings.reverse();
+    readings
 }
 
 /// In an order that is the same at every width, and that suits any.
@@ -219,10 +168,7 @@ pub fn expectile(rates: &Column, mean: f32, odds: f32) -> f32 {
     // Newton's method, which rises to the root.
     let mut x = mean;
     for _ in 0..3 {
-        let excess = sum(&each(
-            #[inline(always)]
-            |at| max(rates[at] - x, 0.0),
-        ));
+        let excess = sum(&each!(|at| max(rates[at] - x, 0.0)));
         let count = rates.iter().map(|&rate| u32::from(rate > x)).sum::<u32>() as f32;
         x += (odds * excess - PARTICLES as f32 * (x - mean)) / (PARTICLES as f32 + odds * count);
     }

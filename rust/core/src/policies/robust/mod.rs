@@ -30,12 +30,12 @@ use surprise::Surprises;
 use tally::{Bin, Tally, ln_amount};
 
 /// All jobs are fitted whenever the steps have grown by this share, so O(log n) times in a run.
-const HOLD: f64 = 0.13;
+const HOLD: f64 = 0.2;
 
 /// The median scale is this many factors of e above an equal share: one who shares is seldom flush.
 const SCARCITY: f32 = 0.9;
 /// In pooling, the fixed prior counts as this many jobs, and never for less than the share after.
-const PRIOR_JOBS: f32 = 3.0;
+const PRIOR_JOBS: f32 = 1.5;
 const LEAST_PRIOR: f32 = 0.15;
 /// A failure that used this share of its amount was stopped, as no time-out is exact.
 const STOPPED: f64 = 0.95;

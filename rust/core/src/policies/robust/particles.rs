@@ -16,9 +16,12 @@ use crate::random::Stream;
 
 /// The moves in a fit. There are more if the particles have left the cut-off model, which has just
 /// one number to find, and more if new outcomes ruled most of them out.
-const MOVES: f64 = 8.0;
+const MOVES: f64 = 4.0;
 const MOVES_IF_FREE: f64 = 8.0;
 const MOVES_IF_UPSET: f64 = 16.0;
+/// More are added for each factor of e in the trials beyond these, as fits are then rare and tight.
+const MOVES_WITH_DATA: f64 = 5.0;
+const MANY_TRIALS: f64 = 1000.0;
 /// The moves are repeated, so many times at most, while they raise the mean log density this much.
 const MOST_ROUNDS: u64 = 30;
 const STILL_CLIMBING: f64 = 2.0;
@@ -74,46 +77,29 @@ impl Target<'_> {
     /// This is compiled once, as it is most of the policy's code and time.
     #[inline(never)]
     fn ln_density(&self, parameters: &Parameters) -> Column {
-        vectorized(
-            #[inline(always)]
-            || {
-                let misfits = filter::misfits(&Shapes::new(parameters), &self.nodes);
-                let prior = self.prior.ln_density(parameters);
-                each(
-                    #[inline(always)]
-                    |at| max(prior[at] - misfits[at], -1e30),
-                )
-            },
-        )
+        vectorized!(|| {
+            let misfits = filter::misfits(&Shapes::new(parameters), &self.nodes);
+            let prior = self.prior.ln_density(parameters);
+            each!(|at| max(prior[at] - misfits[at], -1e30))
+        })
     }
 }
 
 impl Particles {
     pub fn new(prior: &Prior, random: Stream) -> Self {
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut parameters = draw(prior, random);
-                // Even steps cover the shapes and the scales better than chance does.
-                let even = |rank: usize, uniform: f32| {
-                    (rank as f32 + 0.01 + 0.98 * uniform) / PARTICLES as f32
-                };
-                let offsets = uniforms(random, 9);
-                parameters.shape = each(
-                    #[inline(always)]
-                    |at| even(at, parameters.shape[at]),
-                );
-                parameters.ln_scale = each(
-                    #[inline(always)]
-                    |at| prior.ln_scale_at(even(13 * at % PARTICLES, offsets[at])),
-                );
-                let ln_density = each(
-                    #[inline(always)]
-                    |at| ln(prior.scale_density(parameters.ln_scale[at])),
-                );
-                Self { parameters, ln_density }
-            },
-        )
+        vectorized!(|| {
+            let mut parameters = draw(prior, random);
+            // Even steps cover the shapes and the scales better than chance does.
+            let even = |rank: usize, uniform: f32| {
+                (rank as f32 + 0.01 + 0.98 * uniform) / PARTICLES as f32
+            };
+            let offsets = uniforms(random, 9);
+            parameters.shape = each!(|at| even(at, parameters.shape[at]));
+            parameters.ln_scale =
+                each!(|at| prior.ln_scale_at(even(13 * at % PARTICLES, offsets[at])));
+            let ln_density = each!(|at| ln(prior.scale_density(parameters.ln_scale[at])));
+            Self { parameters, ln_density }
+        })
     }
 
     /// Brings the particles up to date with the tally and the prior.
@@ -129,13 +115,14 @@ impl Particles {
             depth: 2.0 + 0.8 * ln_amount(1.0 + tally.trials()),
         };
         let upset = self.resample(&target.ln_density(&self.parameters), random.uniform(0));
-        let shapes = vectorized(
-            #[inline(always)]
-            || Shapes::new(&self.parameters),
-        );
+        let shapes = vectorized!(|| Shapes::new(&self.parameters));
         let free =
             (0..PARTICLES).filter(|&at| !shapes.is_cutoff(at)).count() as f64 / PARTICLES as f64;
-        let count = (MOVES + MOVES_IF_FREE * free + MOVES_IF_UPSET * upset) as u64;
+        let count = (MOVES
+            + MOVES_IF_FREE * free
+            + MOVES_IF_UPSET * upset
+            + MOVES_WITH_DATA * f64::from(ln_amount(1.0 + tally.trials() / MANY_TRIALS)))
+            as u64;
         let first = random.bits(1) >> 40;
         for round in 0..MOST_ROUNDS {
             let before = self.ln_density;
@@ -153,17 +140,9 @@ impl Particles {
     /// Systematic resampling. Gives about the share of the particles that the new densities ruled
     /// out, or more if even the best was far off.
     fn resample(&mut self, ln_density: &Column, offset: f64) -> f64 {
-        let gains = each(|at| ln_density[at] - self.ln_density[at]);
+        let gains = each!(|at| ln_density[at] - self.ln_density[at]);
         let top = gains.into_iter().fold(f32::MIN, max);
-        let weights = vectorized(
-            #[inline(always)]
-            || {
-                each(
-                    #[inline(always)]
-                    |at| exp(gains[at] - top),
-                )
-            },
-        );
+        let weights = vectorized!(|| { each!(|at| exp(gains[at] - top)) });
         let total: f32 = weights.iter().sum();
         let (mut source, mut passed) = (0, weights[0]);
         let sources: [usize; PARTICLES] = std::array::from_fn(|at| {
@@ -192,31 +171,20 @@ impl Particles {
     fn try_move(&mut self, target: &Target, (kind, pivots): (Move, f64), random: Stream) {
         let pick = random.uniform(0) / pivots * target.pivots.len() as f64;
         let pivot = target.pivots.get(pick as usize).copied().filter(|_| is_on("pivots"));
-        let (parameters, odds) = vectorized(
-            #[inline(always)]
-            || propose(&self.parameters, target, kind, pivot, random),
-        );
+        let (parameters, odds) =
+            vectorized!(|| propose(&self.parameters, target, kind, pivot, random));
         let mut new = Self { ln_density: target.ln_density(&parameters), parameters };
-        vectorized(
-            #[inline(always)]
-            || {
-                let draws = uniforms(random, 8);
-                let gains = each(
-                    #[inline(always)]
-                    |at| {
-                        let gain = new.ln_density[at] - self.ln_density[at]
-                            + ln(max(odds[at], 1e-30) / draws[at]);
-                        if odds[at] > 1e-30 { gain } else { -1.0 }
-                    },
-                );
-                for (own, new) in self.columns().into_iter().zip(new.columns()) {
-                    *own = each(
-                        #[inline(always)]
-                        |at| if gains[at] > 0.0 { new[at] } else { own[at] },
-                    );
-                }
-            },
-        );
+        vectorized!(|| {
+            let draws = uniforms(random, 8);
+            let gains = each!(|at| {
+                let gain =
+                    new.ln_density[at] - self.ln_density[at] + ln(max(odds[at], 1e-30) / draws[at]);
+                if odds[at] > 1e-30 { gain } else { -1.0 }
+            });
+            for (own, new) in self.columns().into_iter().zip(new.columns()) {
+                *own = each!(|at| if gains[at] > 0.0 { new[at] } else { own[at] });
+            }
+        });
     }
 }
 
@@ -235,10 +203,9 @@ fn propose(
         Move::Height => (&old.height, 0.3, 0.5 * target.depth),
         _ => (&old.ln_scale, 2.0, target.depth),
     };
-    let stepped = each(
-        #[inline(always)]
-        |at| column[at] + size * (2.0 * first[at] - 1.0) * exp(-depth * second[at] * second[at]),
-    );
+    let stepped =
+        each!(|at| column[at]
+            + size * (2.0 * first[at] - 1.0) * exp(-depth * second[at] * second[at]));
     let mut new = match kind {
         Move::Redraw => draw(prior, random),
         Move::Shape => Parameters { shape: stepped, ..*old },
@@ -249,14 +216,10 @@ fn propose(
         Move::NewRoughness => Parameters { roughness: first, ..*old },
     };
     let is_redrawn = matches!(kind, Move::Redraw);
-    let mut odds = each(
-        #[inline(always)]
-        |at| {
-            let ratio =
-                prior.scale_density(old.ln_scale[at]) / prior.scale_density(new.ln_scale[at]);
-            if is_redrawn { ratio } else { 1.0 }
-        },
-    );
+    let mut odds = each!(|at| {
+        let ratio = prior.scale_density(old.ln_scale[at]) / prior.scale_density(new.ln_scale[at]);
+        if is_redrawn { ratio } else { 1.0 }
+    });
     if let Some(pivot) = pivot {
         // Only the height can make up for a new scale. A redrawn curve may use either, which is
         // the move between a ramp that is short of its top and one that has levelled off lower.
@@ -276,17 +239,14 @@ fn propose(
         let drawn_from = is_redrawn.then_some(prior);
         let back = proposal_density(&before, pivot, by_height, drawn_from);
         let there = proposal_density(&Shapes::new(&new), pivot, by_height, drawn_from);
-        odds = each(
-            #[inline(always)]
-            |at| possible[at] * min(back[at] / max(there[at], 1e-20), 1e20),
-        );
+        odds = each!(|at| possible[at] * min(back[at] / max(there[at], 1e-20), 1e20));
     }
-    for at in 0..PARTICLES {
+    let odds = each!(|at| {
         let is_within = (min(new.shape[at], new.height[at]) > 0.0)
             & (max(new.shape[at], new.height[at]) < 1.0)
             & ((new.ln_scale[at] - prior.median_ln_scale).abs() < 45.0);
-        odds[at] = if is_within { odds[at] } else { 0.0 };
-    }
+        if is_within { odds[at] } else { 0.0 }
+    });
     (new, odds)
 }
 
@@ -303,15 +263,9 @@ fn proposal_density(
         (with_scale[at], with_height[at]) = shapes.slopes(at, pivot);
     }
     if let Some(prior) = drawn_from {
-        with_height = each(
-            #[inline(always)]
-            |at| with_height[at] * prior.scale_density(shapes.ln_scale[at]),
-        );
+        with_height = each!(|at| with_height[at] * prior.scale_density(shapes.ln_scale[at]));
     }
-    each(
-        #[inline(always)]
-        |at| (1.0 - by_height) * with_scale[at] + by_height * with_height[at],
-    )
+    each!(|at| (1.0 - by_height) * with_scale[at] + by_height * with_height[at])
 }
 
 #[inline(always)]
@@ -321,10 +275,7 @@ fn draw(prior: &Prior, random: Stream) -> Parameters {
         shape: uniforms(random, 1),
         height: uniforms(random, 2),
         roughness: uniforms(random, 3),
-        ln_scale: each(
-            #[inline(always)]
-            |at| prior.ln_scale_at(scales[at]),
-        ),
+        ln_scale: each!(|at| prior.ln_scale_at(scales[at])),
     }
 }
 
@@ -332,13 +283,10 @@ fn draw(prior: &Prior, random: Stream) -> Parameters {
 #[inline(always)]
 fn uniforms(random: Stream, position: u64) -> Column {
     let key = (random.bits(position) >> 32) as u32;
-    each(
-        #[inline(always)]
-        |at| {
-            let z = key.wrapping_add((at as u32).wrapping_mul(0x9e37_79b9));
-            let z = (z ^ (z >> 16)).wrapping_mul(0x85eb_ca6b);
-            let z = (z ^ (z >> 13)).wrapping_mul(0xc2b2_ae35);
-            f32::from_bits(z >> 9 | 1 | 1f32.to_bits()) - 1.0
-        },
-    )
+    each!(|at| {
+        let z = key.wrapping_add((at as u32).wrapping_mul(0x9e37_79b9));
+        let z = (z ^ (z >> 16)).wrapping_mul(0x85eb_ca6b);
+        let z = (z ^ (z >> 13)).wrapping_mul(0xc2b2_ae35);
+        f32::from_bits(z >> 9 | 1 | 1f32.to_bits()) - 1.0
+    })
 }

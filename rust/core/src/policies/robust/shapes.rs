@@ -11,15 +11,17 @@ pub const PARTICLES: usize = 32;
 /// One number a particle.
 pub type Column = [f32; PARTICLES];
 
-/// This loop is what compiles to vector instructions.
-#[inline(always)]
-pub fn each(mut of: impl FnMut(usize) -> f32) -> Column {
-    let mut column = [0.0; PARTICLES];
-    for (particle, cell) in column.iter_mut().enumerate() {
-        *cell = of(particle);
-    }
-    column
+/// A column, from an expression for one particle. The loop compiles to vector instructions.
+macro_rules! each {
+    (|$at:ident| $cell:expr $(,)?) => {{
+        let mut column = [0.0; $crate::policies::robust::shapes::PARTICLES];
+        for ($at, cell) in column.iter_mut().enumerate() {
+            *cell = $cell;
+        }
+        column
+    }};
 }
+pub(super) use each;
 
 /// How a curve levels off.
 #[derive(Clone, Copy, PartialEq)]
@@ -38,12 +40,12 @@ const QUICK: f32 = 0.8;
 /// The kinds of curve: prior mass, bend, and the range of the power.
 const KINDS: [(f32, Bend, f32, f32); 10] = [
     (0.01, Bend::Sharp, 0.001, 0.03), // succeeds with next to nothing
-    (0.16, Bend::Slow, 0.25, 0.6),    // a long tail, as of run times
+    (0.15, Bend::Slow, 0.25, 0.6),    // a long tail, as of run times
     (0.08, Bend::Slow, 0.6, 1.5),
     (0.06, Bend::Quick, 1.0, 1.0),
-    (0.28, Bend::Cutoff, 1.0, 1.0),
-    (0.20, Bend::Sharp, 1.0, 1.0),
-    (0.03, Bend::Sharp, 0.3, 3.0),
+    (0.32, Bend::Cutoff, 1.0, 1.0),
+    (0.18, Bend::Sharp, 1.0, 1.0),
+    (0.02, Bend::Sharp, 0.3, 3.0),
     (0.05, Bend::Slow, 1.5, 4.0), // S-curves
     (0.05, Bend::Slow, 4.0, 20.0),
     (0.08, Bend::Sharp, 30.0, 3000.0), // a cliff
@@ -51,11 +53,14 @@ const KINDS: [(f32, Bend, f32, f32); 10] = [
 /// The prior mass of a height of 1. Other heights are 1 - w⁴ for a uniform w, so that 1% of stray
 /// failures is about as likely as 10%.
 const FULL_HEIGHT: f32 = 0.25;
-/// The prior mass of no roughness, and the most. The rest is spread as a fourth power.
+/// The prior mass of no roughness, for a soft and a sharp bend. The rest is spread as a fourth power
+/// up to the most.
 const SMOOTH: f32 = 0.3;
+const SHARP_SMOOTH: f32 = 0.7;
 const MOST_ROUGHNESS: f32 = 0.5;
-/// The prior of ln scale is logistic with this width.
-const SCALE_WIDTH: f32 = 1.2;
+/// The prior of ln scale is Student's t with two degrees of freedom and this width. Its tails are
+/// heavy, as a need may be a millionth of the budget.
+const SCALE_WIDTH: f32 = 1.6;
 
 /// The ranges into which each of the first three parameters is divided for pooling.
 pub const CLASSES: usize = KINDS.len();
@@ -114,40 +119,30 @@ impl Parameters {
 impl Prior {
     #[inline(always)]
     pub fn scale_density(&self, ln_scale: f32) -> f32 {
-        let odds = exp(-(ln_scale - self.median_ln_scale).abs() * (1.0 / SCALE_WIDTH));
-        odds / ((1.0 + odds) * (1.0 + odds) * SCALE_WIDTH)
+        let t = (ln_scale - self.median_ln_scale) * (1.0 / SCALE_WIDTH);
+        let square = t.mul_add(t, 2.0);
+        1.0 / (square * square.sqrt() * SCALE_WIDTH)
     }
 
     #[inline(always)]
     pub fn ln_scale_at(&self, quantile: f32) -> f32 {
-        self.median_ln_scale + SCALE_WIDTH * ln(quantile / (1.0 - quantile))
+        let t = (2.0 * quantile - 1.0) / (2.0 * quantile * (1.0 - quantile)).sqrt();
+        self.median_ln_scale + max(min(SCALE_WIDTH * t, 100.0), -100.0)
     }
 
     #[inline(always)]
     pub fn ln_density(&self, parameters: &Parameters) -> Column {
-        let mut density = each(
-            #[inline(always)]
-            |at| self.scale_density(parameters.ln_scale[at]),
-        );
+        let mut density = each!(|at| self.scale_density(parameters.ln_scale[at]));
         for ((quantiles, starts), tilts) in
             parameters.quantiles().into_iter().zip(STARTS).zip(&self.tilts)
         {
             let mut tilt = [tilts[0]; PARTICLES];
             for (&start, &own) in starts.iter().zip(tilts).skip(1).filter(|own| *own.0 < 1.0) {
-                tilt = each(
-                    #[inline(always)]
-                    |at| if quantiles[at] >= start { own } else { tilt[at] },
-                );
+                tilt = each!(|at| if quantiles[at] >= start { own } else { tilt[at] });
             }
-            density = each(
-                #[inline(always)]
-                |at| density[at] * tilt[at],
-            );
+            density = each!(|at| density[at] * tilt[at]);
         }
-        each(
-            #[inline(always)]
-            |at| ln(density[at]),
-        )
+        each!(|at| ln(density[at]))
     }
 }
 
@@ -184,25 +179,16 @@ impl Shapes {
                 bend[at] = if within { own } else { bend[at] };
             }
         }
-        let most = MOST_ROUGHNESS;
+        let smooth = |at: usize| if bend[at] < 0.0 { SHARP_SMOOTH } else { SMOOTH };
         let fourth = |quantile: f32, start: f32, at: usize| {
             let w = max(quantile - start, 0.0) * (1.0 / (1.0 - start));
             if bend[at] == FIXED { 0.0 } else { (w * w) * (w * w) }
         };
         Self {
-            power: each(
-                #[inline(always)]
-                |at| exp(ln_power[at]),
-            ),
+            power: each!(|at| exp(ln_power[at])),
             ln_scale: *ln_scale,
-            shortfall: each(
-                #[inline(always)]
-                |at| fourth(height[at], FULL_HEIGHT, at),
-            ),
-            roughness: each(
-                #[inline(always)]
-                |at| most * fourth(roughness[at], SMOOTH, at),
-            ),
+            shortfall: each!(|at| fourth(height[at], FULL_HEIGHT, at)),
+            roughness: each!(|at| MOST_ROUGHNESS * fourth(roughness[at], smooth(at), at)),
             bend,
         }
     }

@@ -7,15 +7,15 @@ use crate::ablation::is_on;
 use crate::planner::belief::Forecast;
 
 /// A fit is due once the new trials are this share of what was known of the rates at their amounts.
-const ENOUGH: f64 = 0.5;
+const ENOUGH: f64 = 1.0;
 /// Or once another rate is this much likelier. The odds rise with age, as a fit then teaches less.
-const FIRST_ODDS: f64 = 15.0;
+const FIRST_ODDS: f64 = 40.0;
 const ODDS_A_SAMPLE: f64 = 0.25;
 /// One surprise counts for at most this many standard deviations, so that no outlier is a change.
 const MOST_SURPRISE: f64 = 4.0;
 /// Surprises are summed less this allowance, and the job has changed once they pass the limit.
 const ALLOWANCE: f64 = 0.8;
-const CHANGE_LIMIT: f64 = 7.0;
+const CHANGE_LIMIT: f64 = 8.0;
 
 /// Page's (1954) test of one rate against another.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

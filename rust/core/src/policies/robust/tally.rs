@@ -7,7 +7,7 @@ use crate::lanes::single;
 /// Amounts are read as at least this, so that 0 has a logarithm.
 pub const LEAST_AMOUNT: f64 = 1e-30;
 /// The bins that are kept: at first, for each doubling of the trials, and at most.
-const FIRST_BINS: f64 = 6.0;
+const FIRST_BINS: f64 = 10.0;
 const BINS_A_DOUBLING: f64 = 1.0;
 pub const MOST_BINS: usize = 28;
 /// The ranges of needs that are kept.
@@ -74,7 +74,7 @@ impl Bins {
             Some(same) if same.amount == bin.amount => return same.merge(&bin),
             _ => self.0.insert(at, bin),
         }
-        let doublings = f64::from((self.trials() as u64 + 1).ilog2());
+        let doublings = f64::from((self.trials() as u64).saturating_add(1).ilog2());
         let most = (FIRST_BINS + BINS_A_DOUBLING * doublings) as usize;
         let bins = &mut self.0;
         if bins.len() <= most.min(MOST_BINS) {

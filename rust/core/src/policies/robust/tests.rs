@@ -22,7 +22,7 @@ fn alike(shape: f32, roughness: f32) -> Shapes {
 #[test]
 fn an_expectile_worked_by_hand() {
     // A quarter of the rates are 1, and 4 (1 - x) / 4 = x - 1/4 at x = 5/8.
-    assert_eq!(expectile(&each(|at| f32::from(at < PARTICLES / 4)), 0.25, 4.0), 0.625);
+    assert_eq!(expectile(&each!(|at| f32::from(at < PARTICLES / 4)), 0.25, 4.0), 0.625);
 }
 
 #[test]
@@ -68,7 +68,7 @@ fn the_particles_follow_the_posterior_that_importance_sampling_gives() {
     let (nodes, mut expected) = (nodes(&tally, Vec::new()), [0.0; 7]);
     for draw in 0..10_000 {
         let [shape, height, roughness, scale] = [0, 1, 2, 3].map(|own| {
-            each(|at| stream.part(4 * draw + own).uniform(at as u64) as f32 * 0.999_999)
+            each!(|at| stream.part(4 * draw + own).uniform(at as u64) as f32 * 0.999_999)
         });
         let ln_scale = scale.map(|quantile| prior.ln_scale_at(quantile));
         let parameters = Parameters { shape, height, roughness, ln_scale };
