@@ -3,11 +3,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
 
-.PHONY: run test test-rust test-python lint lint-rust lint-python docs oldest bench regret caches avx512 ablation
+.PHONY: run test test-rust test-python lint lint-rust lint-python docs oldest bench regret caches avx512 ablation figures
 
+# The README's first example, so that the two cannot differ.
 run: .venv/built
-	$(BIN)/allotment simulate examples/solvers.csv --budget 100 --horizon 20000 --runs 8 --seed 0 \
-		--policy robust --policy equal --policy adaptive
+	awk '/^```python/ {on = 1; next} on && /^```/ {exit} on' README.md | $(BIN)/python -
 
 test: test-rust test-python
 
@@ -44,6 +44,10 @@ regret: .venv/built .venv/extra-test
 
 caches: .venv/built .venv/extra-test
 	$(BIN)/python benches/caches.py
+
+figures: .venv/built .venv/extra-test .venv/extra-bench
+	$(BIN)/python benches/record.py --examples
+	$(BIN)/python benches/record.py $(FIGURES)
 
 avx512:
 	benches/check-avx512 $(AVX512)

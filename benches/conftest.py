@@ -15,8 +15,6 @@ ROUNDS = 11
 RATES = Scoreboard("millions of job-steps a second", ("ours", "against", "theirs"), "ratio")
 FIGURES = Scoreboard("other figures")
 
-PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
-
 
 def cpu_seconds():
     """Those of this process and its finished children. A busy machine disturbs them little."""
@@ -91,27 +89,7 @@ def rounded(figure):
     return f"{float(f'{figure:.3g}'):,g}"
 
 
-def update_page():
-    """Rewrites the rows of the page that were measured, by their work and what it is against."""
-    rows = [[*row[:4], rounded(float(row[4]))] for row in RATES.rows]
-    rows += [[row[0], "", "", "", rounded(float(row[1]))] for row in FIGURES.rows]
-    lines = {(row[0], row[2]): f"| {' | '.join(row)} |" for row in rows}
-
-    def updated(line):
-        return lines.get(tuple(cell.strip() for cell in line.split("|")[1:4:2]), line) + "\n"
-
-    PAGE.write_text("".join(map(updated, PAGE.read_text("utf-8").splitlines())), "utf-8")
-
-
-def pytest_addoption(parser):
-    parser.addoption(
-        "--update-docs", action="store_true", help="write the figures into docs/speed.md"
-    )
-
-
-def pytest_terminal_summary(terminalreporter, config):
-    if config.getoption("--update-docs"):
-        update_page()
+def pytest_terminal_summary(terminalreporter):
     terminalreporter.section(f"with {al.simd_level()}")
     for board in (RATES, FIGURES):
         if board.rows or board.skipped:

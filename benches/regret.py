@@ -6,15 +6,22 @@ import subprocess
 import tempfile
 import time
 import warnings
+from functools import partial, update_wrapper
 from pathlib import Path
 
 import numpy as np
+import real_data
 import regret_cutoffs
+import regret_load
+import regret_targets
+import regret_turns
 from floors import Scoreboard
+from grid_posterior import GridPosterior
 from problems import BENCHMARKS
 from regret_cutoffs import SEED, mean_ratio
 from regret_plot import plot_worlds
-from worlds import STEPS, WORLDS, random_points, regrets
+from regret_trouble import trouble
+from worlds import EQUAL_IS_BEST, STEPS, WORLDS, random_points, regrets, unseen_worlds
 
 import allotment as al
 from allotment._util.text import table
@@ -38,8 +45,43 @@ def worlds(options):
         ratios.append(ours.mean() / world.reference)
         rows.append([name, with_error(ours), world.reference, f"{ratios[-1]:.2f}"])
     print(table(["jobs", "robust", "reference", "ratio"], rows))
-    hold("worlds: geometric mean ratio", mean_ratio(ratios), 1.1 if options.quick else 0.96, 0.9)
-    hold("worlds: worst ratio", max(ratios), 2.5 if options.quick else 1.9, 1.6)
+    hold("worlds: geometric mean ratio", mean_ratio(ratios), 1.1 if options.quick else 0.96, 0.8)
+    hold("worlds: worst ratio", max(ratios), 2.5 if options.quick else 1.9, 1.3)
+
+
+def unseen(options):
+    """Problems that were not tuned on: `robust` against a posterior over a grid of curves."""
+    if not real_data.available():
+        return BOARD.skip("unseen", real_data.MISSING)
+    rows, ratios = [], []
+    for name, problem in unseen_worlds(real_data.solvers()).items():
+        runs = 8 if options.quick else 48
+        ours, equal, theirs = (
+            al.simulate(problem, policy, STEPS, runs=count, seed=SEED).final_regret
+            for policy, count in (("robust", runs), ("equal", 1), (GridPosterior(), runs // 6))
+        )
+        ratios.append(ours.mean() / theirs.mean())
+        rows.append([name, with_error(ours), f"{theirs.mean():,.0f}", f"{equal[0]:,.0f}"])
+    print(table(["jobs", "robust", "grid", "equal"], rows))
+    hold("unseen: geometric mean ratio", mean_ratio(ratios), 1, 0.8)
+    hold("unseen: worst ratio", max(ratios), 1.8, 1.3)
+
+
+def equal_best(options):
+    """The % of the reward that exploring loses where the equal split is the best."""
+    for name, (problem, floor) in EQUAL_IS_BEST.items():
+        result = al.simulate(problem, "robust", STEPS, runs=6 if options.quick else 24, seed=SEED)
+        hold(
+            f"equal is best: {name}",
+            100 * result.mean[-1] / STEPS / problem.optimal_reward,
+            floor,
+            1,
+        )
+
+
+def in_trouble(options):
+    """Both policies of the planner against the equal split, where things go wrong."""
+    trouble(BOARD, options.quick)
 
 
 def rivals(options):
@@ -109,7 +151,7 @@ def flattening(options):
         rows.append([name, *(f"{mean:,.0f}" for mean in means), f"{growths[-1]:.1f}"])
     print(table(["jobs", *(f"{n:,}" for n in horizons), "last growth"], rows))
     floor = 9 if options.quick else 8
-    hold("flattening: worst growth from 1e5 to 1e6 steps", max(growths), floor, 5)
+    hold("flattening: worst growth from 1e5 to 1e6 steps", max(growths), floor, 4.6)
 
 
 def speed(options):
@@ -133,7 +175,7 @@ def speed(options):
 
 def live(options):
     """The slowest step in CPU time, and the largest saved state, through an outage of all jobs."""
-    for jobs, steps, goal in ((10, 3000, 20), (1000, 30 if options.quick else 150, 2000)):
+    for jobs, steps, goal in ((10, 3000, 2), (1000, 30 if options.quick else 150, 200)):
         rng, slowest, largest = np.random.default_rng(SEED), 0.0, 0
         needs, allocator = rng.uniform(0.3, 3, jobs) / jobs, al.Allocator(jobs, "robust", seed=SEED)
         for step in range(steps):
@@ -145,7 +187,7 @@ def live(options):
                 with tempfile.TemporaryDirectory() as folder:
                     allocator.save(path := Path(folder) / "state.json")
                     largest = max(largest, path.stat().st_size)
-        hold(f"live: slowest step with {jobs} jobs, ms", 1000 * slowest, 1.5 * goal, goal)
+        hold(f"live: slowest step with {jobs} jobs, ms", 1000 * slowest, 3 * goal, goal)
         hold(f"live: saved kB a job with {jobs} jobs", largest / jobs / 1000, 50, 100)
 
 
@@ -175,13 +217,28 @@ def cutoffs(options):
 
 
 def main():
-    quick = [worlds, random, seven, flattening, speed, live, intervals]
+    own = [
+        worlds,
+        unseen,
+        random,
+        seven,
+        equal_best,
+        flattening,
+        speed,
+        live,
+        intervals,
+        in_trouble,
+    ]
+    others = [regret_load.load, regret_load.misfits, regret_turns.turns, regret_turns.random_turns]
+    others += [regret_turns.nightly, regret_turns.used, regret_targets.targets, regret_targets.fair]
+    others += [regret_targets.targets_under_load]
+    quick = [*own, *(update_wrapper(partial(part, BOARD), part) for part in others)]
     parts = {part.__name__: part for part in [*quick, rivals, cutoffs]}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--quick", action="store_true", help="fewer runs, and only `robust`")
     parser.add_argument("--plots", type=Path, help="the folder for the figure of `rivals`")
-    options = parser.parse_args()
+    options = parser.parse_args(namespace=argparse.Namespace(seed=SEED))
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)!r}")
     warnings.simplefilter("ignore", al.ModelWarning)  # which most of these worlds deserve

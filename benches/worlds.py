@@ -53,23 +53,51 @@ WORLDS = {
 }
 
 
-def regrets(world, policy, runs, seed):
+def _concave(top, half, jobs):
+    amounts = np.geomspace(0.001, 1, 40)
+    return al.Problem([al.Response(amounts, top * amounts / (amounts + half))] * jobs)
+
+
+# Each comes with the floor of its loss, in %.
+EQUAL_IS_BEST = {
+    "2 concave jobs": (_concave(1, 0.1, 2), 1),
+    "4 concave jobs": (_concave(1, 0.3, 4), 1),
+    "30 concave jobs": (_concave(1, 0.1, 30), 1),
+    "4 cliffs at the equal share": (al.Problem([al.Response([0.2499, 0.25], [0, 0.9])] * 4), 1.2),
+    "3 jobs with rates under 0.02": (_concave(0.02, 0.1, 3), 5.5),
+}
+
+
+def unseen_worlds(solvers):
+    """Other groups of real solvers at other budgets, and other needs. None was tuned on."""
+    jobs, needs = list(solvers.values()), [0.08, 0.2, 0.3, 0.5, 0.9]
+    groups = {"135": 3, "246": 30, "1256": 300, "345": 3000, "23456": 50, "16": 20}
+    worlds = {
+        f"solvers {', '.join(group)} in {seconds:,} s": al.Problem(
+            [jobs[int(n) - 1] for n in group], seconds
+        )
+        for group, seconds in groups.items()
+    }
+    worlds["five cut-offs"] = al.Problem(needs)
+    worlds["five, 3% fail anyway"] = al.Problem([al.Response([need], [0.97]) for need in needs])
+    return worlds
+
+
+def regrets(world, policy, runs, seed, steps=STEPS, used=False):
     """The regret of each run."""
     problem, _, outage = world
-    if not outage:
-        return al.simulate(problem, policy, STEPS, runs=runs, seed=seed).final_regret
+    if not outage or outage.start >= steps:
+        return al.simulate(problem, policy, steps, runs=runs, seed=seed, used=used).final_regret
     rng, regret = np.random.default_rng(seed), np.zeros(runs)
-    if hasattr(policy, "start_batch"):
-        learner = policy.start_batch(len(problem), problem.budget, STEPS, runs, rng)
-    else:
-        learner = al.BatchAllocator(problem, policy, runs=runs, seed=seed)
-    for step in range(STEPS):
-        rates = problem.rates(learner.allocate())
+    learner = al.BatchAllocator(problem, policy, runs=runs, seed=seed)
+    for step in range(steps):
+        amounts = learner.allocate()
+        needs = problem.cutoffs * rng.random(amounts.shape)
         if step in outage:
-            rates[:, 0] = 0
+            needs[:, 0] = np.inf
         else:
-            regret += problem.optimal_reward - rates.sum(axis=1)
-        learner.observe(rng.random(rates.shape) < rates)
+            regret += problem.optimal_reward - problem.rates(amounts).sum(axis=1)
+        learner.observe(needs < amounts, used=np.minimum(needs, amounts) if used else None)
     return regret
 
 
