@@ -2,12 +2,12 @@
 //!
 //! Put a price on the budget, and let each job buy the offer with the greatest
 //! profit. At the price where the budget just runs out this gives the best split of concave
-//! responses, and an upper bound for any others. What a offer's profit falls short of the greatest
+//! responses, and an upper bound for any others. What an offer's profit falls short of the greatest
 //! is its *loss*, and a split is below the bound by at least the sum of its losses. So only offers
 //! of little loss matter, and dynamic programming searches those. One job at most need lie between
 //! two offers: each in turn takes what the others leave.
 //!
-//! [`crate::planner::knapsack`] solves the same problem for a policy, in far less time and without a proof.
+//! [`super::knapsack`] solves the same problem for a policy, in far less time and without a proof.
 
 use crate::planner::knapsack::Offer;
 use crate::planner::polyline;
@@ -203,6 +203,8 @@ impl<'a, 'b> Search<'a, 'b> {
         if open == 0 || jobs.len() == 1 {
             for &job in jobs {
                 self.interrupt.advance(partials.len())?;
+                // Among thousands of jobs, those without a choice are most of the work.
+                self.tried += if open == 0 { partials.len() } else { 0 };
                 self.give_the_rest(job, partials);
             }
             return Ok(0.0);
