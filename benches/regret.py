@@ -242,6 +242,7 @@ def main():
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {min(unknown)!r}")
     warnings.simplefilter("ignore", al.ModelWarning)  # which most of these worlds deserve
+    warnings.filterwarnings("ignore", "what job .* needs hardly grows")  # as the misfits do
     for part in [parts[n] for n in options.parts] or (quick if options.quick else parts.values()):
         print(part.__doc__)
         part(options)

@@ -209,3 +209,12 @@ def test_explain_is_never_certain():
     hopeless, sure = allocator.explain()
     assert 0.003 < hopeless.upper < 0.03
     assert 0.003 < 1 - sure.lower < 0.03
+
+
+@pytest.mark.parametrize("trials", [1, 100])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_job_that_does_well_with_one_unit_is_not_taken_to_need_none(trials, seed):
+    jobs = [al.Response([0.999, 1], [0, top]) for top in [0.3] * 7 + [0.9] * 3]
+    rig = Rig(problem := al.Problem(jobs, 3), trials, seed, unit=1)
+    rig.play(problem, 750)
+    assert rig.shortfall(problem, 750) < 0.1

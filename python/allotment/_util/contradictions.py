@@ -21,6 +21,10 @@ _MESSAGES = {
         "job {!r} keeps being applied less than it is offered, so the rest is wasted. If it cannot "
         "take more, set its maximum, and the rest will go to other jobs"
     ),
+    "ignored load": (
+        "what job {!r} needs hardly grows with its load. The allocator corrects for that, but "
+        "loses a little in doing so: give the job a constant load, such as its mean"
+    ),
     "overrun": (
         "job {!r} used far more than its amount, so it counts as having had what it used. Check "
         "that the limit is enforced, and that used= is in the budget's units"

@@ -119,6 +119,11 @@ pub trait Learner: Send + Sync {
         None
     }
 
+    /// Whether the job's need has proved to grow hardly or not at all with its load.
+    fn ignores_load(&self, _job: usize) -> bool {
+        false
+    }
+
     /// The trials that a job is expected to have in a step, if busy jobs count for more.
     fn expected_trials(&self, _job: usize) -> f64 {
         1.0

@@ -54,6 +54,7 @@ fn warnings(notices: Vec<Notice>, settings: &Settings) -> Warnings {
         Concern::Contradiction => "contradiction",
         Concern::Shortfall => "shortfall",
         Concern::Overrun => "overrun",
+        Concern::IgnoredLoad => "ignored load",
         Concern::Lateness => "lateness",
     };
     notices

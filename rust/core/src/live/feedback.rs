@@ -92,8 +92,12 @@ impl Live {
             let mut notify = |concern| notices.push(Notice { concern, job });
             let Some((sample, amount)) = state.sample(report, &mut notify) else { continue };
             learner.observe(job, sample);
-            let Some(assumed) = assumed else { continue };
             let own = &mut state.jobs[job];
+            let has_misfit = watched && sample.load != 1.0 && learner.ignores_load(job);
+            if has_misfit && !std::mem::replace(&mut own.contradicted, true) {
+                notify(Concern::IgnoredLoad);
+            }
+            let Some(assumed) = assumed else { continue };
             let at_reference_load = Sample { amount: amount / sample.load, ..sample };
             let implausible = own.watch.observe(at_reference_load, assumed)
                 || (bounds_cross && have_crossed(learner.bounds(job)));

@@ -9,6 +9,8 @@ const SHORT_STEPS: u64 = 25;
 pub enum Concern {
     /// The job's outcomes fit no cut-off.
     Contradiction,
+    /// Its need hardly grows with the load that it is said to have.
+    IgnoredLoad,
     /// It keeps taking less than it is offered.
     Shortfall,
     /// It used far more than its amount.

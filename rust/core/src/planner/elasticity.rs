@@ -20,6 +20,10 @@ const FEWEST: usize = 20;
 const STEP: f64 = 0.125;
 /// Twice the gain in log-likelihood for which the exponent moves. The belief then starts again.
 const EVIDENCE: f64 = 100.0;
+/// Less will do once the need has proved to be far from in proportion.
+const LATER_EVIDENCE: f64 = 25.0;
+/// Up to this exponent, the load says next to nothing of the need.
+const SLIGHT: f64 = STEP;
 /// A step counts for at most this many trials, as those of one step tend to fail together.
 const MOST_TRIALS: f64 = 50.0;
 
@@ -38,6 +42,10 @@ impl Elasticity {
     #[inline]
     pub fn size(&self, load: f64) -> f64 {
         if self.exponent == 1.0 { load } else { libm::pow(load, self.exponent) }
+    }
+
+    pub fn is_slight(&self) -> bool {
+        self.exponent <= SLIGHT
     }
 
     #[inline]
@@ -65,7 +73,8 @@ impl Elasticity {
         // Of exponents that fit alike, the nearest is taken.
         let score = |other: f64| (misfit(other) + 8.0 * (other - self.exponent).abs(), other);
         let (least, best) = others.map(score).min_by(|a, b| a.0.total_cmp(&b.0))?;
-        (present - least > EVIDENCE).then(|| {
+        let evidence = if self.exponent > 0.5 { EVIDENCE } else { LATER_EVIDENCE };
+        (present - least > evidence).then(|| {
             self.exponent = best;
             self.samples.iter().map(|sample| sample.per(self.size(sample.load))).collect()
         })

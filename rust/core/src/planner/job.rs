@@ -15,6 +15,8 @@ use crate::random::Stream;
 
 /// A smaller part of a trial tells nothing, and would only bring numbers near underflow.
 const LEAST_TRIALS: f64 = 1e-30;
+/// A lower rate with nothing at all is as good as none.
+const FREE_RATE: f64 = 0.002;
 /// Forecasts go on covering amounts that were once possible, up to this many times the budget.
 const MOST_REACH: f64 = 32.0;
 /// Where samples come in bulk, a job is fitted between steps once this many, and half its age, wait.
@@ -148,6 +150,10 @@ impl<B: Belief> Job<B> {
         self.elasticity.size(load)
     }
 
+    pub fn ignores_load(&self) -> bool {
+        self.elasticity.is_slight()
+    }
+
     pub fn is_down(&self) -> bool {
         match self.outages.has_succeeded() {
             true => self.outages.suspected().is_some(),
@@ -172,9 +178,13 @@ impl<B: Belief> Job<B> {
         if sample.trials < LEAST_TRIALS {
             return;
         }
-        // To fail with nothing is no sign of an outage or a change.
+        // To fail with nothing is no sign of an outage. It matters if the job seems to need nothing.
         if sample.amount == 0.0 && sample.successes == 0.0 {
-            self.stale |= !B::KEEPS_OLD_SAMPLES && self.belief.observe(sample, &[]) != News::None;
+            let has_doubt = self.forecasts.first().is_some_and(|own| own.optimistic > FREE_RATE);
+            if has_doubt || !B::KEEPS_OLD_SAMPLES {
+                let forecasts = if self.replaced { &[][..] } else { &self.forecasts };
+                self.stale |= self.belief.observe(sample, forecasts) != News::None;
+            }
             return;
         }
         self.elasticity.observe(sample);
@@ -242,7 +252,8 @@ impl<B: Belief> Job<B> {
     /// Whether its forecasts are out of date, or end before `budget`.
     #[inline]
     pub fn needs_refit(&self, budget: f64) -> bool {
-        self.is_stale() || self.forecasts.last().is_none_or(|last| last.amount < 0.999 * budget)
+        self.is_stale() && !self.outages.is_sudden()
+            || self.forecasts.last().is_none_or(|last| last.amount < 0.999 * budget)
     }
 
     /// What is done at a review alone.

@@ -330,6 +330,10 @@ impl<M: Model> Learner for Planner<M> {
         Some(self.report_least_budget(constraints))
     }
 
+    fn ignores_load(&self, job: usize) -> bool {
+        self.jobs[job].ignores_load()
+    }
+
     fn expected_trials(&self, job: usize) -> f64 {
         self.jobs[job].traffic().trials()
     }

@@ -19,7 +19,11 @@ const SHORTEST_IF_FORGETFUL: f64 = 40.0;
 const COPY_CHANCE: f64 = 0.2;
 /// A run is an outage if its chance is under this over the square of the job's successful steps,
 /// so that few ordinary runs are ever taken back.
-const OUTAGE_ODDS: f64 = 1.0;
+const OUTAGE_ODDS: f64 = 6.0;
+/// After failures with less chance than this, the job keeps its amount for the steps that follow.
+/// Most such outages are over by then, and a search for its new need would starve the others.
+const SUDDEN: f64 = 1e-20;
+const PATIENCE: f64 = 12.0;
 /// A job must succeed in this many steps between two outages, or its rate has simply fallen.
 const LEAST_UPTIME: f64 = 3.0;
 /// Failures at less than this part of the first amount of a run are no further sign of an outage.
@@ -71,6 +75,15 @@ impl<B: Belief> Outages<B> {
     /// The failed steps since its last success, and the most that it had in them.
     pub fn failed_run(&self) -> (f64, f64) {
         self.run.as_ref().map_or((0.0, 0.0), |run| (run.steps, run.most_amount))
+    }
+
+    /// Whether the job has just collapsed, so that its amount is better held than learnt anew.
+    #[inline]
+    pub fn is_sudden(&self) -> bool {
+        let is_sudden = |run: &FailureRun<B>| run.steps < PATIENCE && run.chance < SUDDEN;
+        B::KEEPS_OLD_SAMPLES
+            && self.run.as_ref().is_some_and(is_sudden)
+            && is_on("patience in a collapse")
     }
 
     pub fn has_succeeded(&self) -> bool {
