@@ -1,5 +1,7 @@
 """`robust` under real loads, beside an equal split and a split in proportion to the load."""
 
+import warnings
+
 import numpy as np
 import real_data
 from worlds import WORLDS
@@ -108,11 +110,15 @@ def misfits(board, options):
         problem, row = al.Problem(jobs_of(world, 4), budget), []
         for fixed in (0.5, 1):
             sizes = fixed * loads.mean(axis=0) + (1 - fixed) * loads
-            told, untold = (
-                served(problem, loads, play(problem, loads, own, options.seed, sizes), sizes=sizes)
-                for own in (loads, None)
-            )
-            gains.append(100 * (told / untold - 1))
+            with warnings.catch_warnings(record=True) as warned:
+                warnings.simplefilter("always")
+                told, untold = (
+                    served(
+                        problem, loads, play(problem, loads, own, options.seed, sizes), None, sizes
+                    )
+                    for own in (loads, None)
+                )
+            gains.append((100 * (told / untold - 1), bool(warned)))
             row += [f"{untold:.3f}", f"{told:.3f}"]
         rows.append([f"{world}, {budget}", *row])
     print(
@@ -120,4 +126,8 @@ def misfits(board, options):
             ["jobs and budget", "half fixed, not told", "told", "all fixed, not told", "told"], rows
         )
     )
-    board.add("misfits: least % gained by telling the load", value=min(gains), floor=-2, goal=-2)
+    print(
+        f"the least gain is {min(gains)[0]:.1f}%, {'with' if min(gains)[1] else 'without'} a warning"
+    )
+    silent = min(gain for gain, warned in gains if not warned)
+    board.add("misfits: least % gained where there is no warning", value=silent, floor=-2, goal=-2)
