@@ -126,8 +126,7 @@ def misfits(board, options):
             ["jobs and budget", "half fixed, not told", "told", "all fixed, not told", "told"], rows
         )
     )
-    print(
-        f"the least gain is {min(gains)[0]:.1f}%, {'with' if min(gains)[1] else 'without'} a warning"
-    )
+    least, has_warned = min(gains)
+    print(f"the least gain is {least:.1f}%, {'with' if has_warned else 'without'} a warning")
     silent = min(gain for gain, warned in gains if not warned)
     board.add("misfits: least % gained where there is no warning", value=silent, floor=-2, goal=-2)
