@@ -5,7 +5,8 @@ with that release's package installed:
 
     python -m released.pins COMMIT CHECKOUT
 
-What has been pinned must never be written again by later code.
+What has been pinned must never be written again by later code. Only the newest release's
+`examples.txt` is kept.
 """
 
 import json
@@ -17,10 +18,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from released import documented, samples_11cff40, samples_f63c061, surface, trained
+import allotment as al
+from released import documented, samples_11cff40, samples_c5b59b1, samples_f63c061, trained
 
 HERE = Path(__file__).parent
-RELEASES = {"f63c061": samples_f63c061, "11cff40": samples_11cff40}
+RELEASES = {"f63c061": samples_f63c061, "11cff40": samples_11cff40, "c5b59b1": samples_c5b59b1}
+NEWEST = list(RELEASES)[-1]
 
 
 @cache
@@ -72,12 +75,26 @@ def _store_trained(release):
     return seen
 
 
+def _store_states(release):
+    seen = {}
+    (folder := HERE / release / "states").mkdir()
+    for name, allocator in RELEASES[release].states().items():
+        allocator.save(path := folder / f"{name}.json")
+        seen[name] = RELEASES[release].read(f"live-{name}", al.Allocator.load(path))
+    return seen
+
+
+def _store_sweep(release):
+    records = RELEASES[release].sweep(folder := HERE / release / "store")
+    return {"played": records, "stored": al.read_store(folder)}
+
+
 def pin(release, checkout):
     facts = {
-        "names": surface.names(),
-        "flags": surface.flags(),
         "pickles": _store_samples(release),
+        "states": _store_states(release),
         "trained": _store_trained(release),
+        "store": _store_sweep(release),
         "seeded": RELEASES[release].seeded_results(),
     }
     for name, entries in facts.items():

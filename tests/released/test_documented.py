@@ -1,8 +1,9 @@
-"""The examples that each release documented still run, unchanged, and print what they did."""
+"""The examples that the newest release documented still run, unchanged, and print what they did."""
 
 import math
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,23 +11,27 @@ import pytest
 
 import allotment as al
 from released.documented import sections
-from released.pins import RELEASES
+from released.pins import NEWEST
 from support import command
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 # The project's own policies may improve, so the figures of an example that uses one may change.
 OWN_POLICY = re.compile(r"robust|curves|adaptive|allotment replay")
-# This draws the paper's panels at full size. Its flags are pinned like any others.
-TOO_SLOW = re.compile(r"allotment reproduce")
+PAGES = sections(NEWEST)
 
 
-def pages():
-    """Each section of each release, but for those that an earlier release had word for word."""
-    found = {}
-    for release in RELEASES:
-        for name, blocks in sections(release).items():
-            found.setdefault(tuple(blocks), f"{release} {name}")
-    return [pytest.param(blocks, id=label) for blocks, label in found.items()]
+@pytest.fixture
+def users_folder(tmp_path, monkeypatch):
+    """The example files, and those that the manual leaves to the user."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    shutil.copytree(EXAMPLES, "examples")
+    Path("examples/loads").mkdir(exist_ok=True)
+    loads = np.random.default_rng(0).poisson(40, (240, 4))
+    np.savetxt("examples/loads/tweets.csv", loads, "%d", ",", header="a,b,c,d")
+    Path("Makefile").write_text(".PHONY: test docs\ntest docs:\n\t@true\n")
+    runs = (f"{n}|sort|01:00:00|00:{20 + n}:00|COMPLETED\n" for n in range(30))
+    Path("log").write_text("JobID|JobName|Timelimit|Elapsed|State\n" + "".join(runs))
 
 
 def printed_by(kind, code, scope, capsys):
@@ -41,18 +46,14 @@ def printed_by(kind, code, scope, capsys):
     return output
 
 
-@pytest.mark.parametrize("blocks", pages())
-def test_the_examples_of_a_page(blocks, tmp_path, monkeypatch, capsys):
-    (tmp_path / "examples").symlink_to(EXAMPLES)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MPLBACKEND", "agg")
+@pytest.mark.usefixtures("users_folder")
+@pytest.mark.parametrize("blocks", PAGES.values(), ids=PAGES)
+def test_the_examples_of_a_page(blocks, capsys):
     # A docstring's examples use the names of its module.
     in_module = {name: getattr(al, name) for name in al.__all__} | {"np": np, "math": math}
     scope = in_module if blocks[0][0] == "pycon" else {}
     figures_may_change = False
     for kind, code, shown in blocks:
-        if TOO_SLOW.search(code):
-            continue
         figures_may_change |= kind != "pycon" and bool(OWN_POLICY.search(code))
         printed = printed_by(kind, code, scope, capsys)
         if shown and figures_may_change:

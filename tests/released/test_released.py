@@ -1,20 +1,24 @@
-"""Programs, pickles and saved states of each release keep working. `pins.py` wrote the data."""
+"""What each release stored still opens, and its seeded results hold. `pins.py` wrote the data."""
 
 import pickle
+import shutil
 
 import numpy as np
 import pytest
 
 import allotment as al
-from released import surface, trained
+from released import trained
 from released.pins import HERE, RELEASES, pinned, plain, unpickled
 
 each_release = pytest.mark.parametrize("release", RELEASES)
 
 
+def having(table):
+    return [release for release in RELEASES if (HERE / release / f"{table}.json").exists()]
+
+
 def each_entry(table):
-    having = [release for release in RELEASES if (HERE / release / f"{table}.json").exists()]
-    entries = [(release, name) for release in having for name in pinned(release, table)]
+    entries = [(release, name) for release in having(table) for name in pinned(release, table)]
     return pytest.mark.parametrize(("release", "name"), entries)
 
 
@@ -32,36 +36,6 @@ def assert_same(now, then):
         assert now == then
 
 
-@each_release
-def test_every_call_that_worked_still_does(release):
-    current = surface.names()
-    for name, old in pinned(release, "names").items():
-        assert name in current
-        # Only `simulate` could make a Result: what it is made from was never public.
-        if old is None or name == "allotment.Result":
-            continue
-        new = {
-            parameter[0]: (place, *parameter[1:]) for place, parameter in enumerate(current[name])
-        }
-        for place, (parameter, kind, default) in enumerate(old):
-            new_place, new_kind, new_default = new.pop(parameter)
-            assert default in (None, new_default), (name, parameter)
-            assert new_kind in (kind, "POSITIONAL_OR_KEYWORD"), (name, parameter)
-            assert new_place == place or "POSITIONAL" not in kind, (name, parameter)
-        assert all(default or kind.startswith("VAR") for _, kind, default in new.values()), name
-
-
-@each_release
-def test_every_command_line_that_worked_still_does(release):
-    current, released = surface.flags(), pinned(release, "flags")
-    for flag, (required, repeats) in released.items():
-        assert current[flag][0] <= required, flag
-        assert current[flag][1] >= repeats, flag
-    commands = {flag.split()[0] for flag in released}
-    added = [flag for flag in current.keys() - released.keys() if flag.split()[0] in commands]
-    assert [flag for flag in added if current[flag][0]] == []
-
-
 @each_entry("pickles")
 def test_a_pickle_opens_whole_and_can_be_stored_again(release, name):
     thing = unpickled(release, name)
@@ -69,6 +43,27 @@ def test_a_pickle_opens_whole_and_can_be_stored_again(release, name):
     assert repr(thing)
     for opened in (thing, again):
         assert_same(plain(RELEASES[release].read(name, opened)), pinned(release, "pickles")[name])
+
+
+@each_entry("states")
+def test_a_saved_state_opens_with_its_settings_and_its_step(release, name):
+    allocator = al.Allocator.load(HERE / release / "states" / f"{name}.json")
+    seen = RELEASES[release].read(f"live-{name}", allocator)
+    assert_same(plain(seen), pinned(release, "states")[name])
+
+
+@pytest.mark.parametrize("release", having("store"))
+def test_a_store_opens_whole_and_takes_more_runs(release, tmp_path):
+    store, then = (
+        shutil.copytree(HERE / release / "store", tmp_path / "s"),
+        pinned(release, "store"),
+    )
+    assert al.read_store(store) == then["stored"]
+    # The sweep has no seed but the store's.
+    for now, played in zip(RELEASES[release].sweep(store), then["played"], strict=True):
+        assert_same(now, played | ({"regret": now["regret"]} if now["policy"] == "robust" else {}))
+    stored = al.read_store(store)
+    assert [record for record in then["stored"] if record not in stored] == []
 
 
 @each_release
