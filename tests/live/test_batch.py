@@ -33,7 +33,7 @@ def test_the_backends_agree(policy):
 
 @pytest.mark.filterwarnings("ignore:allocate.. was called several times")
 def test_refused_calls_change_nothing():
-    batch, twin = (al.BatchAllocator(2, runs=3) for _ in range(2))
+    batch, twin = (al.BatchAllocator(2, "adaptive", runs=3) for _ in range(2))
     with pytest.raises(ValueError, match=r"allocate\(\) first"):
         batch.observe(np.ones((3, 2)))
     assert np.array_equal(batch.allocate(), twin.allocate())
@@ -73,9 +73,9 @@ def test_values_and_their_checks(backend):
     )
     assert batch.allocate()[0] == pytest.approx([0.2, 0.8])
     with pytest.raises(ValueError, match="'job2' has the value -1"):
-        al.BatchAllocator(2, runs=1, values=[1, -1], backend=backend)
+        al.BatchAllocator(2, "adaptive", runs=1, values=[1, -1], backend=backend)
     with pytest.raises(ValueError, match="budget must be positive"):
-        al.BatchAllocator(2, runs=1, budget=0, backend=backend)
+        al.BatchAllocator(2, "adaptive", runs=1, budget=0, backend=backend)
 
 
 def play_without_amounts(allocator, environment):
@@ -144,7 +144,7 @@ def test_the_first_run_is_an_allocator_with_the_same_settings(policy):
 def test_the_backends_agree_on_late_counts():
     results = []
     for backend in ("rust", "python"):
-        batch, given = al.BatchAllocator(3, runs=4, backend=backend), []
+        batch, given = al.BatchAllocator(3, "adaptive", runs=4, backend=backend), []
         environment = al.Environment(al.Problem([0.3, 0.5, 0.4]), 0, runs=4, delay=2, trials=5)
         for _ in range(60):
             given.append(batch.allocate())

@@ -37,7 +37,7 @@ def test_the_gain_of_a_curve_counts_trials_and_value():
 
 
 def test_a_job_is_explored_until_it_first_fails():
-    allocator = al.Allocator(2)
+    allocator = al.Allocator(2, "adaptive")
     allocator.allocate()
     allocator.observe([1, 0])
     assert [record.exploring for record in allocator.explain()] == [True, False]

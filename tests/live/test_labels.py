@@ -53,7 +53,7 @@ def test_outcomes_are_read_by_name(form):
 
 @pytest.mark.parametrize("form", TABLES)
 def test_a_batch_reads_by_name(form):
-    batch = al.BatchAllocator(NAMES, runs=1)
+    batch = al.BatchAllocator(NAMES, "adaptive", runs=1)
     batch.allocate()
     batch.observe(TABLES[form])
     assert batch.lower.tolist() == [[0, 0.5]]
@@ -134,6 +134,6 @@ def test_a_null_is_a_missing_outcome(successes):
 
 def test_where_every_job_is_needed_none_may_be_missing():
     with pytest.raises(ValueError, match="missing"):
-        al.BatchAllocator(NAMES, runs=1).observe(np.ma.masked_equal([[0, 1]], 0))
+        al.BatchAllocator(NAMES, "adaptive", runs=1).observe(np.ma.masked_equal([[0, 1]], 0))
     with pytest.raises(TypeError, match="list of job names"):
         al.Allocator(NAMES).allocate(idle={"web": False})

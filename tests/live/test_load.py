@@ -90,7 +90,7 @@ def test_loads_follow_their_jobs_and_resume_exactly(policy):
 @pytest.mark.parametrize("load", [-1, np.nan, np.inf, 1e31])
 def test_a_bad_load_is_refused_by_name_and_changes_nothing(load):
     allocator = al.Allocator(["web", "db"], "robust")
-    batch = al.BatchAllocator(["web", "db"], runs=1)
+    batch = al.BatchAllocator(["web", "db"], "adaptive", runs=1)
     for own, successes in [(allocator, [1, 1]), (batch, [[1, 1]])]:
         own.allocate()
         before = pickle.dumps(own)
@@ -105,7 +105,7 @@ def test_who_cannot_hear_a_load_says_so():
     with pytest.raises(ValueError, match="hit ratio does not depend on the load"):
         al.Allocator(2, "curves").allocate(load=[1, 2])
     with pytest.raises(ValueError, match="backend='rust'"):
-        al.Allocator(2, backend="python").allocate(load=[1, 2])
+        al.Allocator(2, "adaptive", backend="python").allocate(load=[1, 2])
     with pytest.raises(ValueError, match=r"load has shape \(3,\)"):
         al.Allocator(2).allocate(load=[1, 2, 3])
 

@@ -68,7 +68,7 @@ def test_with_a_memory_a_rise_that_is_soon_undone():
 def test_the_numpy_backend_and_batches_warn_too():
     assert run("adaptive", outage(0, 20, 100), backend="python") == {"web": 1}
     for backend in ("rust", "python"):
-        batch = al.BatchAllocator(NAMES, runs=2, budget=1000, backend=backend)
+        batch = al.BatchAllocator(NAMES, "adaptive", runs=2, budget=1000, backend=backend)
         with warned_jobs() as counts:
             for factor in outage(0, 20, 100):
                 batch.observe(batch.allocate() * factor >= CUTOFFS)

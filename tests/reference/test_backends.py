@@ -145,10 +145,10 @@ def test_anytime_by_hand(backend):
 
 
 def test_the_python_backend_says_what_it_lacks(tmp_path):
-    allocator = al.Allocator(2, backend="python")
+    allocator = al.Allocator(2, "adaptive", backend="python")
     for call in (
         lambda: al.Allocator(2, "thompson", backend="python"),
-        lambda: al.Allocator(2, unit=0.5, backend="python"),
+        lambda: al.Allocator(2, "adaptive", unit=0.5, backend="python"),
         lambda: allocator.add_job("new"),
         lambda: allocator.save(tmp_path / "state.json"),
     ):

@@ -20,7 +20,7 @@ from allotment._util.least_budget import LeastBudget
 from allotment.io.logs import read_log
 from allotment.live import state_files
 from allotment.live.explanation import Explanation, explanation_of
-from allotment.live.jobs import NO_MINIMUM, check_aims, idle_flags, set_up
+from allotment.live.jobs import check_aims, idle_flags, set_up
 from allotment.live.locks import new_lock
 from allotment.live.settings import Settings
 from allotment.live.turns import Turn, turns_of
@@ -54,15 +54,14 @@ class Allocator(Settings):
         objective: "total", the default, seeks the greatest total worth. "fair" raises the lowest
             rate, as a part of its job's target, as far as it will go, and then the next lowest.
         seed: For policies that draw random numbers. Without it, one is drawn.
-        backend: "python" runs the NumPy version, which only allocates and observes.
+        backend: "python" runs the NumPy version of a cut-off policy, which only allocates and
+            observes.
 
     Examples:
         >>> allocator = Allocator(["web", "db"], budget=1024, unit=1)
         >>> allocator.allocate()
         array([512., 512.])
         >>> allocator.observe({"web": True, "db": False})
-        >>> allocator.lower
-        array([  0., 512.])
     """
 
     __slots__ = ("_policy",)
@@ -71,11 +70,11 @@ class Allocator(Settings):
     def __init__(
         self,
         jobs: int | Iterable[str] | Problem,
-        policy: Policy | str = "adaptive",
+        policy: Policy | str = "robust",
         *,
         budget: float | None = None,
         unit: float | None = None,
-        minimum: ByJob = NO_MINIMUM,
+        minimum: ByJob | None = None,
         maximum: ByJob | None = None,
         values: ByJob | None = None,
         targets: ByJob | None = None,
@@ -93,7 +92,7 @@ class Allocator(Settings):
     def from_log(
         cls,
         log: Any,
-        policy: Policy | str = "adaptive",
+        policy: Policy | str = "robust",
         *,
         budget: float | str,
         job: str | None = None,

@@ -13,7 +13,7 @@ from allotment._util.contradictions import warn_of_all
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob, for_every_job
 from allotment._util.memory import check_memory
-from allotment.live.jobs import NO_MINIMUM, idle_flags, set_up
+from allotment.live.jobs import idle_flags, set_up
 from allotment.live.locks import new_lock
 from allotment.live.settings import Settings
 from allotment.policies import Policy
@@ -30,8 +30,9 @@ class BatchAllocator(Settings):
     Every array has the shape (runs, jobs). The other arguments are those of `Allocator`, and row
     i acts as run i of `simulate` does with the same seed and outcomes. It can be pickled.
 
-    The runs step on vectors for as long as they have no setting but values, and each step is
-    `allocate()` and `observe(successes)`. Anything more moves them to `Allocator`'s slower path.
+    The runs of a greedy policy, such as `adaptive`, step on vectors for as long as they have no
+    setting but values, and each step is `allocate()` and `observe(successes)`. Anything more moves
+    them to `Allocator`'s slower path.
     A call that Ctrl-C ends is never half done: the next call first finishes it.
 
     Examples:
@@ -45,12 +46,12 @@ class BatchAllocator(Settings):
     def __init__(
         self,
         jobs: int | Iterable[str] | Problem,
-        policy: Policy | str = "adaptive",
+        policy: Policy | str = "robust",
         *,
         runs: int,
         budget: float | None = None,
         unit: float | None = None,
-        minimum: ByJob = NO_MINIMUM,
+        minimum: ByJob | None = None,
         maximum: ByJob | None = None,
         values: ByJob | None = None,
         targets: ByJob | None = None,

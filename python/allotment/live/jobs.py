@@ -22,9 +22,6 @@ from allotment.reference import engines
 # The settings that each job has, in the engine's order, with what stands for none.
 DEFAULTS = {"minimum": 0.0, "maximum": math.inf, "values": 1.0, "targets": None}
 
-# The default of `minimum=`. It is told from a 0 that was given, which overrides a Problem's.
-NO_MINIMUM = float("0")
-
 JobRow: TypeAlias = tuple[float, float, float, float | None]
 
 
@@ -61,11 +58,12 @@ class Setup(NamedTuple):
 
     def in_numpy(self, runs: int = 1) -> reference.Runs:
         """The same runs in the NumPy backend."""
-        if not self.is_plain():
-            engines.refuse()
         jobs, values = len(self.names), np.array(self.columns["values"].each)
         start = self.policy, jobs, self.budget, self.cutoffs, self.seed
-        return reference.start(*start, range(runs), values)
+        started = reference.start(*start, range(runs), values)
+        if not self.is_plain():
+            engines.refuse()
+        return started
 
 
 def set_up(
@@ -85,10 +83,10 @@ def set_up(
     budget = (problem.budget if problem else 1.0) if budget is None else real(budget, "budget")
     if objective not in (None, "total", "fair"):
         raise InputError(f"unknown objective {objective!r:.60}: choose 'total' or 'fair'")
-    columns = {}
-    for what, own in given.items():
-        inherited = getattr(problem, what, None)
-        columns[what] = read_column(what, None if own is NO_MINIMUM else own, names, inherited)
+    columns = {
+        what: read_column(what, own, names, getattr(problem, what, None))
+        for what, own in given.items()
+    }
     if objective == "fair" or given["targets"] is not None:
         check_aims(policy.name)
     fair = (objective or getattr(problem, "objective", "total")) == "fair"

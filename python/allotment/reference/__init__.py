@@ -79,7 +79,11 @@ def start(
             learner = Fixed(shape, cutoffs / budget)
             learner.best = None if best is None else best / budget
         case _:
-            raise InputError(f"the python backend does not have {policy!r}: use backend='rust'")
+            raise InputError(
+                f"the python backend does not have {policy!r}: use backend='rust', or give one of "
+                "the policies optimistic, unweighted, anytime, adaptive (without a memory), equal "
+                "and oracle"
+            )
     if values is not None and values.max() > 0:
         with np.errstate(divide="ignore", over="ignore"):  # a job that is worth nothing comes last
             learner.prices = np.minimum(values.max() / values, 1e100)
