@@ -103,9 +103,8 @@ def test_labels_that_only_count_positions():
         pl.DataFrame(np.array([[1, 0]])),
     ):
         assert state_after(successes) == state_after([1, 0])
-    with pytest.warns(UserWarning, match="read by position") as caught:
+    with pytest.raises(ValueError, match="out of order"):
         state_after(pd.Series([1, 0], [1, 0]))
-    assert caught[0].filename == __file__
     assert state_after(pd.Series({3: 0, 7: 1}), ["7", "3"]) == state_after([1, 0], ["7", "3"])
 
 
@@ -137,3 +136,55 @@ def test_where_every_job_is_needed_none_may_be_missing():
         al.BatchAllocator(NAMES, "adaptive", runs=1).observe(np.ma.masked_equal([[0, 1]], 0))
     with pytest.raises(TypeError, match="list of job names"):
         al.Allocator(NAMES).allocate(idle={"web": False})
+
+
+RAN = collections.Counter(web=100, db=100)
+ONLY_WEB = collections.namedtuple("OnlyWeb", "web")
+
+
+@pytest.mark.parametrize(
+    ("successes", "more"),
+    [
+        (collections.Counter(web=100), {"trials": RAN}),
+        ({"web": 100}, {"trials": dict(RAN)}),
+        ({"web": 100}, {"trials": [100, 100]}),
+        (pd.Series({"web": 100}), {"trials": pd.Series(RAN)}),
+        (ONLY_WEB(100), {"trials": RAN}),
+        (pl.DataFrame({"web": [100, 90]}), {"trials": RAN}),
+        ([{"web": 1, "db": None}, {"web": 1}], {"trials": [RAN, RAN]}),
+        ({"web": True}, {"used": {"web": 0.1, "db": 0.75}}),
+    ],
+)
+def test_a_job_that_ran_may_not_be_left_out_of_the_successes(successes, more):
+    allocator = al.Allocator(NAMES)
+    before = pickle.dumps(allocator)
+    with pytest.raises(ValueError, match=r"'db' ran.* 0 .* None") as refusal:
+        allocator.observe(successes, amounts=AMOUNTS, **more)
+    assert (refusal.value.job, pickle.dumps(allocator)) == ("db", before)
+
+
+@pytest.mark.parametrize("backend", ["rust", "python"])
+def test_nor_may_it_in_a_batch_or_in_numpy(backend):
+    one = al.Allocator(NAMES, "adaptive", backend=backend)
+    batch = al.BatchAllocator(NAMES, "adaptive", runs=2, backend=backend)
+    for allocator, successes in ((one, {"web": 100}), (batch, [RAN, {"web": 100}])):
+        allocator.allocate()
+        with pytest.raises(ValueError, match="'db' ran"):
+            allocator.observe(successes, trials=RAN)
+
+
+@pytest.mark.parametrize(
+    ("successes", "trials"),
+    [
+        ({"web": 90, "db": None}, dict(RAN)),
+        (pd.Series({"web": 90, "db": None}, dtype="Int64"), RAN),
+        ({"web": 90}, {"web": 100, "db": 0}),
+        (collections.Counter(web=90), collections.Counter(web=100)),
+        ({"web": 90}, 100),
+    ],
+)
+def test_a_null_or_a_job_that_is_not_said_to_have_run_has_no_outcome(successes, trials):
+    ours, plain = (al.Allocator(NAMES, seed=0) for _ in range(2))
+    ours.observe(successes, trials=trials, amounts=AMOUNTS)
+    plain.observe([90, None], trials=100, amounts=AMOUNTS)
+    assert pickle.dumps(ours) == pickle.dumps(plain)

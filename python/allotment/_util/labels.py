@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -41,17 +40,22 @@ def labels_of(values: Any) -> list[Any] | None:
     return None
 
 
-def by_job(values: Any, what: str, index: Mapping[str, int]) -> tuple[Floats, Flags | None]:
-    """The values with jobs along the last axis, and which are present, if not all are."""
+def by_job(
+    values: Any, what: str, index: Mapping[str, int], left_out: float | None = None
+) -> tuple[Floats, Flags | None]:
+    """The values with jobs along the last axis, and which are present, if not all are.
+
+    `left_out` stands for a job that no label names.
+    """
     if hasattr(type(values), "dims") and getattr(values, "ndim", 0) in (1, 2):  # xarray
         values = values.to_pandas()
     labels = labels_of(values)
     if labels is not None and (jobs := _places(values, labels, what, index)) is not None:
-        values = _in_job_order(values, labels, jobs, len(index))
+        values = _in_job_order(values, labels, jobs, len(index), left_out)
     elif isinstance(values, np.ma.MaskedArray):
         return floats(values.filled(0), what), ~np.ma.getmaskarray(values)
     elif isinstance(values := _listed(values), list | tuple) and _has_labelled_rows(values):
-        rows: Iterable[Any] = (by_job(row, what, index) for row in values)
+        rows: Iterable[Any] = (by_job(row, what, index, left_out) for row in values)
         values = [
             row if given is None else np.ma.array(row, mask=~given).tolist() for row, given in rows
         ]
@@ -78,6 +82,22 @@ def for_every_job(values: ByJob, what: str, names: Sequence[str]) -> Any:
     if present is not None and not present.all():
         raise InputError(f"some jobs are missing from {what}: give a value for each")
     return table
+
+
+def refuse_left_out(successes: Any, unanswered: list[int], index: Mapping[str, int]) -> None:
+    """A job that ran may lack an outcome only by a null, as a Counter leaves out a count of 0.
+
+    `unanswered` holds the places of such jobs among the flattened successes.
+    """
+    _, not_null = by_job(successes, "successes", index, left_out=0)
+    for place in unanswered:
+        if not_null is None or not_null.flat[place]:
+            name = list(index)[place % len(index)]
+            raise InputError(
+                f"job {name!r} ran, as trials= or used= shows, but is left out of successes: give "
+                "it 0 if it never succeeded, or None if its outcome is not known",
+                name,
+            )
 
 
 def _is_null(value: Any) -> bool:
@@ -118,8 +138,10 @@ def _places(
             return None
         if all(isinstance(label, numbers.Integral) for label in labels):
             if labels != sorted(labels):
-                fix = "label it by job name, or give .to_numpy()"
-                warnings.warn(f"{what} is read by position, not by its index: {fix}", stacklevel=4)
+                raise InputError(
+                    f"the index of {what} is out of order, and names no job: label it by job name, "
+                    "or give .sort_index() or .to_numpy()"
+                )
             return None
     jobs = [index_of(name, index) for name in names]
     if len(set(jobs)) < len(jobs):
@@ -128,12 +150,14 @@ def _places(
     return jobs
 
 
-def _in_job_order(values: Any, labels: list[Any], jobs: list[int], count: int) -> Any:
+def _in_job_order(
+    values: Any, labels: list[Any], jobs: list[int], count: int, left_out: float | None
+) -> Any:
     shape = getattr(values, "shape", ())
     steps = shape if isinstance(values, np.ndarray) else shape[:-1]
     by_label = len(shape) == 2 or isinstance(values, Mapping | np.ndarray)
     columns = (values[label] for label in labels) if by_label else _listed(values)
-    table = np.full((*steps, count), None)
+    table = np.full((*steps, count), left_out, object)
     for label, job, column in zip(labels, jobs, columns, strict=True):
         cells = np.array(own.tolist() if np.ma.isMA(own := _listed(column)) else own, object)
         if cells.shape != steps:

@@ -19,7 +19,12 @@ pub fn outcomes(
     others: [Given; 4],
     index: &Bound<PyDict>,
 ) -> PyResult<Outcomes> {
-    read(successes, others, |given, what| argument(given, what, index))
+    let outcomes = read(successes, others, |given, what| argument(given, what, index))?;
+    let unanswered: Vec<_> = outcomes.unanswered().collect();
+    if !unanswered.is_empty() {
+        labels(index.py())?.call_method1("refuse_left_out", (successes, unanswered, index))?;
+    }
+    Ok(outcomes)
 }
 
 /// As [`outcomes`], if all are plain.
@@ -28,7 +33,13 @@ pub fn plain_outcomes(
     others: [Given; 4],
     index: &Bound<PyDict>,
 ) -> Option<Outcomes> {
-    read(successes, others, |given, _| plain_argument(given, index).ok_or(())).ok()
+    let outcomes = read(successes, others, |given, _| plain_argument(given, index).ok_or(()));
+    let has_every_job = !successes.is_exact_instance_of::<PyDict>();
+    outcomes.ok().filter(|outcomes| has_every_job || outcomes.unanswered().next().is_none())
+}
+
+fn labels(py: Python) -> PyResult<Bound<PyModule>> {
+    py.import("allotment._util.labels")
 }
 
 #[inline]
@@ -51,9 +62,8 @@ pub fn argument(given: &Bound<PyAny>, what: &str, index: &Bound<PyDict>) -> PyRe
     if let Some(argument) = plain_argument(given, index) {
         return Ok(argument);
     }
-    let labels = given.py().import("allotment._util.labels")?;
     let (numbers, present): (PyReadonlyArrayDyn<f64>, Option<PyReadonlyArrayDyn<bool>>) =
-        labels.call_method1("by_job", (given, what, index))?.extract()?;
+        labels(given.py())?.call_method1("by_job", (given, what, index))?.extract()?;
     let mut cells: Cells = numbers.as_slice()?.iter().copied().map(Some).collect();
     if let Some(present) = present {
         let missing = cells.iter_mut().zip(present.as_array()).filter(|(_, present)| !**present);

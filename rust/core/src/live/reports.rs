@@ -107,6 +107,19 @@ impl Outcomes {
         Ok(())
     }
 
+    /// The cells that have no outcome, though their job is said to have run: it has trials of its
+    /// own above 0, or has used something.
+    pub fn unanswered(&self) -> impl Iterator<Item = usize> {
+        let own = |given: &Option<Argument>, at| {
+            given.as_ref().filter(|own| !own.shape.is_empty() && !own.cells.is_empty())?.cell(at)
+        };
+        (0..self.successes.cells.len()).filter(move |&at| {
+            self.successes.cells[at].is_none()
+                && own(&self.trials, at)
+                    .map_or(own(&self.used, at).is_some(), |trials| trials > 0.0)
+        })
+    }
+
     /// The reports of a single step without a load or what was used, or `None` for any other. With
     /// `BARE`, it must have no trials or amounts either. The compiler can then leave out what
     /// handles those, which is a quarter of a small step.
