@@ -266,8 +266,8 @@ class TraceReader:
     def read(self, pieces: Iterator[bytes], name: str) -> tuple[Trace, str, list[str]]:
         """The trace, its format and the warnings."""
 
-    def locate(self, headings: list[str]) -> tuple[list[int], int | None, list[str]]:
-        """Where a frame has its keys and their counts, and the warnings."""
+    def locate(self, headings: list[str]) -> tuple[list[int], int | None]:
+        """Where a frame has its keys and their counts."""
 
 @final
 class Trace:
@@ -312,7 +312,7 @@ class LogReader:
         cls,
         headings: list[str | None],
         success_values: list[str] | None,
-        cumulative: bool,
+        cumulative: bool | None,
         budget: str | None,
     ) -> LogReader: ...
     def read(self, pieces: Iterator[bytes]) -> dict[str, Any]: ...

@@ -14,7 +14,7 @@ from support.log_designs import DESIGNS, MISFITS, cutoff, simulate_log
 
 def fit_one(amounts, successes, trials):
     log = {"job": ["a"] * len(amounts), "amount": amounts, "success": successes, "trials": trials}
-    return al.fit(log, budget=1)
+    return al.fit(log, budget=1, cumulative=False)
 
 
 def log_likelihood(cutoffs, amounts, successes, trials):
@@ -149,9 +149,34 @@ def test_rows_that_vary_too_much_are_flagged():
     assert result.reason == ("rows vary more than independent trials would",)
 
 
-def test_the_split_funds_the_cheapest_jobs_first():
-    log = {"job": list("abc"), "amount": [300, 100, 9], "success": [5, 5, 0], "trials": [10] * 3}
+def exact_log(cutoffs, **more):
+    """Counts that are just what each job's cut-off predicts, and those of `more` jobs."""
+    amounts = [20, 40, 80, 120, 160]
+    counts = {job: [1000 * amount / own for amount in amounts] for job, own in cutoffs.items()}
+    rows = [
+        (job, *row, 1000)
+        for job, own in (counts | more).items()
+        for row in zip(amounts, own, strict=True)
+    ]
+    return dict(zip(["job", "amount", "success", "trials"], zip(*rows, strict=True), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("counts", "verdict", "enough"),
+    [([400, 800, 800, 800, 800], "does not fit", 40), ([1000] * 5, "cannot tell", 20)],
+)
+def test_unless_every_job_fits_the_split_is_that_of_the_curves(counts, verdict, enough):
+    result = al.fit(exact_log({"a": 400}, b=counts), budget=160)
+    assert result.verdict == ("fits", verdict)
+    assert result.allocation == pytest.approx([160 - enough, enough])
+    assert "split comes from curves" in repr(result)
+
+
+def test_where_every_job_fits_the_split_funds_the_cheapest_first():
+    log = exact_log({"a": 600, "b": 200, "c": 800})
+    assert al.fit(log, budget=500).verdict == ("fits",) * 3
     assert al.fit(log, budget=500).allocation == pytest.approx([300, 200, 0])
+    assert al.fit(log, budget=2000).allocation == pytest.approx([600, 200, 800])
     assert al.fit(log).allocation is None
     with pytest.raises(ValueError, match="budget must be positive"):
         al.fit(log, budget=0)
@@ -177,7 +202,9 @@ def test_extreme_logs_give_ordered_bounds(rows):
     result = fit_one(amounts, successes, successes + failures)
     assert amounts[failures > 0].max(initial=0) <= result.lower[0]
     assert result.lower[0] <= result.estimate[0] <= result.upper[0]
-    assert result.allocation[0] == pytest.approx(min(result.estimate[0], 1))
+    assert 0 <= result.allocation[0] <= 1
+    if result.verdict == ("fits",):
+        assert result.allocation[0] == pytest.approx(min(result.estimate[0], 1))
     assert math.isfinite(result.upper[0]) == bool(successes[amounts > 0].any())
     curve = result.curves()["a"]
     assert np.all(np.diff([0 * curve.rates, curve.lower, curve.rates, curve.upper], axis=0) >= 0)

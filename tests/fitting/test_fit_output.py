@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
 import allotment as al
 from allotment.cli import main
@@ -62,9 +64,9 @@ def test_running_totals_and_a_budget_with_a_unit(tmp_path, capsys):
     log = tmp_path / "log.csv"
     rows = [f"web,256 MiB,{25.5 * step},{102 * step}" for step in (1, 2, 3, 4, 1, 2)]
     log.write_text("\n".join(["job,amount,success,trials", *rows]))
-    main(["fit", str(log), "--cumulative", "--budget", "0.5Gi", "--json"])
+    main(["fit", str(log), "--cumulative", "--budget", "0.125Gi", "--json"])
     printed = json.loads(capsys.readouterr().out)
-    assert (printed["unit"], printed["allocation"]) == ("bytes", [2**29])
+    assert (printed["unit"], printed["allocation"]) == ("bytes", [2**27])
     assert printed["estimate"] == [pytest.approx(2**30)]
     # Six steps of 102 trials, and not the 1,326 that the totals add up to.
     counts = {"job": ["web"], "amount": [2**28], "success": [153], "trials": [612]}
@@ -74,6 +76,41 @@ def test_running_totals_and_a_budget_with_a_unit(tmp_path, capsys):
 def test_the_saved_curves_are_a_job_file(tmp_path):
     main(["fit", EXAMPLE, "--curves", str(tmp_path / "curves.csv")])
     assert al.Problem.read(tmp_path / "curves.csv", 1024) == al.fit(EXAMPLE, 1024).problem()
+
+
+def test_the_example_has_one_recommendation_which_is_that_of_the_curves(capsys):
+    main(["fit", EXAMPLE, "--budget", "1024"])
+    printed = capsys.readouterr().out
+    assert [line.split()[4] for line in printed.splitlines()[1:5]] == ["304", "544", "144", "32"]
+    assert printed.count("144") == 1
+    assert al.fit(EXAMPLE, 1024).allocation == pytest.approx([304, 544, 144, 32])
+
+
+def saved_with(names, folder):
+    """The names as `fit` has them, and the job files that it saves."""
+    log, *files = (folder / name for name in ("log.csv", "cutoffs.csv", "curves.csv"))
+    with log.open("w", newline="", encoding="utf-8") as file:
+        rows = [(name, amount, amount, 7) for amount in (2, 5) for name in names]
+        csv.writer(file).writerows([("job", "amount", "success", "trials"), *rows])
+    main(["fit", str(log), "--csv", str(files[0]), "--curves", str(files[1])])
+    return al.fit(log).names, files
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path):
+    guarded = ["=1+1", "+x", "-x", "@x", "'=x", "007", "1e5", "1/2", "2024-01-31", "50%", "TRUE"]
+    plain = ["web", "'quoted'", "a=b", "3d", "trueness"]
+    for path in saved_with(guarded + plain, tmp_path)[1]:
+        cells = {row[0]: None for row in csv.reader(path.read_text("utf-8-sig").splitlines())}
+        assert list(cells) == ["name", *("'" + name for name in guarded), *plain]
+
+
+@pytest.mark.filterwarnings("ignore:.*count as two jobs")
+@given(st.lists(st.text("'=+-@1e.a\" ,;|#\t\né", min_size=1).filter(str.strip), min_size=1))
+@example(["=1+1", "'=1+1", "''=1+1", "name", "NA", "# note", "total"])
+def test_the_saved_files_give_back_the_names(tmp_path_factory, names):
+    read, files = saved_with(names, tmp_path_factory.mktemp("names"))
+    assert set(read) == {name.strip() for name in names}
+    assert [al.Problem.read(path).names for path in files] == [read, read]
 
 
 def test_only_a_job_that_does_not_fit_has_its_curve_drawn():

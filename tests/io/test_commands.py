@@ -27,22 +27,25 @@ def run(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    ("contents", "option", "guessed", "settled"),
+    ("contents", "option", "settled"),
     [
-        (INT64, "--format int64", ("int32", 12, 5), ("int64", 6, 3)),
-        ("1,apple,get\n2,pear,get\n3,apple,get\n", "--column 2", ("lines", 3, 0), ("csv", 3, 1)),
-        ("key,op_count\napple,3\n", "--count op_count", ("csv", 1, 0), ("csv", 3, 2)),
+        (INT64, "--format int64", ("int64", 6, 3)),
+        ("1,apple,get\n2,pear,get\n3,apple,get\n", "--column 2", ("csv", 3, 1)),
+        ("key,op_count\napple,3\n", "--count op_count", ("csv", 3, 2)),
+        ("key,op_count\napple,3\n", "--count=", ("csv", 1, 0)),
     ],
 )
-def test_replay_names_the_option_that_settles_a_guess(run, contents, option, guessed, settled):
-    for options, expected in ("", guessed), (option, settled):
-        shown, doubts = run("replay --capacity 3 --policy equal", contents, options)
-        assert (*shown["formats"], *shown["requests"], *shown["hits"]) == expected
-        assert doubts == "" if options else option.split()[0] in doubts
+def test_replay_names_the_option_that_settles_a_doubt(run, capsys, contents, option, settled):
+    with pytest.raises(SystemExit, match="2"):
+        run("replay --capacity 3 --policy equal", contents)
+    assert option.split()[0].rstrip("=") in capsys.readouterr().err
+    shown, doubts = run("replay --capacity 3 --policy equal", contents, option)
+    assert (*shown["formats"], *shown["requests"], *shown["hits"], doubts) == (*settled, "")
 
 
 def test_fit_takes_differences_of_totals_across_a_reset(run):
     assert "--cumulative" in run("fit", TOTALS)[1]
+    assert run("fit", TOTALS, "--no-cumulative")[1] == ""
     counts = COUNTS + "".join(f"web,1,{hits},100\n" for hits in (10, 10, 10, 80, 5))
     assert run("fit", TOTALS + "web,1,5,100\n", "--cumulative") == run("fit", counts)
 

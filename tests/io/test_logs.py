@@ -2,6 +2,8 @@ import contextlib
 import io
 import warnings
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -138,10 +140,11 @@ def totals(*pairs):
     return {"job": ["web"] * rows, "amount": [1] * rows, "success": successes, "trials": trials}
 
 
-def test_counts_may_be_fractional_but_rates_are_warned_of(tmp_path):
+def test_counts_may_be_fractional_but_rates_are_refused(tmp_path):
     assert counts(read_log(write(tmp_path, COUNTS + "a,1,97.4,100.2\n"))) == [(97.4, 100.2)]
-    with pytest.warns(UserWarning, match="as rates are"):
-        read_log(totals((0.87, 100), (0.5, 90)))
+    with pytest.raises(ValueError, match="as rates are"):
+        read_log(rates := totals((0.87, 100), (0.5, 90)))
+    assert counts(read_log(rates, cumulative=False)) == [(0.87, 100), (0.5, 90)]
 
 
 def test_rows_with_empty_counts_are_skipped_and_counted(tmp_path):
@@ -161,7 +164,25 @@ def test_a_null_is_a_missing_outcome(frame, cells):
     assert (counts(log), log.place(1)) == ([(1, 1), (0, 1)], "row 2 (counting from 0)")
 
 
-def test_running_totals_are_warned_of_and_cumulative_takes_differences():
+def test_running_totals_are_refused_until_the_user_says_what_they_are():
+    rows = [(10 * row, 100 * row) for row in range(1, 10)]
+    with pytest.raises(ValueError, match=r"--cumulative.*--no-cumulative"):
+        read_log(totals(*rows))
+    assert counts(read_log(totals(*rows), cumulative=True)) == [(10, 100)] * 9
+    assert counts(read_log(totals(*rows), cumulative=False)) == rows
+
+
+def test_a_short_log_of_plain_counts_is_not_refused():
+    rng = np.random.default_rng(0)
+    for rows in rng.integers(2, 15, 500):
+        trials = rng.poisson(100, rows)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            log = read_log(totals(*zip(rng.binomial(trials, 0.8), trials, strict=True)))
+        assert log.trials.tolist() == trials.tolist()
+
+
+def test_a_few_rising_rows_are_warned_of_and_cumulative_takes_differences():
     log = totals((10, 100), (20, 200), (30, 300), (110, 400))
     with pytest.warns(UserWarning, match="cumulative=True or --cumulative") as caught:
         assert counts(read_log(log))[-1] == (110, 400)

@@ -127,16 +127,30 @@ def test_a_heading_settles_a_unit(heading, cell, amount):
 
 
 @pytest.mark.parametrize(
-    ("cells", "doubt", "first"),
+    ("cells", "doubt"),
+    [(["30m", "45m"], "m of '30m' could be minutes or"), (["45:00"], "could be hours and minutes")],
+)
+def test_a_unit_in_doubt_is_refused(cells, doubt):
+    with pytest.raises(InputError, match=doubt):
+        log_of(cells)
+
+
+@pytest.mark.parametrize(
+    ("options", "amount"),
     [
-        (["30m", "45m"], "m of '30m' could be minutes", 0.03),
-        (["45:00"], "taken as minutes and seconds", 2700),
-        (["2Gc", "3000Mn"], "memory for each core", 2 * GiB),
+        ({"heading": "amount (min)"}, 30),
+        ({"heading": "amount (cores)"}, 0.03),
+        ({"budget": "2h"}, 1800),
+        ({"budget": "2 cores"}, 0.03),
     ],
 )
-def test_a_unit_in_doubt_is_told(cells, doubt, first):
-    with pytest.warns(UserWarning, match=doubt):
-        assert log_of(cells).amounts[0] == first
+def test_a_heading_or_the_budget_settles_a_bare_m(options, amount):
+    assert log_of(["30m", "45m"], **options).amounts[0] == amount
+
+
+def test_memory_for_each_core_beside_memory_for_a_node_is_told():
+    with pytest.warns(UserWarning, match="memory for each core"):
+        assert log_of(["2Gc", "3000Mn"]).amounts[0] == 2 * GiB
 
 
 def test_a_few_thousandths_of_a_byte_are_refused():

@@ -283,8 +283,31 @@ RECORDS = b"".join(struct.pack("<5I", n, key, 0, 100, 7) for n, key in enumerate
         ("1,apple,get\n2,pear,get\n3,apple,get\n", "--column", {"column": 2}, (3, 1)),
         ("1 apple\n2 pear\n3 apple\n", "--column", {"format": "lines"}, (3, 0)),
         ("key,op_count\napple,3\n", "--count 'op_count'", {"count": "op_count"}, (3, 2)),
+        ("key,op_count\napple,3\n", "--count ''", {"count": ""}, (1, 0)),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_a_file_in_doubt_is_refused_until_an_option_settles_it(
+    write, contents, doubt, settled, expected
+):
+    path = write("t", contents)
+    with pytest.raises(ValueError, match=doubt):
+        summary(path)
+    if settled:
+        assert summary(path, **settled)[0] == expected
+
+
+@pytest.mark.parametrize("above", ["block\n", "# from Monday\n\nblock\n"])
+def test_a_word_above_numbers_is_their_heading(write, above):
+    path = write("t", above + "7\n" * 20)
+    assert summary(path)[0] == (20, 19)
+    assert summary(path, format="lines")[0][0] > 20
+
+
+@pytest.mark.parametrize(
+    ("contents", "doubt", "settled", "expected"),
+    [
         ("# time, key\n1,a\n2,a\n", "comment in line 1", {"column": 2}, (2, 1)),
-        ("block\n" + "7\n" * 20, "'block' is taken as a key", {"column": 1}, (20, 19)),
         ("".join(f"{key}\n" for key in range(200)), "no key repeats", None, None),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",

@@ -18,7 +18,7 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 # The project's own policies may improve, so the figures of an example that uses one may change.
 OWN_POLICY = re.compile(r"robust|curves|adaptive|allotment replay")
 # These print other figures now, as CHANGELOG.md says.
-CHANGED = {"allocator.lower\n"}
+CHANGED = {"allocator.lower\n", "allotment fit examples/log.csv --budget 1024\n"}
 PAGES = sections(NEWEST)
 
 

@@ -89,7 +89,8 @@ def scores(problem, result):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "the best split is in doubt")
         best = result.problem().optimal_allocation
-    splits = [best, result.allocation, np.full(len(problem), problem.budget / len(problem))]
+    by_cutoffs = al.greedy(result.estimate, problem.budget)
+    splits = [best, by_cutoffs, np.full(len(problem), problem.budget / len(problem))]
     covered = []
     for job, curve in enumerate(result.curves().values()):
         rates = problem.rates(curve.amounts[:, None])[:, job]

@@ -2,9 +2,14 @@
 
 import html
 import itertools
+import re
 from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
+
+# A formula, a truth value, or a number, date or time in digits. Apostrophes before one are passed
+# over, so that a name which has its own gets one more, and keeps them when it is read back.
+_NOT_TEXT = re.compile(r"(?i)'*\s*([=+\-@]|(true|false|[$€£(.]*\d[\d\s.,:/%)e+\-]*)$)")
 
 
 def printable(text: str) -> str:
@@ -13,8 +18,13 @@ def printable(text: str) -> str:
 
 
 def spreadsheet_text(text: str) -> str:
-    """Guard a CSV cell that a spreadsheet would run as a formula."""
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    """Put an apostrophe before a CSV cell that a spreadsheet would not keep as text."""
+    return "'" + text if _NOT_TEXT.match(text) else text
+
+
+def from_spreadsheet_text(cell: str) -> str:
+    """The inverse of `spreadsheet_text`."""
+    return cell.removeprefix("'") if _NOT_TEXT.match(cell) else cell
 
 
 def number(value: float) -> str:

@@ -145,7 +145,8 @@ def replay(
             should not be detected.
         column: The keys' column in a CSV file or a data frame: a name, or a number from 1. A key
             that spans several columns takes a list of them.
-        count: The column that says how many requests in a row each row stands for.
+        count: The column that says how many requests in a row each row stands for. "" says
+            that each row is one request.
         seed: Without it, one is drawn.
 
     Examples:

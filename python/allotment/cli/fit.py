@@ -20,7 +20,9 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.command()
 @click.argument("log", type=_FILE)
 @click.option("--budget", metavar="AMOUNT", help="Recommend a split of this, as in 1024 or 2Gi.")
-@click.option("--cumulative", is_flag=True, help="The counts are running totals.")
+@click.option(
+    "--cumulative/--no-cumulative", default=None, help="Whether the counts are running totals."
+)
 @click.option("--job", metavar="COLUMN", help="The column of job names.")
 @click.option("--amount", metavar="COLUMN", help="The column of amounts.")
 @click.option("--success", metavar="COLUMN", help="The column of outcomes, or counts of successes.")
@@ -55,7 +57,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 def fit(
     log: Path,
     budget: str | None,
-    cumulative: bool,
+    cumulative: bool | None,
     success_values: tuple[str, ...],
     targets: tuple[str, ...],
     objective: str,

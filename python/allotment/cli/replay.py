@@ -51,7 +51,7 @@ def _choice(text: str | None) -> str | int | None:
 @click.option(
     "--count",
     callback=lambda _context, _option, text: _choice(text),
-    help="The column of how many requests each row is.",
+    help="The column of how many requests each row is, or '' for one each.",
 )
 @click.option("--seed", type=int, help="Without it, one is drawn.")
 @plot_option

@@ -44,8 +44,8 @@ class Fit:
         verdict: "fits", "does not fit" or "cannot tell".
         reason: The verdict's cause, in words. It names the lines of an outage.
         budget: The budget that was given, in the unit of the amounts, or None.
-        allocation: The best split of `budget` for these estimates, or None with no budget.
-            With `used`, `targets` or a fair objective, it is the best split of the curves.
+        allocation: The best split of `budget` for the curves, or None with no budget. It is that
+            for the cut-offs if every job fits, without `used`, `targets` or a fair objective.
         targets: The rates to aim at, as `Problem` holds them, or None.
         objective: "total" or "fair".
     """
@@ -61,6 +61,8 @@ class Fit:
     _log: Log
     targets: Floats | None = None
     objective: str = "total"
+    # Whether a verdict ruled out splitting by the cut-offs. A pickle without it has that split.
+    _doubts_model: bool = False
 
     @property
     def unit(self) -> str:
@@ -137,7 +139,8 @@ class Fit:
     @property
     def _splits_curves(self) -> bool:
         """A target or a need seldom lies where the cut-off model is right."""
-        return self._log.used is not None or self.targets is not None or self.objective != "total"
+        has_aims = self.targets is not None or self.objective != "total"
+        return self._doubts_model or self._log.used is not None or has_aims
 
     def _best_split(self, budget: float) -> Floats:
         if self._splits_curves:
@@ -158,6 +161,8 @@ class Fit:
 
     def plot(self, jobs: Sequence[str] | None = None, **style: Any) -> Figure:
         """Draw observed against fitted success, with the curve of a job that does not fit.
+
+        Where the split comes from the curves, all of them are drawn.
 
         Args:
             jobs: The jobs to draw. The default is up to 12, first those that do not fit.
@@ -206,7 +211,7 @@ def fit(
     log: Any,
     budget: float | str | None = None,
     *,
-    cumulative: bool = False,
+    cumulative: bool | None = None,
     job: str | None = None,
     amount: str | None = None,
     success: str | None = None,
@@ -223,7 +228,8 @@ def fit(
         log: A path, a pandas or polars frame, or a mapping of columns. The columns are job,
             amount and success, and trials where success is a count.
         budget: What to split among the jobs, in the units of the amounts or as in "2Gi".
-        cumulative: Whether the counts are running totals, of which to take differences.
+        cumulative: Whether the counts are running totals, of which to take differences. Without
+            it, a log that looks like running totals is refused.
         job: The name of the job column, if yours differs.
         amount: The name of the column of amounts.
         success: The name of the column of successes.
@@ -268,6 +274,7 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
         _log=rows,
         targets=aims,
         objective=objective,
+        _doubts_model=rows.budget is not None and any(own != "fits" for own, _ in judged),
     )
     if rows.budget is None:
         return result
@@ -312,14 +319,10 @@ def _notes(result: Fit, most: int) -> list[str]:
     notes = [f"{printable(name)}: {why}." for name, verdict, why in jobs if verdict != "fits"]
     # Curves take longer than cut-offs, and so many notes would go unread.
     curves = result.curves() if len(result.names) <= _REPR_JOBS else {}
-    if result._splits_curves:
-        notes += ["The split is that of curves of any shape."] * (result.budget is not None)
-    elif "does not fit" in result.verdict:
-        notes.append("Where the model does not fit, do not rely on the cut-off or on its split.")
-        if curves and result.budget is not None:
-            best = as_problem(curves, result.budget, **result._options()).optimal_allocation
-            shares = ", ".join(f"{n} {number(a)}" for n, a in zip(curves, best, strict=True))
-            notes.append(f"Curves of any shape, fitted to the log, give: {printable(shares)}.")
+    if "does not fit" in result.verdict:
+        notes.append("Where the model does not fit, do not rely on the cut-off.")
+    if result._splits_curves and result.budget is not None:
+        notes.append("The split comes from curves of any shape, and not from the cut-offs.")
     if curves and result.targets is not None:
         notes.append(_enough(result.least_budget()))
     return notes + [

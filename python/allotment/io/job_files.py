@@ -7,6 +7,7 @@ from typing import NamedTuple
 from allotment import _core
 from allotment._util.arrays import seconds
 from allotment._util.checks import positive
+from allotment._util.text import from_spreadsheet_text
 from allotment.io import files, frames
 
 
@@ -32,7 +33,7 @@ def read_jobs(path: str | os.PathLike[str], budget: float | str = 1.0) -> JobFil
     with files.opened(os.fsdecode(path) if isinstance(path, bytes) else path) as (pieces, _):
         fields = _core.read_jobs(pieces, text)
     files.warn(files.name_of(path), fields.pop("warnings"))
-    return JobFile(**fields)
+    return JobFile(names=list(map(from_spreadsheet_text, fields.pop("names"))), **fields)
 
 
 def read_typed(cutoffs: Sequence[str], budget: str) -> tuple[list[float], float]:

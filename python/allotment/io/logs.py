@@ -63,7 +63,7 @@ def read_log(
     source: Any,
     *,
     budget: float | str | None = None,
-    cumulative: bool = False,
+    cumulative: bool | None = None,
     job: str | None = None,
     amount: str | None = None,
     success: str | None = None,
@@ -76,12 +76,12 @@ def read_log(
     named = (job, amount, success, trials, load, used)
     if wrong := [heading for heading in named if not isinstance(heading, str | int | None)]:
         raise InputTypeError(f"give the name of a column, not {wrong[0]!r:.60}")
-    if not isinstance(cumulative, bool | np.bool_):
+    if not isinstance(cumulative, bool | np.bool_ | None):
         raise InputTypeError(f"cumulative must be True or False, not {cumulative!r:.60}")
     reader = _core.LogReader(
         [None if heading is None else frames.text(heading) for heading in named],
         None if success_values is None else _texts(success_values),
-        bool(cumulative),
+        None if cumulative is None else bool(cumulative),
         None if budget is None else budget_text(budget),
     )
     if files.is_file(source):

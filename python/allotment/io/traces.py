@@ -48,8 +48,7 @@ def read_trace(source: Any, reader: _core.TraceReader) -> tuple[_core.Trace, str
         return trace, format
     keys = _core.Keys()
     if headings := frames.headings(source):
-        places, count, doubts = reader.locate(list(map(frames.text, headings)))
-        files.warn("a data frame", doubts)
+        places, count = reader.locate(list(map(frames.text, headings)))
         counts = () if count is None else frames.column(source, headings[count])
         columns = [frames.column(source, headings[at]) for at in places]
         if len({*map(len, columns), len(counts) or len(columns[0])}) > 1:

@@ -102,7 +102,7 @@ class Allocator(Settings):
         load: str | None = None,
         used: str | None = None,
         success_values: Any = None,
-        cumulative: bool = False,
+        cumulative: bool | None = None,
         **options: Any,
     ) -> Allocator:
         """Start with the jobs of a log, as if its rows had been observed in their order.
@@ -169,7 +169,8 @@ class Allocator(Settings):
 
         Args:
             successes: 0 or 1 a job, or a count if `trials` is given. A job whose outcome is
-                missing is None or null, or is left out of a mapping.
+                missing is None or null. It may be left out of a mapping, unless it has `used`, or
+                `trials` of its own above 0.
             trials: How often each job ran; one number may stand for all. Counts may be fractional.
             amounts: What was really applied, if not the last result of `allocate`. With it,
                 outcomes may come late or out of order, or as tables with a row a step.

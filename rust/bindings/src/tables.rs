@@ -127,7 +127,7 @@ impl LogReader {
     fn new(
         headings: [Option<String>; 6],
         success_values: Option<Vec<String>>,
-        cumulative: bool,
+        cumulative: Option<bool>,
         budget: Option<String>,
     ) -> Self {
         Self(LogOptions { headings, success_values, cumulative, budget })

@@ -89,10 +89,9 @@ impl TraceReader {
         Ok((Trace(file.trace), file.format.name(), file.warnings))
     }
 
-    fn locate(&self, headings: Vec<String>) -> PyResult<(Vec<usize>, Option<usize>, Vec<String>)> {
-        let mut warnings = Vec::new();
-        let places = self.0.locate(&Headings::new(headings), &mut warnings).map_err(raise)?;
-        Ok((places.keys, places.count, warnings))
+    fn locate(&self, headings: Vec<String>) -> PyResult<(Vec<usize>, Option<usize>)> {
+        let places = self.0.locate(&Headings::new(headings)).map_err(raise)?;
+        Ok((places.keys, places.count))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Logs of running totals, as the counters of a server give them.
 
 use super::table::JobTable;
-use crate::{Interrupt, Result};
+use crate::{Interrupt, Result, ensure};
 
 /// A counter's first total is a count like the others only if it started with the log. One that is
 /// this many times the job's greatest difference was built up earlier, at amounts that are unknown.
@@ -48,8 +48,9 @@ fn change([successes, trials]: [&[f64]; 2], before: usize, row: usize) -> (Movem
     (change, [gained.min(tried), tried])
 }
 
-/// Warns where the counts look like running totals, or the successes like rates.
-pub fn warn_of_totals_and_rates(
+/// Refuses counts that look like running totals, and successes that look like rates. Where a few
+/// rows may have risen by chance, it warns.
+pub fn require_counts(
     table: &mut JobTable,
     counters: Counters,
     is_kept: &[bool],
@@ -72,21 +73,21 @@ pub fn warn_of_totals_and_rates(
         && kept().any(|row| successes[row].fract() > 0.0 && trials[row] >= 10.0);
     // Counts rise in half of their moves at most. Among many jobs, one needs more to stand out.
     let (rises, moves) = seen.iter().fold((0, 0), |sum, job| (sum.0 + job.1, sum.1 + job.2));
-    if (rises >= 3 && 4 * rises >= 3 * moves)
-        || seen.iter().any(|&(_, rises, moves)| rises >= 12 && 10 * rises >= 9 * moves)
-    {
-        table.warnings.push(
-            "the successes and trials keep rising, as running totals do, but are taken as counts: \
-             for totals, pass cumulative=True or --cumulative"
-                .into(),
-        );
-    }
-    if are_rates {
-        table.warnings.push(
-            "the successes are fractions of 1, as rates are, but are taken as counts: for rates, \
-             multiply them by the trials"
-                .into(),
-        );
+    let are_totals = (rises >= 8 && 10 * rises >= 9 * moves)
+        || seen.iter().any(|&(_, rises, moves)| rises >= 12 && 10 * rises >= 9 * moves);
+    let if_counts = "if they are counts, pass cumulative=False or --no-cumulative";
+    let doubt = format!(
+        "the successes and trials keep rising, as running totals do: for totals, pass \
+         cumulative=True or --cumulative; {if_counts}"
+    );
+    ensure!(!are_totals, "{doubt}");
+    ensure!(
+        !are_rates,
+        "the successes are fractions of 1, as rates are: for rates, multiply them by the trials; \
+         {if_counts}"
+    );
+    if rises >= 3 && 4 * rises >= 3 * moves {
+        table.warnings.push(format!("it is read as counts, but {doubt}"));
     }
     Ok(())
 }

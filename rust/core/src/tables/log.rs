@@ -21,8 +21,8 @@ pub struct LogOptions {
     pub headings: [Option<String>; 6],
     /// The outcomes that mean success, if not the usual ones.
     pub success_values: Option<Vec<String>>,
-    /// Whether the counts are running totals.
-    pub cumulative: bool,
+    /// Whether the counts are running totals, if the user has said.
+    pub cumulative: Option<bool>,
     /// A number, which may have a unit.
     pub budget: Option<String>,
 }
@@ -94,16 +94,20 @@ impl LogOptions {
         self.check(JobTable::of_frame(names, jobs, columns.collect(), interrupt)?, interrupt)
     }
 
+    fn has_totals(&self) -> bool {
+        self.cumulative == Some(true)
+    }
+
     fn check(&self, mut table: JobTable, interrupt: &mut Interrupt) -> Result<Log> {
         let budget = table.convert(self.budget.as_deref(), interrupt)?;
         let [trials, load, used] = ["trials", "load", "use"].map(|label| table.find(label));
         let trials = trials.or_else(|| load.filter(|&load| counts_trials(&mut table, load)));
         ensure!(
-            trials.is_some() || !self.cumulative,
+            trials.is_some() || !self.has_totals(),
             "running totals need a trials column: add one, or name yours with the trials option"
         );
         ensure!(
-            used.is_none() || !self.cumulative,
+            used.is_none() || !self.has_totals(),
             "what was used belongs to a single run: leave it out, or give no running totals"
         );
         if let Some(used) = used {
@@ -170,7 +174,7 @@ impl LogOptions {
                 1.0,
                 "give a row for each run, as an exit code, a named outcome or what was used belongs to one",
             ),
-            () if self.cumulative => (f64::MAX, "write a total from 0 up"),
+            () if self.has_totals() => (f64::MAX, "write a total from 0 up"),
             () => (MAX_TRIALS, "write a number from 0 to 1e12"),
         };
         table.require(trials, |row, n| !is_kept[row] || (0.0..=most).contains(&n), fix)?;
@@ -189,8 +193,10 @@ impl LogOptions {
         interrupt: &mut Interrupt,
     ) -> Result<()> {
         let counters = Counters { amounts: AMOUNT, successes: SUCCESS, trials };
-        if !self.cumulative {
-            return counters::warn_of_totals_and_rates(table, counters, is_kept, interrupt);
+        match self.cumulative {
+            None => return counters::require_counts(table, counters, is_kept, interrupt),
+            Some(false) => return Ok(()),
+            Some(true) => {}
         }
         counters::take_differences(table, counters, is_kept, interrupt)?;
         let fix = "a total may rise by at most 1e12 in a row";

@@ -3,6 +3,7 @@
 use super::cells::{folded, letters};
 use super::quoted;
 use super::units::{Dimension, Notation, Unit};
+use crate::Error;
 
 /// The headings of `sacct` and `squeue` under which K, M and G are powers of 1,024.
 const SLURM_SIZES: [&str; 6] =
@@ -153,23 +154,23 @@ impl Scale {
         Some(format!("has no unit though others do, and is taken as {}: give it one", taken.trim()))
     }
 
-    /// A warning for each reading that nothing has settled.
-    pub(super) fn doubts(&self) -> Vec<String> {
+    /// Refuses a notation that nothing has settled, and gives any warnings.
+    pub(super) fn doubts(&self) -> crate::Result<Vec<String>> {
         let mut doubts = Vec::new();
         if let (Some((Dimension::BareM, first)), None) = (&self.kind, self.likely_kind) {
-            doubts.push(format!(
-                "the m of {} could be minutes, and is taken as thousandths of a core: write min \
-                 for minutes, or give the budget a unit such as h or cores",
+            return Err(Error::invalid(format!(
+                "the m of {} could be minutes or thousandths of a core: give the budget a unit \
+                 such as h or cores, or add (min) or (cores) to the column's heading",
                 quoted(first)
-            ));
+            )));
         }
         if let Some(first) = self.short_clock.as_ref().filter(|_| !self.knows_clocks) {
-            let fields = if first.contains(':') { "minutes and seconds" } else { "days and hours" };
-            doubts.push(format!(
-                "{} is taken as {fields}, as Slurm takes it: write hours:minutes:seconds in full \
-                 to leave no doubt",
-                quoted(first)
-            ));
+            let fields = match first.contains(':') {
+                true => "hours and minutes, or minutes and seconds",
+                false => "days and hours, or a range",
+            };
+            let fix = "write hours:minutes:seconds in full";
+            return Err(Error::invalid(format!("{} could be {fields}: {fix}", quoted(first))));
         }
         if let (Some(per_core), Some(other)) = (&self.per_core, &self.per_job) {
             doubts.push(format!(
@@ -179,6 +180,6 @@ impl Scale {
                 quoted(other)
             ));
         }
-        doubts
+        Ok(doubts)
     }
 }

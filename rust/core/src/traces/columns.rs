@@ -161,7 +161,7 @@ impl TraceOptions {
     }
 
     /// Finds the columns among the headings of a file or of a data frame.
-    pub fn locate(&self, headings: &Headings, warnings: &mut Vec<String>) -> Result<Places> {
+    pub fn locate(&self, headings: &Headings) -> Result<Places> {
         let mut named = headings.locate(&self.named_columns(), HINT)?.into_iter().flatten();
         let mut place = |choice: Option<&Choice>| match choice {
             Some(&Choice::Index(index)) => index,
@@ -181,12 +181,13 @@ impl TraceOptions {
             "one column cannot be both the key and the count: name another"
         );
         let unused = headings.matching(&Column::new("count", Content::Number, &COUNT_HEADINGS));
-        if let (None, Some(&index)) = (count, unused.iter().find(|index| !keys.contains(index))) {
+        let is_open = count.is_none() && !self.has_no_count;
+        if let Some(&index) = unused.iter().find(|index| is_open && !keys.contains(index)) {
             let heading = quoted(&headings.texts[index]);
-            warnings.push(format!(
-                "each row is taken as one request: if its column {heading} says how many it \
-                 stands for, pass count={heading} or --count {heading}"
-            ));
+            return Err(Error::invalid(format!(
+                "its column {heading} may say how many requests a row stands for: pass \
+                 count={heading} or --count {heading} if so, and count='' or --count '' if not"
+            )));
         }
         Ok(Places { keys, count })
     }
@@ -198,7 +199,7 @@ impl TraceOptions {
             _ => named_top(head, &named)?,
         };
         let none = Headings::new(Vec::new());
-        let places = self.locate(top.headings.as_ref().unwrap_or(&none), &mut sink.warnings)?;
+        let places = self.locate(top.headings.as_ref().unwrap_or(&none))?;
         let mut rows = Rows::new(lines, top.separator, top.line)?;
         let (mut header, mut row) = (TextRow::default(), TextRow::default());
         let has_header = top.headings.is_some() && rows.read(&mut header)?;

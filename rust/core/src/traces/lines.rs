@@ -4,7 +4,7 @@ use super::Sink;
 use crate::tables::header::SEPARATORS;
 use crate::tables::text::{Lines, Wide, decode};
 use crate::tables::{is_number, quoted};
-use crate::{Error, Result};
+use crate::{Error, Result, ensure};
 
 /// Text with a few stray bytes counts too, so that it is refused, and not read as numbers.
 pub(super) fn is_text(head: &[u8]) -> bool {
@@ -36,26 +36,29 @@ fn words(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty())
 }
 
-/// Warns where the lines look like the rows of a table, or like numbers below a heading.
-pub(super) fn doubt(head: &[Vec<u8>]) -> Option<String> {
+/// How many lines stand above the keys: remarks, and a word that heads numbers. Refuses lines that
+/// look like the rows of a table.
+pub(super) fn above_keys(head: &[Vec<u8>]) -> Result<usize> {
     let (lines, is_numeric) = (filled(head), |text: &[u8]| is_number(&decode(text)));
-    let (first, count) = (quoted(&decode(lines.clone().next()?)), lines.clone().count());
+    let Some(first) = lines.clone().next() else { return Ok(preamble(head)) };
+    let count = lines.clone().count();
     let has_cells = |line: &&[u8]| {
         line.iter().any(|byte| SEPARATORS.contains(byte))
             || words(line).count() > if words(line).take(1).all(is_numeric) { 1 } else { 2 }
     };
-    let fix = "or pass format=\"lines\" or --format lines if that is right";
-    if 4 * lines.clone().filter(has_cells).count() >= 3 * count {
-        let is_like_arc = lines.clone().all(|line| arc_fields(line).is_some());
-        return Some(format!(
-            "each whole line, such as {first}, is taken as one key: name the key's column with \
-             column= or --column, {}{fix}",
-            if is_like_arc { "use the format arc for runs of blocks, " } else { "" }
-        ));
-    }
-    (count > 10 && lines.enumerate().all(|(at, line)| is_numeric(line) == (at > 0))).then(|| {
-        format!("{first} is taken as a key: if it is a heading, pass column=1 or --column 1, {fix}")
-    })
+    ensure!(
+        4 * lines.clone().filter(has_cells).count() < 3 * count,
+        "its lines, such as {}, have several cells: name the key's column with column= or \
+         --column, {}or pass format=\"lines\" or --format lines if each whole line is a key",
+        quoted(&decode(first)),
+        match lines.clone().all(|line| arc_fields(line).is_some()) {
+            true => "use the format arc for runs of blocks, ",
+            false => "",
+        }
+    );
+    let has_heading =
+        count > 10 && lines.enumerate().all(|(at, line)| is_numeric(line) == (at > 0));
+    Ok(preamble(head) + usize::from(has_heading))
 }
 
 pub(super) fn read(mut lines: Lines, skipped: usize, sink: &mut Sink) -> Result<()> {

@@ -54,6 +54,8 @@ pub struct TraceOptions {
     /// Those that together make a key.
     columns: Vec<Choice>,
     count: Option<Choice>,
+    /// Whether the user said that each row is one request, by an empty name for the count.
+    has_no_count: bool,
 }
 
 pub struct TraceFile {
@@ -72,6 +74,8 @@ struct Sink<'a, 'b> {
 impl TraceOptions {
     pub fn new(format: Option<&str>, columns: Vec<Choice>, count: Option<Choice>) -> Result<Self> {
         let mut format = format.map(Format::named).transpose()?;
+        let has_no_count = matches!(&count, Some(Choice::Name(name)) if name.is_empty());
+        let count = count.filter(|_| !has_no_count);
         if !columns.is_empty() || count.is_some() {
             let given = format.replace(Format::Csv).unwrap_or(Format::Csv);
             ensure!(
@@ -80,7 +84,7 @@ impl TraceOptions {
                 given.name()
             );
         }
-        Ok(Self { format, columns, count })
+        Ok(Self { format, columns, count, has_no_count })
     }
 
     /// `name` is the file's, without the suffix of any compression that was undone.
@@ -102,9 +106,7 @@ impl TraceOptions {
             _ => {
                 text::refuse_other_files(&head, "give one trace a file")?;
                 let is_text = self.format.is_some() || is_named_csv || lines::is_text(&head);
-                (!is_text)
-                    .then(|| RecordLayout::detect(&head, name, &mut sink.warnings))
-                    .transpose()?
+                (!is_text).then(|| RecordLayout::detect(&head, name)).transpose()?
             }
         };
         let format = match record {
@@ -141,11 +143,7 @@ impl TraceOptions {
         match format {
             Format::Csv => self.read_table(text, &head, sink)?,
             Format::Arc => lines::read_arc(text, sink)?,
-            _ if is_detected => {
-                let start = lines::preamble(&head);
-                sink.warnings.extend(lines::doubt(&head[start..]));
-                lines::read(text, start, sink)?;
-            }
+            _ if is_detected => lines::read(text, lines::above_keys(&head)?, sink)?,
             _ => lines::read(text, 0, sink)?,
         }
         Ok(format)

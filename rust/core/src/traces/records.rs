@@ -25,8 +25,8 @@ pub enum RecordLayout {
 }
 
 impl RecordLayout {
-    /// Takes anything that shows no other format for int32 keys, with a warning if it may not be.
-    pub(super) fn detect(head: &[u8], name: &str, warnings: &mut Vec<String>) -> Result<Self> {
+    /// Takes anything that shows no other format for int32 keys, unless it looks like longer records.
+    pub(super) fn detect(head: &[u8], name: &str) -> Result<Self> {
         if let Some(record) = Self::shown_by(head) {
             return Ok(record);
         }
@@ -39,17 +39,16 @@ impl RecordLayout {
         if let Some(&(_, size)) = ORACLES.iter().rfind(is_named) {
             return Ok(Self::Oracle(size));
         }
-        warnings.extend(record_words(head).map(|words| match words {
-            2 => "it is read as int32 keys, but looks like int64 keys: pass format=\"int64\" or \
-                  --format int64, or int32 if that is right"
-                .into(),
-            _ => format!(
-                "it is read as int32 keys, but looks like records of {} bytes: name their format \
-                 or convert it to one key a line, or pass format=\"int32\" or --format int32 if that is right",
+        let fix = match record_words(head) {
+            None => return Ok(Self::Int32),
+            Some(2) => "int64 keys: pass format=\"int64\" or --format int64".into(),
+            Some(words) => format!(
+                "records of {} bytes: name their format, or convert it to one key a line",
                 4 * words
             ),
-        }));
-        Ok(Self::Int32)
+        };
+        let otherwise = "for int32 keys, pass format=\"int32\" or --format int32";
+        Err(Error::invalid(format!("it looks like {fix}; {otherwise}")))
     }
 
     fn shown_by(head: &[u8]) -> Option<Self> {
