@@ -25,8 +25,10 @@ def arguments(*words, limit=60, state="state.json"):
 def night(capfd, *words, **options):
     """Run a batch in this process and this folder, and give each command's record by its name."""
     status, output, errors = command(capfd, "run", "--json", *arguments(*words, **options))
-    assert status == 0, errors
-    return {record["name"]: record for record in json.loads(output)["commands"]}
+    assert status in (0, 1), errors
+    records = {record["name"]: record for record in json.loads(output)["commands"]}
+    assert status == any(own.get("outcome", "succeeded") != "succeeded" for own in records.values())
+    return records
 
 
 def wait_for(name, batch):

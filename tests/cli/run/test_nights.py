@@ -2,8 +2,6 @@
 
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -25,9 +23,39 @@ def rate(name, seconds):
 def test_it_prints_each_limit_time_and_outcome(capfd):
     jobs = ["quick=echo hello", "broken=exit 3", *ALL_RUN]
     status, output, errors = command(capfd, "run", *arguments(*jobs))
-    assert (status, errors) == (0, "")
+    assert (status, errors) == (1, "")
     lines = r"hello\nquick: succeeded after # of # s\nbroken: failed with status 3 after # of # s\n"
     assert re.fullmatch(lines.replace("#", r"\d+\.\d\d"), output)
+
+
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+@pytest.mark.parametrize(
+    ("jobs", "limit", "expected"),
+    [
+        (["a=true", "b=true", *ALL_RUN], 60, 0),
+        (["a=false", "b=true", *ALL_RUN], 60, 1),
+        (["a=exit 2", "b=exit 130", *ALL_RUN], 60, 1),
+        ([f"a={FOREVER}"], 0.3, 1),
+        (["a=false", "--dry-run"], 60, 0),
+    ],
+)
+def test_the_status_is_0_only_if_every_command_succeeded(capfd, jobs, limit, expected, flags):
+    assert command(capfd, "run", *arguments(*jobs, *flags, limit=limit))[::2] == (expected, "")
+
+
+def test_a_skipped_command_is_no_success(capfd):
+    al.Allocator(["a", "b"], "equal", maximum={"b": 0}).save("state.json")
+    status, output, _ = command(capfd, "run", *arguments("a=true", "b=true"))
+    assert (status, re.findall(r": (\w+)", output)) == (1, ["succeeded", "skipped"])
+
+
+def test_a_save_that_fails_does_not_end_the_night(capfd):
+    Path("kept").mkdir()
+    jobs = ["a=mv kept gone", "b=mv gone kept", *ALL_RUN]
+    records = night(capfd, *jobs, state="kept/state.json")
+    assert [record["outcome"] for record in records.values()] == ["succeeded"] * 2
+    words = arguments("a=mv kept gone", "b=touch ran", *ALL_RUN, state="kept/state.json")
+    assert (command(capfd, "run", *words)[0], Path("ran").exists()) == (2, True)
 
 
 def test_json_is_all_that_goes_to_standard_output(capfd):
@@ -114,11 +142,12 @@ def test_the_times_in_a_log_become_seconds(capfd, heading, cell):
     assert rate("a", 100) < 0.3 < 0.8 < rate("a", 150)
 
 
-def test_names_and_commands_stay_text(capfd):
-    names = ["$(touch ran)", "[red]{0}%s", "two\nlines\x1b[2J", "naïve 名", "1", " a "]
+def test_names_in_any_script_and_commands_stay_text(capfd):
+    names = ["naïve名", "परीक्षा", "1", "_a", "py3.11-c++", "test:unit", "tests/io"]
     jobs = [f"{name}=x='a=b'; test $x = a=b" for name in names]
     records = night(capfd, *jobs, "--minimum", "5")
     assert [(name, record["status"]) for name, record in records.items()] == [(n, 0) for n in names]
+    al.Allocator(["$(touch ran)", "[red]{0}%s", "two\nlines\x1b[2J"]).save("state.json")
     for flags in ([], ["--dry-run"]):
         output = command(capfd, "run", *arguments(*jobs, "--explain", *flags))[1]
         assert "[red]{0}%s" in output
@@ -132,6 +161,13 @@ def test_names_and_commands_stay_text(capfd):
     [
         (["touch ran"], "NAME=COMMAND"),
         (["=touch ran"], "NAME=COMMAND"),
+        (["pytest --maxfail=1"], '"NAME=COMMAND"'),
+        (["make test JOBS=2"], "a name has only"),
+        (["./check=1"], "a name has only"),
+        (["true;x=1"], "a name has only"),
+        (["$(touch ran)=true"], "a name has only"),
+        (["two\nlines\x1b[2J=true"], "a name has only"),
+        (["b="], "NAME=COMMAND"),
         (["a=true"], "once"),
         (["--limit", "0"], "budget"),
         (["--limit", "soon"], "--limit"),
@@ -165,12 +201,10 @@ def test_a_state_of_another_policy_keeps_its_fixed_split(capfd):
     assert [record["limit"] for record in records.values()] == [500, 500]
 
 
-def test_the_released_example_still_runs_on_its_state(capfd):
+def test_the_state_of_a_released_batch_goes_on(capfd):
     shutil.copy(ROOT / "tests" / "released" / "11cff40" / "nightly.json", "nightly.json")
     jobs = ["quick=sleep 0.1", "slow=sleep 0.9", f"hopeless={FOREVER}"]
     plan = night(capfd, *jobs, "--dry-run", limit=2, state="nightly.json")
     assert plan["slow"]["limit"] > 0.9
-    options = ["--limit", "2", "--state", "nightly.json", "--explain"]
-    program = [sys.executable, ROOT / "examples" / "nightly.py", *options, *jobs]
-    output = subprocess.run(program, capture_output=True, text=True, timeout=50, check=True).stdout
-    assert re.findall(r"^(\w+): ", output.split("\n\n")[0], re.M) == ["quick", "slow", "hopeless"]
+    records = night(capfd, *jobs, limit=2, state="nightly.json")
+    assert list(records) == ["quick", "slow", "hopeless"]

@@ -103,8 +103,9 @@ def test_both_ways_to_list_processes_agree():
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_an_interrupted_batch_stops_its_command_and_keeps_the_outcomes_so_far(number):
     heard = ["env", "--default-signal"] if sys.platform == "linux" else []
-    with started("first=true", LONG, "last=touch ran", "--minimum", "15", before=heard) as batch:
-        before = al.Allocator.load("state.json").curves()
+    first = "first=cp state.json before.json"
+    with started(first, LONG, "last=touch ran", "--minimum", "15", before=heard) as batch:
+        before = al.Allocator.load("before.json").curves()
         batch.send_signal(number)
         output, errors = batch.communicate(timeout=50)
     assert (batch.returncode, errors) == (128 + number, "")
@@ -133,6 +134,25 @@ def test_a_batch_that_is_killed_takes_its_command_with_it(capfd):
         assert batch.communicate(timeout=50)[1] == ""
     records = night(capfd, "first=true", "long=true", "--minimum", "15")
     assert [record["outcome"] for record in records.values()] == ["succeeded"] * 2
+
+
+@pytest.mark.parametrize("names", [("a", "b", "long"), ("long", "b", "a")])
+def test_a_batch_that_is_killed_keeps_all_that_an_interrupted_one_does(capfd, names):
+    for state, number in (("killed.json", signal.SIGKILL), ("ended.json", signal.SIGTERM)):
+        al.Allocator(names, budget=60, minimum=1, seed=0).save(state)
+        with started("a=true", "b=false", LONG, "--minimum", "15", state=state) as batch:
+            batch.send_signal(number)
+            batch.communicate(timeout=50)
+        Path("begun").unlink()
+        kept = al.Allocator.load(state)
+        assert (kept.names, kept.minimum.tolist()) == (names, [1, 1, 1])
+        a, b, long = (kept.curves()[name].rates[-1] for name in ("a", "b", "long"))
+        assert a > long > b
+        assert list(night(capfd, "a=true", "b=true", "long=true", state=state)) == [
+            "a",
+            "b",
+            "long",
+        ]
 
 
 def test_a_hang_up_that_was_ignored_stays_so():

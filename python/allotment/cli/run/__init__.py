@@ -1,5 +1,7 @@
 """`allotment run`: commands that share a time limit."""
 
+import contextlib
+import re
 import sys
 import time
 from collections.abc import Mapping, Sequence
@@ -11,7 +13,7 @@ import click
 from allotment._util.errors import InputError
 from allotment.cli.output import json_option
 from allotment.cli.run import report, states
-from allotment.cli.run.commands import Outcome, Runner
+from allotment.cli.run.commands import SKIPPED, SUCCEEDED, Outcome, Runner
 from allotment.cli.run.night import Night, default_grace
 from allotment.io.job_files import read_duration
 from allotment.live.allocator import Allocator
@@ -66,8 +68,10 @@ def run(
     """Run commands in turn within one time limit, and learn how to share it.
 
     Each command is run by the shell, in the order given, and succeeds if it exits with status 0
-    within its own limit. Time that it leaves goes to those after it. The status of this command is
-    0 even if some fail.
+    within its own limit. Time that it leaves goes to those after it. The status is 0 if all
+    succeed, and 1 if any fails, is stopped or is skipped.
+
+    A NAME has letters, digits and any of _ - . : / + and starts with a letter, a digit or _.
 
     \b
     allotment run --limit 8h --state nightly.json "unit=make test" "docs=make docs"
@@ -90,7 +94,7 @@ def run(
         allocator = resume(state)
         night = Night(allocator, commands, minimums, to_stop)
         explanation = allocator.explain() if explain else None
-        with states.arranged(allocator, names, minimums):
+        with states.Arrangement(allocator, names, minimums):
             plan = list(night.rehearse())
         report.plan(commands, seconds, plan, explanation, as_json)
         return
@@ -102,9 +106,13 @@ def run(
         with Runner(to_stop, keep_stdout=as_json) as runner:
             allocator.save(path)  # so that a path that cannot be written shows before the work
             try:
-                with states.arranged(allocator, names, minimums):
+                with states.Arrangement(allocator, names, minimums) as tonight:
                     for name, outcome in night.run(runner, began):
                         outcomes[name] = outcome
+                        # The night goes on without it, and the last save tells of a lasting error.
+                        with contextlib.suppress(OSError):
+                            if outcome.outcome != SKIPPED:
+                                tonight.save(path)
                         if not as_json:
                             report.progress(name, outcome)
             finally:
@@ -113,18 +121,28 @@ def run(
     report.outcomes(commands, seconds, time.monotonic() - began, outcomes, explanation, as_json)
     if runner.ended_by:
         sys.exit(128 + runner.ended_by)
+    if any(ended.outcome != SUCCEEDED for ended in outcomes.values()):
+        sys.exit(1)
 
 
 def _read_commands(jobs: Sequence[str]) -> dict[str, str]:
     commands: dict[str, str] = {}
     for job in jobs:
         name, _, command = job.partition("=")
-        if not name.strip() or not command.strip() or name in commands:
-            raise InputError(f"give each job once, as NAME=COMMAND in quotes, not {job!r:.80}")
-        if name.encode(errors="replace").decode() != name:
-            raise InputError(f"the name {name!r:.60} is not valid UTF-8: choose another")
+        if not _is_name(name) or not command.strip():
+            raise InputError(
+                f'give each job as "NAME=COMMAND", as in "unit=pytest --maxfail=1", not '
+                f"{job!r:.80}: a name has only letters, digits and _ - . : / +"
+            )
+        if name in commands:
+            raise InputError(f"two jobs have the name {name!r:.60}: give each job once")
         commands[name] = command
     return commands
+
+
+def _is_name(text: str) -> bool:
+    """A word in any script, which no command with a flag or an assignment in it starts with."""
+    return bool(text) and f"_{text[0]}{re.sub('[-.:/+]', '', text[1:])}".isidentifier()
 
 
 def _read_minimums(given: Sequence[str], commands: Mapping[str, str]) -> dict[str, float]:

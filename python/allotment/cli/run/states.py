@@ -1,6 +1,9 @@
 """The state file of a batch: its lock, and the allocator in it."""
 
+from __future__ import annotations
+
 import contextlib
+import copy
 import os
 import sys
 import warnings
@@ -76,20 +79,37 @@ def _from_log(log: Path, columns: Mapping[str, Any], limit: float, seed: int | N
     return Allocator.from_log(table, "robust", budget=limit, seed=seed, used=used)
 
 
-@contextlib.contextmanager
-def arranged(
-    allocator: Allocator, names: Sequence[str], minimums: Mapping[str, float]
-) -> Iterator[None]:
-    """Give the jobs tonight's order and minimums, neither of which stays in the state."""
-    stored, tonight = allocator.names, set(names)
-    in_turn = iter(names)
-    order = tuple(next(in_turn) if name in tonight else name for name in stored)
-    with contextlib.ExitStack() as undo:
-        if minimums:
-            before = dict(zip(stored, allocator.minimum.tolist(), strict=True))
-            allocator.minimum = before | dict(minimums)
-            undo.callback(setattr, allocator, "minimum", before)
-        if order != stored and allocator.policy.name == "robust":
-            allocator._reorder(order)
-            undo.callback(allocator._reorder, stored)
-        yield
+class Arrangement:
+    """Within its `with` block the jobs have tonight's order and minimums. Neither is ever saved."""
+
+    def __init__(
+        self, allocator: Allocator, names: Sequence[str], minimums: Mapping[str, float]
+    ) -> None:
+        self._allocator, self._own_minimums = allocator, minimums
+        self._stored = dict(zip(allocator.names, allocator.minimum.tolist(), strict=True))
+        tonight, in_turn = set(names), iter(names)
+        self._order = [next(in_turn) if name in tonight else name for name in self._stored]
+        self._reorders = self._order != list(self._stored) and allocator.policy.name == "robust"
+
+    def __enter__(self) -> Arrangement:
+        if self._own_minimums:
+            self._allocator.minimum = self._stored | dict(self._own_minimums)
+        if self._reorders:
+            self._allocator._reorder(self._order)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._undo(self._allocator)
+
+    def save(self, path: Path) -> None:
+        """Save what has been learnt so far, and leave the turns that are under way as they are."""
+        allocator = self._allocator
+        if self._own_minimums or self._reorders:
+            self._undo(allocator := copy.copy(allocator))
+        allocator.save(path)
+
+    def _undo(self, allocator: Allocator) -> None:
+        if self._reorders:
+            allocator._reorder(self._stored)
+        if self._own_minimums:
+            allocator.minimum = self._stored
