@@ -1,4 +1,3 @@
-import copy
 import itertools
 import pickle
 import warnings
@@ -28,7 +27,7 @@ def test_an_episode():
     ("options", "steps"),
     [
         ({}, 1000),
-        ({"horizon": 1200}, 1200),
+        ({"horizon": 30}, 30),
         ({"max_episode_steps": 5}, 5),
         ({"max_episode_steps": 1200}, 1200),
         ({"max_episode_steps": 9, "horizon": 7}, 7),
@@ -46,6 +45,12 @@ def test_the_length_of_an_episode(options, steps):
         environment.reset(seed=0)
         action = environment.action_space.sample()
         assert next(n for n in itertools.count(1) if environment.step(action)[3]) == steps
+
+
+@pytest.mark.parametrize("make", [gymnasium.make, gymnasium.make_vec])
+def test_a_horizon_that_gymnasium_would_cut_short_is_refused(make):
+    with pytest.raises(ValueError, match="give max_episode_steps"):
+        make(ID, problem=PROBLEM, horizon=1200)
 
 
 def test_symmetric_actions():
@@ -68,7 +73,10 @@ def test_the_reward_is_the_worth_of_an_average_trial_when_it_arrives():
 
 def test_an_endless_episode_stays_so_when_it_is_made_again():
     endless = gymnasium.make(ID, problem=PROBLEM, max_episode_steps=-1)
-    assert gymnasium.make(endless.spec).unwrapped.horizon == endless.unwrapped.horizon > 10**9
+    for environment in (endless, gymnasium.make(endless.spec), gymnasium.make_vec(endless.spec)):
+        environment.reset(seed=0)
+        action = environment.action_space.sample()
+        assert not any(environment.step(action)[3] for _ in range(1100))
 
 
 JOBS = [al.Markov([0.5, np.inf], [[0.8, 0.2], [0.5, 0.5]]), al.Response([0.1, 0.6], [0.5, 0.9])]
@@ -103,48 +111,23 @@ def step_alike(first, second, steps):
 def test_the_native_vector_environment_gives_what_gymnasiums_own_does(seed, options):
     native, looped = both_kinds(options, seed)
     step_alike(native, looped, 7)
-    assert native.get_attr("horizon") == looped.get_attr("horizon") == (4, 4, 4)
     step_alike(native := pickle.loads(pickle.dumps(native)), looped, 9)
     native.close()
-    assert not native._loops
 
 
-@pytest.mark.parametrize("before", [0, 2, 4, 7])
-@pytest.mark.parametrize("options", CASES)
-def test_some_episodes_can_be_reset_while_the_others_go_on(before, options):
-    native, looped = both_kinds(options, 3)
-    step_alike(native, looped, before)
-    mask = np.array([False, True, False])
-    resets = (own.reset(options={"reset_mask": mask}) for own in (native, looped))
-    assert data_equivalence(*resets, exact=True)
-    step_alike(native, looped, 11)
-
-
-def test_each_episode_has_an_environment_of_its_own():
+def test_a_partial_reset_is_refused_and_changes_nothing():
     native, looped = both_kinds(CASES[0], 3)
-    step_alike(native, looped, 1)
-    assert native.get_attr("np_random_seed") == (3, 4, 5)
-    assert [env.unwrapped.problem for env in native.envs] == [CASES[0]["problem"]] * 3
-    for own in (native, looped):
-        own.set_attr("horizon", [2, 3, 5])
-    step_alike(copy.deepcopy(native), looped, 8)
-    assert native.call("horizon") == native.get_attr("horizon") == (2, 3, 5)
+    step_alike(native, looped, 2)
+    with pytest.raises(ValueError, match='vectorization_mode="sync"'):
+        native.reset(seed=8, options={"reset_mask": np.array([False, True, False])})
+    step_alike(native, looped, 7)
 
 
-def test_make_vec_takes_all_of_gymnasiums_options():
-    statistics = gymnasium.wrappers.RecordEpisodeStatistics
-    same_step = {"autoreset_mode": gymnasium.vector.AutoresetMode.SAME_STEP}
-    single = gymnasium.make(ID, problem=PROBLEM, horizon=1)
-    for source, options, key in [
-        (ID, {"wrappers": [statistics]}, "episode"),
-        (ID, {"vector_kwargs": same_step}, "final_obs"),
-        (ID, {"disable_env_checker": True}, "regret"),
-        (single.spec, {"wrappers": [statistics]}, "episode"),
-        (statistics(single).spec, {}, "episode"),
-    ]:
-        environments = gymnasium.make_vec(source, 3, problem=PROBLEM, horizon=1, **options)
-        environments.reset()
-        assert key in environments.step(environments.action_space.sample())[4]
+def test_gymnasiums_own_loop_takes_wrappers():
+    wrappers = [gymnasium.wrappers.RecordEpisodeStatistics]
+    environments = gymnasium.make_vec(ID, 3, "sync", wrappers=wrappers, problem=PROBLEM, horizon=1)
+    environments.reset()
+    assert "episode" in environments.step(environments.action_space.sample())[4]
 
 
 @pytest.mark.parametrize("options", CASES[2:])

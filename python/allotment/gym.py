@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
-from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,29 +23,7 @@ __all__ = ["AllotmentEnv", "AllotmentVectorEnv"]
 
 _ID = "allotment/Allotment-v0"
 _HORIZON = 1000
-_SETTINGS = ("problem", "horizon", "render_mode", "symmetric", "delay", "trials", "used")
-_PARTS_OF_ID = ("namespace", "name", "version")
-
-
-class _Spec(gymnasium.envs.registration.EnvSpec):
-    """Offers `gymnasium.make_vec` the native vector environment only where that would accept it.
-
-    It takes any vector entry point that there is, and then refuses `wrappers` and `vector_kwargs`
-    before it calls it. So only its own arguments can tell us to let it loop over environments.
-    """
-
-    @property
-    def vector_entry_point(self) -> Any:
-        caller = sys._getframe(1)
-        if caller.f_code is gymnasium.envs.registration.make_vec.__code__:
-            given = caller.f_locals
-            if given.get("wrappers") or given.get("vector_kwargs") or self.additional_wrappers:
-                return None
-        return "allotment.gym:AllotmentVectorEnv"
-
-    @vector_entry_point.setter
-    def vector_entry_point(self, _entry_point: Any) -> None:
-        """The dataclass sets every field."""
+_Spec = gymnasium.envs.registration.EnvSpec  # its name in released pickles
 
 
 class AllotmentEnv(gymnasium.Env[Any, ArrayLike]):
@@ -64,7 +40,7 @@ class AllotmentEnv(gymnasium.Env[Any, ArrayLike]):
 
     Args:
         problem: The jobs and the budget.
-        horizon: The steps in an episode.
+        horizon: The steps in an episode. `gymnasium.make` takes `max_episode_steps` for this.
         render_mode: Accepted for Gymnasium's sake. Nothing is rendered.
         symmetric: Take float32 actions from -1 (no share) to 1 (all), as Stable-Baselines3 asks.
         delay: How many steps late outcomes and their rewards arrive. Until then they are 0.
@@ -98,21 +74,6 @@ class AllotmentEnv(gymnasium.Env[Any, ArrayLike]):
         self.observation_space = _observation_space(problem, self.trials, self.used)
         self._environment: Environment | None = None
         self._steps = 0
-
-    @property
-    def spec(self) -> gymnasium.envs.registration.EnvSpec | None:
-        """How to make this environment again, if `gymnasium.make` made it."""
-        return vars(self).get("spec")
-
-    @spec.setter
-    def spec(self, spec: gymnasium.envs.registration.EnvSpec | None) -> None:
-        if spec is not None and spec.id == _ID:
-            # A spec does not record that `max_episode_steps` was -1.
-            endless = {"horizon": MAX_HORIZON} if self.horizon == MAX_HORIZON else {}
-            fields = {name: own for name, own in vars(spec).items() if name not in _PARTS_OF_ID}
-            fields["kwargs"] = spec.kwargs | endless
-            spec = _Spec(**fields)
-        vars(self)["spec"] = spec
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -191,19 +152,15 @@ def _observation_space(problem: Problem, trials: int, used: bool) -> gymnasium.S
     return spaces.Dict({"successes": successes, **parts}) if parts else successes
 
 
-class AllotmentVectorEnv(gymnasium.vector.SyncVectorEnv):
+class AllotmentVectorEnv(gymnasium.vector.VectorEnv[Any, ArrayLike, Any]):
     """Many episodes in one call of the engine. `gymnasium.make_vec` gives this.
 
-    It takes the options of `AllotmentEnv`, and gives what a `SyncVectorEnv` of those gives. Once it
-    is asked for something that sets one episode apart, such as `envs`, `set_attr`, `call` or a
-    partial `reset_mask`, it goes on as that slower loop, from where each episode stands.
+    It takes the options of `AllotmentEnv`, and gives what a `SyncVectorEnv` of those gives. The
+    episodes begin and end together. For wrappers of single environments, `set_attr` or a partial
+    reset, give `make_vec` the argument `vectorization_mode="sync"`.
     """
 
     metadata = {"autoreset_mode": gymnasium.vector.AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    autoreset_mode = gymnasium.vector.AutoresetMode.NEXT_STEP
-    # One generator, as in any native vector environment. `get_attr` gives each episode's.
-    np_random: Any = gymnasium.vector.VectorEnv.np_random
-    np_random_seed: Any = gymnasium.vector.VectorEnv.np_random_seed
 
     def __init__(
         self,
@@ -215,7 +172,6 @@ class AllotmentVectorEnv(gymnasium.vector.SyncVectorEnv):
     ) -> None:
         self.num_envs = whole(num_envs, "num_envs", 1, MAX_RUNS)
         self._one = one = _limited(problem, max_episode_steps, options)
-        self._disable_env_checker = disable_env_checker
         self.render_mode = one.render_mode
         self.single_action_space = one.action_space
         self.single_observation_space = one.observation_space
@@ -224,11 +180,11 @@ class AllotmentVectorEnv(gymnasium.vector.SyncVectorEnv):
             one.observation_space, self.num_envs
         )
         self._generators: list[Any] = [None] * self.num_envs
-        self._seeds: list[int | None] = [None] * self.num_envs
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        lacking = {"_disable_env_checker": None, "_seeds": [None] * state["num_envs"]}
-        vars(self).update(lacking | state)
+        vars(self).update(state)
+        if "envs" in state:  # a released pickle that held an environment for each episode
+            self.__class__ = gymnasium.vector.SyncVectorEnv  # type: ignore[assignment]
 
     def reset(
         self,
@@ -237,66 +193,28 @@ class AllotmentVectorEnv(gymnasium.vector.SyncVectorEnv):
         options: dict[str, Any] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
         """Begin every episode. One seed gives them the seeds `seed`, `seed + 1` and so on."""
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise InputError('to reset only some episodes, give make_vec vectorization_mode="sync"')
         if not isinstance(seed, Sequence):
-            gymnasium.vector.VectorEnv.reset(self, seed=seed)
+            super().reset(seed=seed)
             seed = [None if seed is None else seed + row for row in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise InputError(f"there are {len(seed)} seeds: give one, or {self.num_envs}")
-        if self._loops or not np.all((options or {}).get("reset_mask", True)):
-            self.envs  # noqa: B018 - it starts the loop
-            return super().reset(seed=list(seed), options=options)
         for row, own in enumerate(seed):
             if own is not None or self._generators[row] is None:
-                self._generators[row], self._seeds[row] = gymnasium.utils.seeding.np_random(own)
+                self._generators[row], _ = gymnasium.utils.seeding.np_random(own)
         environment = self._one._begin(0, self.num_envs)
         environment._reseed(list(map(_run_seed, self._generators, seed)))
-        self._last = self._one._observe(environment, None)
-        return self._last, self._info(np.zeros(self.num_envs))
+        return self._one._observe(environment, None), self._info(np.zeros(self.num_envs))
 
     def step(self, actions: ArrayLike) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:
         """Play one step of every episode or, after their last, begin the next ones."""
-        if self._loops:
-            return super().step(actions)
         one, never = self._one, np.zeros(self.num_envs, bool)
         if one._steps >= one.horizon:
             observations, info = self.reset()
             return observations, np.zeros(self.num_envs), never, never.copy(), info
-        self._last, rewards, regret = one._play(actions)
-        return self._last, rewards, never, never | (one._steps >= one.horizon), self._info(regret)
-
-    def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute of each episode's environment. Reading a setting keeps the speed."""
-        if name in _SETTINGS and not self._loops:
-            return (getattr(self._one, name),) * self.num_envs
-        return super().get_attr(name)
-
-    def close_extras(self, **kwargs: Any) -> None:
-        if self._loops:
-            super().close_extras(**kwargs)
-
-    @property
-    def _loops(self) -> bool:
-        return "envs" in vars(self)
-
-    @cached_property
-    def envs(self) -> list[gymnasium.Env[Any, Any]]:  # type: ignore[override]
-        """An environment for each episode."""
-        one, spaces = self._one, (self.action_space, self.observation_space)
-        settings = {name: getattr(one, name) for name in _SETTINGS}
-        make = partial(gymnasium.make, _ID, None, self._disable_env_checker, **settings)
-        super().__init__([make] * self.num_envs)
-        self.action_space, self.observation_space = spaces  # which the user may have seeded
-        if one._environment is not None:
-            states = zip(
-                self._seeds, self._generators, one._environment._single_runs(), strict=True
-            )
-            for env, (seed, generator, environment) in zip(self.envs, states, strict=True):
-                env.reset()
-                state = {"_environment": environment, "_steps": one._steps}
-                vars(env.unwrapped).update(state, _np_random=generator, _np_random_seed=seed)
-            self._env_obs = list(gymnasium.vector.utils.iterate(spaces[1], self._last))
-            self._autoreset_envs[:] = one._steps >= one.horizon
-        return self.envs
+        seen, rewards, regret = one._play(actions)
+        return seen, rewards, never, never | (one._steps >= one.horizon), self._info(regret)
 
     def _info(self, regret: Floats) -> dict[str, Any]:
         return {"regret": regret, "_regret": np.ones(self.num_envs, bool)}
@@ -314,14 +232,24 @@ def _limited(problem: Problem, limit: int | None, options: dict[str, Any]) -> Al
     return AllotmentEnv(problem, **options)
 
 
-def _make(problem: Problem, **options: Any) -> AllotmentEnv:
-    # `gymnasium.make` keeps its limit from the environment, and its TimeLimit can only shorten an
-    # episode. Registering the default horizon as that limit would cut a longer `horizon` short.
-    given = sys._getframe(1).f_locals
-    limit = given.get("max_episode_steps")
-    if limit is None:
-        limit = getattr(given.get("env_spec"), "max_episode_steps", None)
-    return _limited(problem, limit, options)
+def _make(problem: Problem, horizon: int = MAX_HORIZON, **options: Any) -> AllotmentEnv:
+    return AllotmentEnv(problem, _within_limit(horizon), **options)
 
 
-gymnasium.registry[_ID] = _Spec(_ID, entry_point="allotment.gym:_make")
+def _make_vec(horizon: int = MAX_HORIZON, **options: Any) -> AllotmentVectorEnv:
+    return AllotmentVectorEnv(horizon=_within_limit(horizon), **options)
+
+
+def _within_limit(horizon: int) -> int:
+    """Gymnasium ends an episode at `max_episode_steps`, and its default would cut a longer one."""
+    if _HORIZON < whole(horizon, "horizon", 1, MAX_HORIZON) < MAX_HORIZON:
+        raise InputError(f"for over {_HORIZON:,} steps, give max_episode_steps in place of horizon")
+    return horizon
+
+
+gymnasium.register(
+    _ID,
+    entry_point="allotment.gym:_make",
+    vector_entry_point="allotment.gym:_make_vec",
+    max_episode_steps=_HORIZON,
+)

@@ -2,8 +2,6 @@ import contextlib
 import io
 import warnings
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import polars as pl

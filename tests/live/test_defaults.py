@@ -40,7 +40,8 @@ def test_no_job_goes_without_workers_where_there_are_plenty(seed):
     needs, rng = np.array([2, 4, 6, 8]), np.random.default_rng(seed)
     allocator = al.Allocator(4, budget=32, unit=1, seed=seed)
     for _ in range(300):
-        assert (workers := allocator.allocate()).all()
+        workers = allocator.allocate()
+        assert workers.all()
         allocator.observe(rng.binomial(100, 0.98 * np.minimum(workers / needs, 1)), trials=100)
 
 

@@ -175,17 +175,6 @@ class Environment:
         self._seeds = seeds
         self._engine.reseed(seeds)
 
-    def _single_runs(self) -> list[Environment]:
-        """An environment for each of the reseeded runs, from where it stands between two steps."""
-        options, (steps, regret, states), late, _, details, seeds = self.__reduce__()[2]
-        singles = [Environment.__new__(Environment) for _ in seeds]
-        for run, single in enumerate(singles):
-            single.problem, single.seed = self.problem, seeds[run]
-            own = [(*both, None if used is None else used[run]) for *both, used in details]
-            position, outcomes = (steps, [regret[run]], [states[run]]), [row[run] for row in late]
-            single.__setstate__((options | {"runs": None}, position, outcomes, (0, [1.0]), own, []))
-        return singles
-
     def __reduce__(self) -> tuple[Any, ...]:
         options = {name: getattr(self, name) for name in ("run", "runs", "delay", "trials")}
         details = [tuple(own) for own in (self._details, *self._late_details)]
