@@ -3,7 +3,8 @@
     python share_redis.py web=redis://localhost:6379 api=redis://localhost:6380 --budget 4096
 
 It needs the package `redis`. It connects to the servers it is given and to no others, and
-changes nothing on them but maxmemory. docs/redis.md is its guide.
+changes nothing on them but maxmemory. The password of `web` is in the environment variable
+REDIS_PASSWORD_WEB, or else in REDIS_PASSWORD. docs/redis.md is its guide.
 """
 
 from __future__ import annotations
@@ -11,11 +12,13 @@ from __future__ import annotations
 import argparse
 import contextlib
 import logging
+import os
 import re
 import time
 import zlib
 from pathlib import Path
 from typing import Any, NoReturn
+from urllib.parse import unquote
 
 import redis
 
@@ -35,9 +38,10 @@ FIELDS = (
     *("run_id", "role", "maxmemory", "maxmemory_policy", "keyspace_hits", "keyspace_misses"),
     *("used_memory", "used_memory_startup", "used_memory_overhead", "mem_not_counted_for_evict"),
 )
+PASSWORDS = "put a password in the environment, as REDIS_PASSWORD_NAME or for all as REDIS_PASSWORD"
 # An error's own text may quote the password, so only these words are printed. The first match wins.
 CAUSES = {
-    redis.AuthenticationError: "the user name or password is wrong or missing",
+    redis.AuthenticationError: f"the user name or password is wrong or missing: {PASSWORDS}",
     redis.exceptions.NoPermissionError: "the user lacks the permission",
     redis.BusyLoadingError: "it is still loading its data",
     redis.TimeoutError: "it timed out",
@@ -54,18 +58,28 @@ def cause(error: Exception) -> str:
     return next(words for kind, words in CAUSES.items() if isinstance(error, kind))
 
 
-def client(url: str, position: int) -> Any:
+def client(name: str, url: str, position: int) -> Any:
     """A client that has not yet connected. In a bad argument even the name may be a password."""
-    # A bare /, ? or # ends a password early, and its first part would be taken for the address.
-    if "#" not in url and not re.match(r"(?i)rediss?://[^/?]*[/?][^=]*@", url):
-        with contextlib.suppress(ValueError, TypeError, redis.RedisError):
-            server = redis.Redis.from_url(url, socket_timeout=2, socket_connect_timeout=2)
-            pool = server.connection_pool
-            pool.connection_class(**pool.connection_kwargs)  # refuses unknown options
-            return server
+    own = "REDIS_PASSWORD_" + re.sub(r"\W", "_", name).upper()
+    password = os.environ.get(own, os.environ.get("REDIS_PASSWORD")) or None
+    # Only a user may stand before an @. Without a password beside it, it is likely to be one.
+    before_at = r"unix:///.*" + r"|(rediss?|unix)://[\w.%-]+@[^@]*" * bool(password)
+    if re.search(r"(?i)password\s*=", unquote(url)) or (
+        "@" in url and not re.fullmatch(before_at, url)
+    ):
+        raise ValueError(
+            f"the URL of server {position} seems to hold a password, which every user of this "
+            f"machine can read there: {PASSWORDS}"
+        )
+    with contextlib.suppress(ValueError, TypeError, redis.RedisError):
+        options = {"password": password, "socket_timeout": 2, "socket_connect_timeout": 2}
+        server = redis.Redis.from_url(url, **options)
+        pool = server.connection_pool
+        pool.connection_class(**pool.connection_kwargs)  # refuses unknown options
+        return server
     raise ValueError(
-        f"the URL of server {position} is malformed: write NAME=redis://USER:PASSWORD@HOST:PORT, "
-        "and percent-encode the password, such as %2F for /"
+        f"the URL of server {position} is malformed: write NAME=redis://HOST:PORT, with any USER@ "
+        "before the host"
     )
 
 
@@ -125,7 +139,7 @@ class Controller:
 
     def __init__(self, urls: dict[str, str], budget: int, floor: int, folder: Path) -> None:
         self.budget, self.floor = budget, floor
-        self.servers = {name: client(url, at) for at, (name, url) in enumerate(urls.items(), 1)}
+        self.servers = {name: client(name, urls[name], at) for at, name in enumerate(urls, 1)}
         # What was learnt holds for one list of servers and one floor.
         self.state = folder / f"{zlib.crc32(repr((sorted(urls), floor)).encode()):08x}.json"
         resumes = self.state.exists()
@@ -251,7 +265,7 @@ class Parser(argparse.ArgumentParser):
 
 def main() -> None:
     parser = Parser(description="Share a memory budget among Redis servers.")
-    parser.add_argument("servers", nargs="+", metavar="NAME=URL")
+    parser.add_argument("servers", nargs="+", metavar="NAME=URL", help=f"no password: {PASSWORDS}")
     parser.add_argument("--budget", type=float, required=True, help="MiB for all the servers")
     parser.add_argument("--floor", type=float, default=16, help="the least MiB for one (16)")
     parser.add_argument("--interval", type=float, default=10, help="seconds a step (10)")
@@ -260,7 +274,7 @@ def main() -> None:
     urls = dict(server.partition("=")[::2] for server in options.servers)
     try:
         if len(urls) < len(options.servers) or not all(urls.values()):
-            raise ValueError("give each server as NAME=URL, with a name of its own")
+            raise ValueError(f"give each server as NAME=URL, with a name of its own; {PASSWORDS}")
         if not 0 < options.interval < 1e6:
             raise ValueError("--interval must be a positive number of seconds")
         budget, floor = int(options.budget * MIB), int(options.floor * MIB)

@@ -292,32 +292,64 @@ def test_a_malformed_url_is_named(servers, refused, url):
     assert "URL" in printed
 
 
-@pytest.mark.parametrize("mark", [*"/?#@:[]%&= ", "?k=", "\N{ACCOUNT OF}"])
-def test_no_part_of_a_password_is_printed(tmp_path, refused, mark):
+@pytest.mark.parametrize("mark", ["", *"/?#@:[]%&= ", "?k=", "\N{ACCOUNT OF}"])
+def test_a_password_in_an_argument_is_refused_and_never_printed(
+    tmp_path, refused, monkeypatch, mark
+):
     password = f"zqx{mark}jvw"
     with Server(tmp_path) as server:
-        server.client.config_set("requirepass", "another")
-        url = f"redis://:{password}@127.0.0.1:{server.port}"
-        slips = [[f"a={url}"], [url], ["--floor", url], [f"a={url}", f"--url={url}"]]
-        printed = "".join(refused(*slip) for slip in [*slips, f"a={url}".split()])
+        server.client.config_set("requirepass", password)
+        host, encoded = f"127.0.0.1:{server.port}", quote(password, safe="")
+        urls = [
+            f"redis://{user}{own}@{host}"
+            for user in (":", "default:", "")
+            for own in (password, encoded)
+        ]
+        urls += [
+            f"redis://{host}?{key}={encoded}"
+            for key in ("password", "p%61ssword", "db=0&ssl_password")
+        ]
+        refusals = [refused(f"a={url}") for url in urls]
+        assert all("seems to hold a password" in refusal for refusal in refusals)
+        url = urls[0]
+        slips = [
+            [url],
+            [urls[-1]],
+            ["--floor", url],
+            [f"a={url}", f"--url={url}"],
+            f"a={url}".split(),
+        ]
+        printed = "".join([*refusals, *(refused(*slip) for slip in slips)])
         assert "zqx" not in printed
         assert "jvw" not in printed
 
-        server.client.config_set("requirepass", password)
-        urls = {"a": url.replace(password, quote(password, safe=""))}
-        assert Controller(urls, BUDGET, FLOOR, tmp_path).read().keys() == {"a"}
+        monkeypatch.setenv("REDIS_PASSWORD", password)
+        assert "seems to hold a password" in refused(f"a={urls[2]}")
+        assert Controller({"a": server.url}, BUDGET, FLOOR, tmp_path).read().keys() == {"a"}
 
 
-def test_the_start_of_a_password_is_not_taken_for_the_address(servers, refused):
-    # Were it taken, it would lead to the first server, and the program would start.
-    for mark in "/?#":
-        url = f"redis://127.0.0.1:{servers[0].port}{mark}rest@127.0.0.1:{servers[1].port}"
-        assert "percent-encode the password" in refused(f"a={url}")
+def test_each_server_may_have_its_own_user_and_password_or_none(tmp_path, monkeypatch):
+    with running(3, tmp_path) as (own, shared, none):
+        own.client.execute_command("ACL SETUSER app on >first +@all")
+        for server in (own, shared):
+            server.client.config_set("requirepass", "second")
+        for name, password in {"_WEB_1": "first", "": "second", "_OPEN": ""}.items():
+            monkeypatch.setenv(f"REDIS_PASSWORD{name}", password)
+        urls = {"web-1": own.url.replace("//", "//app@"), "api": shared.url, "open": none.url}
+        assert Controller(urls, BUDGET, FLOOR, tmp_path).read().keys() == urls.keys()
 
 
-def test_a_password_that_the_server_quotes_back_is_not_printed(tmp_path, refused):
+def test_a_missing_password_is_asked_for(servers, refused):
+    servers[0].client.config_set("requirepass", "zqx")
+    assert "REDIS_PASSWORD" in refused(f"a={servers[0].url}")
+
+
+def test_a_password_that_the_server_quotes_back_is_not_printed(tmp_path, refused, monkeypatch):
     unknown = ("--rename-command", "AUTH", "", "--rename-command", "HELLO", "")
     with Server(tmp_path, (*CACHE, *unknown)) as server:
         with pytest.raises(redis.ResponseError, match="zqx"):
             server.client.execute_command("AUTH", "zqx")
-        assert "zqx" not in refused(f"a=redis://:zqx@127.0.0.1:{server.port}")
+        monkeypatch.setenv("REDIS_PASSWORD", "zqx")
+        printed = refused(f"a={server.url}")
+    assert "a does not answer" in printed
+    assert "zqx" not in printed
