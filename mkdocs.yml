@@ -46,12 +46,13 @@ nav:
       - tutorial.md
       - policies.md
   - Guides:
-      - service.md
+      - tokens.md
       - run-live.md
       - nightly.md
       - pace-a-stock.md
       - share-a-cache.md
       - redis.md
+      - service.md
       - fit-a-log.md
       - simulate.md
       - own-policy.md
@@ -68,6 +69,7 @@ nav:
       - traces.md
       - formats.md
       - glossary.md
+      - CHANGELOG.md
   - Development:
       - architecture.md
       - CONTRIBUTING.md

@@ -29,3 +29,9 @@ def solvers():
             seconds = float(row["seconds"]) if row["finished"] == "1" else np.inf
             needs.setdefault(row["job"], []).append(seconds)
     return {name: al.Response.from_samples(own) for name, own in needs.items()}
+
+
+def tokens():
+    """Six kinds of request by name, and rows of their answers' lengths (Patel et al., 2024)."""
+    header, *rows = (FOLDER / "runs" / "tokens.csv").read_text().splitlines()
+    return header.split(","), np.loadtxt(rows, delimiter=",")

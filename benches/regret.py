@@ -14,6 +14,7 @@ import real_data
 import regret_cutoffs
 import regret_load
 import regret_targets
+import regret_tokens
 import regret_turns
 from floors import Scoreboard
 from grid_posterior import GridPosterior
@@ -231,7 +232,7 @@ def main():
     ]
     others = [regret_load.load, regret_load.misfits, regret_turns.turns, regret_turns.random_turns]
     others += [regret_turns.nightly, regret_turns.used, regret_targets.targets, regret_targets.fair]
-    others += [regret_targets.targets_under_load]
+    others += [regret_targets.targets_under_load, regret_tokens.tokens]
     quick = [*own, *(update_wrapper(partial(part, BOARD), part) for part in others)]
     parts = {part.__name__: part for part in [*quick, rivals, cutoffs]}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -14,6 +14,7 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
     pages = "".join(page.content_string for page in files.documentation_pages())
     for name in {
         "README.md",
+        "CHANGELOG.md",
         "CONTRIBUTING.md",
         "LICENSE",
         *re.findall(r"\]\(\.\./([^)#]+)", pages),

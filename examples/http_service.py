@@ -2,7 +2,7 @@
 
 Each endpoint may hold only so many of the workers, so that a rush on one cannot take the others
 down. A worker waits, as it would on a database, and so takes little CPU. share_workers.py decides
-the split.
+the limits.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from collections import deque
 from collections.abc import AsyncIterator, Mapping
 
 HOST = "127.0.0.1"
-# The mean seconds for which a request holds a worker. No rule for the split is told these.
+# The mean seconds for which a request holds a worker. No rule is told these, but it may time them.
 COSTS = {"search": 0.05, "profile": 0.025, "checkout": 0.1, "report": 0.15}
 # Those times follow a gamma distribution, whose deviation is half of its mean with this shape.
 COST_SHAPE = 4
@@ -26,12 +26,17 @@ Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
 class Pool:
-    """Workers, of which each endpoint holds at most its limit. Requests wait in order."""
+    """Workers, of which each endpoint holds at most its limit.
+
+    A free worker takes the oldest request of the cheapest endpoint that is under its limit.
+    """
 
     def __init__(self, size: int) -> None:
         self.size = size
         self.limits = dict.fromkeys(COSTS, 0)
         self.busy = dict.fromkeys(COSTS, 0)
+        self.finished = dict.fromkeys(COSTS, 0)
+        self.mean_seconds = dict.fromkeys(COSTS, 0.0)
         self.waiting: dict[str, deque[asyncio.Future[bool]]] = {name: deque() for name in COSTS}
 
     def resize(self, limits: Mapping[str, int]) -> None:
@@ -52,12 +57,16 @@ class Pool:
         if not admitted.done():
             admitted.set_result(False)
 
-    def release(self, endpoint: str) -> None:
+    def release(self, endpoint: str, seconds: float) -> None:
         self.busy[endpoint] -= 1
+        self.finished[endpoint] += 1
+        error = seconds - self.mean_seconds[endpoint]
+        self.mean_seconds[endpoint] += error / self.finished[endpoint]
         self._admit()
 
     def _admit(self) -> None:
-        for name, queue in self.waiting.items():
+        for name in sorted(COSTS, key=self.mean_seconds.__getitem__):
+            queue = self.waiting[name]
             while queue and self.busy[name] < self.limits[name] and self._has_a_free_worker():
                 if not (admitted := queue.popleft()).done():
                     self.busy[name] += 1
@@ -88,10 +97,11 @@ class Service:
             return "404 Not Found"
         if not await self.pool.acquire(endpoint):
             return "503 Service Unavailable"
+        seconds = self._random.gammavariate(COST_SHAPE, COSTS[endpoint] / COST_SHAPE)
         try:
-            await asyncio.sleep(self._random.gammavariate(COST_SHAPE, COSTS[endpoint] / COST_SHAPE))
+            await asyncio.sleep(seconds)
         finally:
-            self.pool.release(endpoint)
+            self.pool.release(endpoint, seconds)
         return "200 OK"
 
 

@@ -1,10 +1,11 @@
-"""Share a pool of workers among the endpoints of an HTTP service, under a real, changing load.
+"""Share a pool of workers among the endpoints of an HTTP service, under a changing load.
 
     python share_workers.py
 
-For a minute, three copies of the service get the same requests on the loopback address, each with
-its own rule for the split. A success is an answer within the deadline. No rule knows the future:
-at each step it is told how many requests each endpoint had in the step before.
+For a minute, five copies of the service get the same requests on the loopback address. Four split
+their workers by a rule each, and one lets any free worker take the cheapest request. A success is
+an answer within the deadline. No rule knows the future: at each step it is told how many requests
+each endpoint had in the step before.
 """
 
 from __future__ import annotations
@@ -13,10 +14,9 @@ import argparse
 import asyncio
 import itertools
 import sys
-from pathlib import Path
 
 import numpy as np
-from http_service import COSTS, MOST_CONNECTIONS, Client, Service, serving
+from http_service import COSTS, MOST_CONNECTIONS, Client, Pool, Service, serving
 from numpy.typing import NDArray
 
 import allotment as al
@@ -24,25 +24,28 @@ import allotment as al
 Counts = NDArray[np.int64]
 
 ENDPOINTS = list(COSTS)
-# A column for each endpoint. A row, which was five minutes, is played in one step.
-LOADS = Path(__file__).with_name("loads") / "tweets.csv"
+# Each endpoint's mean requests a step.
+MEAN_LOADS = np.array([70, 50, 30, 25])
+# The logarithm of a load wanders with this deviation, and keeps this part of its excess in a step.
+LOAD_SPREAD, LOAD_MEMORY = 0.5, 0.9
+MOST_STEPS = 100_000
 STEP_SECONDS, DEADLINE = 0.5, 0.3
-# The mean load would keep 24 busy, so they are short only in a rush.
+# The mean load would keep 23 busy, so they are short only in a rush.
 WORKERS = 28
 
 
 class Equal:
     name = "equal split"
 
-    def __init__(self, workers: int) -> None:
-        self.workers = workers
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
 
     def split(self, load: Counts) -> Counts:
         return self.in_proportion(np.ones_like(load))
 
-    def in_proportion(self, weights: Counts) -> Counts:
+    def in_proportion(self, weights: NDArray[np.number]) -> Counts:
         """One worker each, and the rest in proportion."""
-        ends = np.round((self.workers - len(weights)) * weights.cumsum() / weights.sum())
+        ends = np.round((self.pool.size - len(weights)) * weights.cumsum() / weights.sum())
         return np.asarray(1 + np.diff(ends, prepend=0), np.int64)
 
     def learn(self, in_time: Counts, made: Counts, split: Counts, load: Counts) -> None:
@@ -56,13 +59,26 @@ class ByLoad(Equal):
         return self.in_proportion(load)
 
 
+class ByWork(Equal):
+    name = "split by load x time"
+
+    def split(self, load: Counts) -> Counts:
+        seconds = np.array(list(self.pool.mean_seconds.values()))
+        return self.in_proportion(load * seconds if seconds.all() else load)
+
+
+class OneQueue(Equal):
+    name = "one queue, cheapest first"
+
+    def split(self, load: Counts) -> Counts:
+        return np.full_like(load, self.pool.size)
+
+
 class Robust:
     name = "robust"
 
-    def __init__(self, workers: int, seed: int) -> None:
-        self.allocator = al.Allocator(
-            ENDPOINTS, "robust", budget=workers, unit=1, minimum=1, seed=seed
-        )
+    def __init__(self, pool: Pool, seed: int) -> None:
+        self.allocator = al.Allocator(ENDPOINTS, budget=pool.size, unit=1, minimum=1, seed=seed)
 
     def split(self, load: Counts) -> Counts:
         return self.allocator.allocate(load=load).astype(np.int64)
@@ -73,6 +89,7 @@ class Robust:
 
 
 Rule = Equal | Robust
+RULES = 5
 
 
 async def request(client: Client, endpoint: str, due: float) -> bool:
@@ -115,14 +132,23 @@ async def play(rule: Rule, service: Service, loads: Counts, seed: int) -> Counts
 
 async def compare(loads: Counts, workers: int, seed: int) -> dict[str, Counts]:
     """The rules play side by side, so that a busy moment of the machine is the same for all."""
-    rules: list[Rule] = [Equal(workers), ByLoad(workers), Robust(workers, seed)]
-    plays = asyncio.gather(*(play(rule, Service(workers, seed), loads, seed) for rule in rules))
+    services = [Service(workers, seed) for _ in range(RULES)]
+    a, b, c, d, e = (service.pool for service in services)
+    rules: list[Rule] = [Equal(a), ByLoad(b), ByWork(c), Robust(d, seed), OneQueue(e)]
+    plays = asyncio.gather(
+        *(play(*both, loads, seed) for both in zip(rules, services, strict=True))
+    )
     served = await asyncio.wait_for(plays, timeout=len(loads) * STEP_SECONDS + 60)
     return {rule.name: counts for rule, counts in zip(rules, served, strict=True)}
 
 
-def read_loads() -> Counts:
-    return np.loadtxt(LOADS, np.int64, delimiter=",", skiprows=1)
+def draw_loads(steps: int, seed: int) -> Counts:
+    """Requests with a row a step. Each endpoint has its own rushes, which last some ten steps."""
+    rng = np.random.default_rng([seed, 1])
+    excess = rng.normal(0, LOAD_SPREAD, (steps, len(ENDPOINTS)))
+    for step in range(1, steps):
+        excess[step] = LOAD_MEMORY * excess[step - 1] + (1 - LOAD_MEMORY**2) ** 0.5 * excess[step]
+    return np.asarray(rng.poisson(MEAN_LOADS * np.exp(excess - LOAD_SPREAD**2 / 2)), np.int64)
 
 
 def allow_open_files(count: int) -> None:
@@ -139,24 +165,24 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=120, help="steps of half a second (120)")
     parser.add_argument("--workers", type=int, default=WORKERS, help=f"in the pool ({WORKERS})")
     parser.add_argument("--seed", type=int, default=0, help="of the requests and of robust (0)")
-    options, loads = parser.parse_args(), read_loads()
-    if not 1 <= options.steps < len(loads):
-        parser.error(f"--steps must be from 1 to {len(loads) - 1}")
+    options = parser.parse_args()
+    if not 1 <= options.steps <= MOST_STEPS:
+        parser.error(f"--steps must be from 1 to {MOST_STEPS:,}")
     if options.workers < len(ENDPOINTS) or options.seed < 0:
         parser.error(f"--workers must be at least {len(ENDPOINTS)}, and --seed at least 0")
-    loads = loads[: options.steps + 1]
+    loads = draw_loads(options.steps + 1, options.seed)
     made = loads[1:].sum(axis=0)
     print(
-        f"{made.sum():,} requests to each of three services, with {options.workers} workers each, "
+        f"{made.sum():,} requests to each service, with {options.workers} workers, "
         f"in {options.steps * STEP_SECONDS:g} s",
         flush=True,
     )
-    allow_open_files(3 * 2 * MOST_CONNECTIONS + 64)  # both ends of each connection are ours
+    allow_open_files(RULES * 2 * MOST_CONNECTIONS + 64)  # both ends of each connection are ours
     served = asyncio.run(compare(loads, options.workers, options.seed))
-    print(f"\n{f'served within {DEADLINE} s':20}", *(f"{name:>9}" for name in ["all", *ENDPOINTS]))
+    print(f"\n{f'served within {DEADLINE} s':25}", *(f"{name:>9}" for name in ["all", *ENDPOINTS]))
     for name, counts in served.items():
         shares = [counts.sum() / made.sum(), *(counts / np.maximum(made, 1))]
-        print(f"{name:20}", *(f"{share:9.1%}" for share in shares))
+        print(f"{name:25}", *(f"{share:9.1%}" for share in shares))
 
 
 if __name__ == "__main__":

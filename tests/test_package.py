@@ -13,7 +13,8 @@ import allotment as al
 from support import python
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+TIME = re.compile(r"\d+\.\d s$", re.M)
 linux = pytest.mark.skipif(sys.platform != "linux", reason="relies on Linux's memory accounting")
 
 
@@ -87,7 +88,10 @@ def test_the_examples_in_docstrings():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_and_links_of_a_page(page, tmp_path, monkeypatch, capsys):
-    """Python blocks run in order, and a text block right after one is what it prints."""
+    """Python blocks run in order, and a text block right after one is what it prints.
+
+    Only a time in tenths of a second, at the end of a line, may differ.
+    """
     text = page.read_text("utf-8")
     for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / link).exists(), link
@@ -98,7 +102,7 @@ def test_the_examples_and_links_of_a_page(page, tmp_path, monkeypatch, capsys):
     for code, output in re.findall(r"```python\n(.*?)```\s*(?:```text\n(.*?)```)?", text, re.S):
         exec(code, scope)
         printed = capsys.readouterr().out
-        assert not output or printed == output
+        assert not output or TIME.sub("", printed) == TIME.sub("", output)
 
 
 def test_the_reference_lists_every_public_name():
