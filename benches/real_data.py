@@ -12,8 +12,8 @@ FOLDER = Path(os.environ.get("ALLOTMENT_DATA", Path(__file__).parents[2] / "shar
 MISSING = f"the real data are not in {FOLDER}: set ALLOTMENT_DATA"
 
 
-def available():
-    return (FOLDER / "loads").is_dir() and (FOLDER / "runs").is_dir()
+def available(names=("loads", "runs")):
+    return all((FOLDER / name).exists() for name in names)
 
 
 def tweets():

@@ -52,7 +52,7 @@ RULES = {
 
 def tokens(board, options):
     """The % of real answers that are not cut short."""
-    if not real_data.available():
+    if not real_data.available(["runs/tokens.csv"]):
         return board.skip("tokens", real_data.MISSING)
     (names, lengths), rows, leads = real_data.tokens(), [], {}
     known, later = lengths[:KNOWN], lengths[KNOWN:]

@@ -243,7 +243,7 @@ def _make_vec(horizon: int = MAX_HORIZON, **options: Any) -> AllotmentVectorEnv:
 def _within_limit(horizon: int) -> int:
     """Gymnasium ends an episode at `max_episode_steps`, and its default would cut a longer one."""
     if _HORIZON < whole(horizon, "horizon", 1, MAX_HORIZON) < MAX_HORIZON:
-        raise InputError(f"for over {_HORIZON:,} steps, give max_episode_steps in place of horizon")
+        raise InputError(f"for over {_HORIZON:,} steps, give max_episode_steps and no horizon")
     return horizon
 
 

@@ -150,3 +150,15 @@ def test_a_bug_is_not_reported_as_the_users_mistake(bug, capsys, monkeypatch):
     monkeypatch.setattr("allotment.simulation.request.Request.play", fail)
     with pytest.raises(bug):
         command(capsys, "simulate", "--cutoffs", "1")
+
+
+@pytest.mark.parametrize(
+    ("words", "cutoffs"),
+    [
+        ("30m 20m --budget 1h", [1800, 1200]),
+        ("250m 500m --budget 1cores", [0.25, 0.5]),
+        ("01:00:00 45:00 --budget 2h", [3600, 2700]),
+    ],
+)
+def test_cutoffs_are_read_in_the_light_of_each_other_and_the_budget(capsys, words, cutoffs):
+    assert report_of(capsys, *f"--horizon 1 --cutoffs {words}".split())["cutoffs"] == cutoffs

@@ -172,6 +172,15 @@ def test_unless_every_job_fits_the_split_is_that_of_the_curves(counts, verdict, 
     assert "split comes from curves" in repr(result)
 
 
+@pytest.mark.parametrize(("budget", "split"), [(700, [240, 300]), (2000, [500, 300])])
+def test_what_the_curves_leave_goes_to_the_jobs_that_fit(budget, split):
+    """No job has had over 160, and the last levels off."""
+    result = al.fit(exact_log({"a": 500, "b": 300}, c=[200, 400, 600, 700, 750]), budget)
+    assert result.verdict == ("fits", "fits", "does not fit")
+    assert result.allocation == pytest.approx([*split, 160])
+    assert ("leaves 1,040 unspent" in repr(result)) == ("unspent" in repr(result)) == (budget > 960)
+
+
 def test_where_every_job_fits_the_split_funds_the_cheapest_first():
     log = exact_log({"a": 600, "b": 200, "c": 800})
     assert al.fit(log, budget=500).verdict == ("fits",) * 3

@@ -98,7 +98,8 @@ def saved_with(names, folder):
 
 def test_names_stay_text_in_a_spreadsheet(tmp_path):
     guarded = ["=1+1", "+x", "-x", "@x", "'=x", "007", "1e5", "1/2", "2024-01-31", "50%", "TRUE"]
-    plain = ["web", "'quoted'", "a=b", "3d", "trueness"]
+    guarded += ["Mar-1", "SEPT2", "1 January", "12:30 PM", "#N/A"]
+    plain = ["e2e", "may", "market1", "web", "'quoted'", "a=b", "3d", "trueness"]
     for path in saved_with(guarded + plain, tmp_path)[1]:
         cells = {row[0]: None for row in csv.reader(path.read_text("utf-8-sig").splitlines())}
         assert list(cells) == ["name", *("'" + name for name in guarded), *plain]

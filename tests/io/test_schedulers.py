@@ -148,6 +148,12 @@ def test_a_heading_or_the_budget_settles_a_bare_m(options, amount):
     assert log_of(["30m", "45m"], **options).amounts[0] == amount
 
 
+def test_a_bare_m_in_the_budget_must_suit_plain_amounts():
+    assert log_of([0.25, 0.5], budget="750m").budget == 0.75
+    with pytest.raises(InputError, match="m of the budget '30m' could be minutes"):
+        log_of([10, 20], budget="30m")
+
+
 def test_memory_for_each_core_beside_memory_for_a_node_is_told():
     with pytest.warns(UserWarning, match="memory for each core"):
         assert log_of(["2Gc", "3000Mn"]).amounts[0] == 2 * GiB

@@ -146,6 +146,9 @@ ONLY_WEB = collections.namedtuple("OnlyWeb", "web")
     ("successes", "more"),
     [
         (collections.Counter(web=100), {"trials": RAN}),
+        (collections.Counter(web=100), {"trials": 100}),
+        (collections.Counter(web=1), {}),
+        ([RAN, collections.Counter(web=100)], {"trials": 100}),
         ({"web": 100}, {"trials": dict(RAN)}),
         ({"web": 100}, {"trials": [100, 100]}),
         (pd.Series({"web": 100}), {"trials": pd.Series(RAN)}),
@@ -158,7 +161,7 @@ ONLY_WEB = collections.namedtuple("OnlyWeb", "web")
 def test_a_job_that_ran_may_not_be_left_out_of_the_successes(successes, more):
     allocator = al.Allocator(NAMES)
     before = pickle.dumps(allocator)
-    with pytest.raises(ValueError, match=r"'db' ran.* 0 .* None") as refusal:
+    with pytest.raises(ValueError, match=r"'db' seems to have run.* 0 .* None") as refusal:
         allocator.observe(successes, amounts=AMOUNTS, **more)
     assert (refusal.value.job, pickle.dumps(allocator)) == ("db", before)
 
@@ -169,7 +172,7 @@ def test_nor_may_it_in_a_batch_or_in_numpy(backend):
     batch = al.BatchAllocator(NAMES, "adaptive", runs=2, backend=backend)
     for allocator, successes in ((one, {"web": 100}), (batch, [RAN, {"web": 100}])):
         allocator.allocate()
-        with pytest.raises(ValueError, match="'db' ran"):
+        with pytest.raises(ValueError, match="'db' seems to have run"):
             allocator.observe(successes, trials=RAN)
 
 
@@ -188,3 +191,11 @@ def test_a_null_or_a_job_that_is_not_said_to_have_run_has_no_outcome(successes, 
     ours.observe(successes, trials=trials, amounts=AMOUNTS)
     plain.observe([90, None], trials=100, amounts=AMOUNTS)
     assert pickle.dumps(ours) == pickle.dumps(plain)
+
+
+def test_a_counter_of_loads_leaves_out_a_0_and_a_dict_the_last_load():
+    for kind, loads in ((collections.Counter, [7, 0]), (dict, [7, 100])):
+        allocator = al.Allocator(NAMES)
+        allocator.allocate(load=RAN)
+        allocator.allocate(load=kind(web=7))
+        assert [job.load for job in allocator.explain()] == pytest.approx(loads)

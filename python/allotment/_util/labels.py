@@ -49,6 +49,8 @@ def by_job(
     """
     if hasattr(type(values), "dims") and getattr(values, "ndim", 0) in (1, 2):  # xarray
         values = values.to_pandas()
+    if isinstance(values, Counter) and what.endswith("load"):  # it leaves out a load of 0
+        left_out = 0
     labels = labels_of(values)
     if labels is not None and (jobs := _places(values, labels, what, index)) is not None:
         values = _in_job_order(values, labels, jobs, len(index), left_out)
@@ -84,18 +86,24 @@ def for_every_job(values: ByJob, what: str, names: Sequence[str]) -> Any:
     return table
 
 
-def refuse_left_out(successes: Any, unanswered: list[int], index: Mapping[str, int]) -> None:
+def refuse_left_out(
+    successes: Any, unanswered: list[tuple[int, bool]], index: Mapping[str, int]
+) -> None:
     """A job that ran may lack an outcome only by a null, as a Counter leaves out a count of 0.
 
-    `unanswered` holds the places of such jobs among the flattened successes.
+    `unanswered` holds places among the flattened successes, each with whether its job surely ran.
     """
+    rows = successes if isinstance(successes, list | tuple) else [successes]
+    is_counted = any(isinstance(row, Counter) for row in rows)
+    if not (places := [place for place, ran in unanswered if ran or is_counted]):
+        return
     _, not_null = by_job(successes, "successes", index, left_out=0)
-    for place in unanswered:
+    for place in places:
         if not_null is None or not_null.flat[place]:
             name = list(index)[place % len(index)]
             raise InputError(
-                f"job {name!r} ran, as trials= or used= shows, but is left out of successes: give "
-                "it 0 if it never succeeded, or None if its outcome is not known",
+                f"job {name!r} seems to have run, but is left out of successes: give it 0 if it "
+                "never succeeded, or None if its outcome is not known",
                 name,
             )
 

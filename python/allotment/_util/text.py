@@ -7,9 +7,14 @@ from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
-# A formula, a truth value, or a number, date or time in digits. Apostrophes before one are passed
-# over, so that a name which has its own gets one more, and keeps them when it is read back.
-_NOT_TEXT = re.compile(r"(?i)'*\s*([=+\-@]|(true|false|[$€£(.]*\d[\d\s.,:/%)e+\-]*)$)")
+_MONTH = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?|oct|nov|dec"
+    "|(septem|octo|novem|decem)ber"
+)
+_NUMBER_OR_DATE = rf"(?=.*\d)([\d\s.,:/%()$€£+\-]|(?<=\d)e|[ap]m|{_MONTH})+"
+# A formula, an error, a truth value, a number or a date. Apostrophes before one are passed over, so
+# that a name which has its own gets one more, and keeps them when it is read back.
+_NOT_TEXT = re.compile(rf"(?i)'*\s*(?!\s)([=+\-@#]|(true|false|{_NUMBER_OR_DATE})$)")
 
 
 def printable(text: str) -> str:

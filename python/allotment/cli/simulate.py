@@ -28,17 +28,8 @@ from allotment.simulation.request import Request
 from allotment.simulation.result import Result, summary
 
 
-def _is_number(word: str) -> bool:
-    """With or without a unit."""
-    try:
-        _core.read_typed([word], word)
-    except ValueError:
-        return False
-    return True
-
-
 class _ListsCutoffs(click.Command):
-    """Click has no option of any length, so each number after --cutoffs gets its own flag."""
+    """Click has no option of any length, so each word after --cutoffs gets its own flag."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         words: list[str] = []
@@ -46,7 +37,7 @@ class _ListsCutoffs(click.Command):
             listing = words[-2:-1] == ["--cutoffs"] or (
                 words and words[-1].startswith("--cutoffs=")
             )
-            words += ["--cutoffs", word] if listing and _is_number(word) else [word]
+            words += ["--cutoffs", word] if listing and not word.startswith("--") else [word]
         return super().parse_args(ctx, words)
 
 

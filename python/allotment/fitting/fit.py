@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _REPR_JOBS = 50
 _DEFAULT_PANELS = 12
+_WORTH_NOTING = 0.001  # of the budget
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +47,7 @@ class Fit:
         budget: The budget that was given, in the unit of the amounts, or None.
         allocation: The best split of `budget` for the curves, or None with no budget. It is that
             for the cut-offs if every job fits, without `used`, `targets` or a fair objective.
+            What the curves have no use for goes to the jobs that fit, up to their cut-offs.
         targets: The rates to aim at, as `Problem` holds them, or None.
         objective: "total" or "fair".
     """
@@ -137,17 +139,30 @@ class Fit:
         return own | {option: value for option, value in given.items() if value is not None}
 
     @property
-    def _splits_curves(self) -> bool:
+    def _needs_curves(self) -> bool:
         """A target or a need seldom lies where the cut-off model is right."""
-        has_aims = self.targets is not None or self.objective != "total"
-        return self._doubts_model or self._log.used is not None or has_aims
+        return self._log.used is not None or self.targets is not None or self.objective != "total"
+
+    @property
+    def _splits_curves(self) -> bool:
+        return self._doubts_model or self._needs_curves
 
     def _best_split(self, budget: float) -> Floats:
         if self._splits_curves:
-            return as_problem(self.curves(), budget, **self._options()).optimal_allocation
+            split = as_problem(self.curves(), budget, **self._options()).optimal_allocation
+            return split if self._needs_curves else split + self._beyond_the_log(split, budget)
         if self.load is not None:
             return Problem(self.estimate, budget, load=self.load).optimal_allocation
         return greedy(self.estimate, budget)
+
+    def _beyond_the_log(self, split: Floats, budget: float) -> Floats:
+        """A curve ends with the log, but a job that fits can use what is left, to its cut-off."""
+        cutoffs = np.where(np.array(self.verdict) == "fits", self.estimate, 0)
+        lacking = np.maximum(cutoffs * (1 if self.load is None else self.load) - split, 0)
+        order, more = np.argsort(cutoffs, kind="stable"), np.zeros(len(split))
+        left = budget - split.sum() - (lacking[order].cumsum() - lacking[order])
+        more[order] = np.clip(left, 0, lacking[order])
+        return more
 
     def plot_budget(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the worth of the curves' best split against the budget, or the worst rate if fair.
@@ -321,8 +336,10 @@ def _notes(result: Fit, most: int) -> list[str]:
     curves = result.curves() if len(result.names) <= _REPR_JOBS else {}
     if "does not fit" in result.verdict:
         notes.append("Where the model does not fit, do not rely on the cut-off.")
-    if result._splits_curves and result.budget is not None:
+    if result._splits_curves and result.budget and result.allocation is not None:
         notes.append("The split comes from curves of any shape, and not from the cut-offs.")
+        if (left := result.budget - result.allocation.sum()) > _WORTH_NOTING * result.budget:
+            notes.append(f"It leaves {number(left)} unspent, for which the log shows no need.")
     if curves and result.targets is not None:
         notes.append(_enough(result.least_budget()))
     return notes + [

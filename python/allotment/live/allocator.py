@@ -169,8 +169,8 @@ class Allocator(Settings):
 
         Args:
             successes: 0 or 1 a job, or a count if `trials` is given. A job whose outcome is
-                missing is None or null. It may be left out of a mapping, unless it has `used`, or
-                `trials` of its own above 0.
+                missing is None or null. It may be left out of a dict, unless it has `used`, or
+                `trials` of its own above 0. A Counter may leave out only a job with no trials.
             trials: How often each job ran; one number may stand for all. Counts may be fractional.
             amounts: What was really applied, if not the last result of `allocate`. With it,
                 outcomes may come late or out of order, or as tables with a row a step.

@@ -35,7 +35,7 @@ pub fn plain_outcomes(
 ) -> Option<Outcomes> {
     let outcomes = read(successes, others, |given, _| plain_argument(given, index).ok_or(()));
     let has_every_job = !successes.is_exact_instance_of::<PyDict>();
-    outcomes.ok().filter(|outcomes| has_every_job || outcomes.unanswered().next().is_none())
+    outcomes.ok().filter(|outcomes| has_every_job || outcomes.unanswered().all(|(_, ran)| !ran))
 }
 
 fn labels(py: Python) -> PyResult<Bound<PyModule>> {

@@ -143,7 +143,7 @@ def test_the_times_in_a_log_become_seconds(capfd, heading, cell):
 
 
 def test_names_in_any_script_and_commands_stay_text(capfd):
-    names = ["naïve名", "परीक्षा", "1", "_a", "py3.11-c++", "test:unit", "tests/io"]
+    names = ["naïve名", "परीक्षा", "1", "CI", "_a", "py3.11-c++", "test:unit", "tests/io"]
     jobs = [f"{name}=x='a=b'; test $x = a=b" for name in names]
     records = night(capfd, *jobs, "--minimum", "5")
     assert [(name, record["status"]) for name, record in records.items()] == [(n, 0) for n in names]
@@ -167,6 +167,8 @@ def test_names_in_any_script_and_commands_stay_text(capfd):
         (["true;x=1"], "a name has only"),
         (["$(touch ran)=true"], "a name has only"),
         (["two\nlines\x1b[2J=true"], "a name has only"),
+        (["CI=true touch ran"], "sets a variable"),
+        (["DEBUG=1 ./check"], "sets a variable"),
         (["b="], "NAME=COMMAND"),
         (["a=true"], "once"),
         (["--limit", "0"], "budget"),

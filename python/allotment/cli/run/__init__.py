@@ -19,6 +19,8 @@ from allotment.io.job_files import read_duration
 from allotment.live.allocator import Allocator
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+# Read as a name and a command, "CI=true pytest" would run `true`, and succeed.
+_ASSIGNMENT = re.compile(r"[A-Z_][A-Z0-9_]*=(true|false|\d+)\s+[\w./]")
 
 
 @click.command()
@@ -134,6 +136,10 @@ def _read_commands(jobs: Sequence[str]) -> dict[str, str]:
                 f'give each job as "NAME=COMMAND", as in "unit=pytest --maxfail=1", not '
                 f"{job!r:.80}: a name has only letters, digits and _ - . : / +"
             )
+        if _ASSIGNMENT.match(job):
+            raise InputError(
+                f'{job!r:.80} sets a variable: put a name first, as in "unit=CI=1 make"'
+            )
         if name in commands:
             raise InputError(f"two jobs have the name {name!r:.60}: give each job once")
         commands[name] = command
@@ -141,7 +147,7 @@ def _read_commands(jobs: Sequence[str]) -> dict[str, str]:
 
 
 def _is_name(text: str) -> bool:
-    """A word in any script, which no command with a flag or an assignment in it starts with."""
+    """One word in any script, unlike what stands before the = of a command's argument."""
     return bool(text) and f"_{text[0]}{re.sub('[-.:/+]', '', text[1:])}".isidentifier()
 
 

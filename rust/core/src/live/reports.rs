@@ -107,16 +107,17 @@ impl Outcomes {
         Ok(())
     }
 
-    /// The cells that have no outcome, though their job is said to have run: it has trials of its
-    /// own above 0, or has used something.
-    pub fn unanswered(&self) -> impl Iterator<Item = usize> {
-        let own = |given: &Option<Argument>, at| {
-            given.as_ref().filter(|own| !own.shape.is_empty() && !own.cells.is_empty())?.cell(at)
-        };
-        (0..self.successes.cells.len()).filter(move |&at| {
-            self.successes.cells[at].is_none()
-                && own(&self.trials, at)
-                    .map_or(own(&self.used, at).is_some(), |trials| trials > 0.0)
+    /// The cells that have no outcome, though their job may have run. Each comes with whether the
+    /// job is said to have: it has trials of its own above 0, or has used something.
+    pub fn unanswered(&self) -> impl Iterator<Item = (usize, bool)> {
+        let cell = |given: &Argument, at| given.cells.first().and_then(|_| given.cell(at));
+        let missing =
+            (0..self.successes.cells.len()).filter(|&at| self.successes.cells[at].is_none());
+        missing.filter_map(move |at| {
+            let has_used = self.used.as_ref().is_some_and(|used| cell(used, at).is_some());
+            let Some(trials) = &self.trials else { return Some((at, has_used)) };
+            let ran = cell(trials, at).map_or(has_used, |count| count > 0.0);
+            ran.then_some((at, has_used || !trials.shape.is_empty()))
         })
     }
 

@@ -90,6 +90,13 @@ impl<'a> Budget<'a> {
         };
         let taken = format!("{budget} {}", scale.name());
         let is_large_unit = matches!(scale.kind(), Some(Dimension::Size | Dimension::Time));
+        let is_bare = self.typed.unit.is_some_and(|unit| unit.kind == Dimension::BareM);
+        ensure!(
+            !is_bare || self.amounts_have_unit || !is_odd(),
+            "the m of the budget {} could be minutes or thousandths of a core, and the amounts \
+             have no unit: give the budget as a plain number, in the unit of the amounts",
+            quoted(self.typed.text)
+        );
         match self.typed.unit {
             Some(_) if !self.amounts_have_unit && (is_large_unit || is_odd()) => {
                 warnings.push(format!(
