@@ -85,7 +85,7 @@ def test_the_curves_of_many_jobs_beside_their_fit(hold, tmp_path, jobs, trials):
     path = write_log(tmp_path / "log.csv", 10**6, jobs, 4, trials)
     result = al.fit(path, 150 * jobs)
     plain, curves, best = least_cpu_seconds(
-        lambda: al.fit(path, 150 * jobs),
+        lambda: al.fit(path),
         result.curves,
         lambda: result.problem().optimal_reward,
         rounds=3,
