@@ -162,3 +162,8 @@ def test_a_bug_is_not_reported_as_the_users_mistake(bug, capsys, monkeypatch):
 )
 def test_cutoffs_are_read_in_the_light_of_each_other_and_the_budget(capsys, words, cutoffs):
     assert report_of(capsys, *f"--horizon 1 --cutoffs {words}".split())["cutoffs"] == cutoffs
+
+
+def test_the_short_flag_for_help_is_no_cutoff(capsys):
+    status, output, _ = command(capsys, "simulate", "--cutoffs", "0.4", "-h")
+    assert (status, output.split()[0]) == (0, "Usage:")

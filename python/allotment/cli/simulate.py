@@ -37,7 +37,8 @@ class _ListsCutoffs(click.Command):
             listing = words[-2:-1] == ["--cutoffs"] or (
                 words and words[-1].startswith("--cutoffs=")
             )
-            words += ["--cutoffs", word] if listing and not word.startswith("--") else [word]
+            is_flag = word.startswith("--") or word in ctx.help_option_names
+            words += ["--cutoffs", word] if listing and not is_flag else [word]
         return super().parse_args(ctx, words)
 
 
