@@ -54,7 +54,7 @@ def tokens(board, options):
     """The % of real answers that are not cut short."""
     if not real_data.available(["runs/tokens.csv"]):
         return board.skip("tokens", real_data.MISSING)
-    (names, lengths), rows, leads = real_data.tokens(), [], {}
+    (names, lengths), rows, leads = real_data.tokens(), [], []
     known, later = lengths[:KNOWN], lengths[KNOWN:]
     seeds = range(options.seed, options.seed + (2 if options.quick else 16))
     for budget in (400, 800, 1600):
@@ -62,6 +62,6 @@ def tokens(board, options):
         played = [by_robust(names, lengths, budget, seed)[KNOWN:] for seed in seeds]
         ours = 100 * np.mean(later <= np.array(played))
         rows.append([budget, *(f"{share:.1f}" for share in (*simple, fitted, ours))])
-        leads[budget] = ours - max(simple)
+        leads.append(ours - max(simple))
     print(table(["tokens", *RULES, "robust"], rows))
-    board.add("tokens: least lead over a simple rule", value=min(leads.values()), floor=-1, goal=0)
+    board.add("tokens: least lead over a simple rule", value=min(leads), floor=-1, goal=0)

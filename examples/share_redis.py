@@ -63,10 +63,9 @@ def client(name: str, url: str, position: int) -> Any:
     own = "REDIS_PASSWORD_" + re.sub(r"\W", "_", name).upper()
     password = os.environ.get(own, os.environ.get("REDIS_PASSWORD")) or None
     # Only a user may stand before an @. Without a password beside it, it is likely to be one.
-    before_at = r"unix:///.*" + r"|(rediss?|unix)://[\w.%-]+@[^@]*" * bool(password)
-    if re.search(r"(?i)password\s*=", unquote(url)) or (
-        "@" in url and not re.fullmatch(before_at, url)
-    ):
+    names_user = password and re.fullmatch(r"(rediss?|unix)://[\w.%-]+@[^@]*", url)
+    has_login = "@" in url and not re.fullmatch(r"unix:///.*", url)
+    if (has_login and not names_user) or re.search(r"(?i)password\s*=", unquote(url)):
         raise ValueError(
             f"the URL of server {position} seems to hold a password, which every user of this "
             f"machine can read there: {PASSWORDS}"

@@ -37,7 +37,7 @@ WORKERS = 28
 class Equal:
     name = "equal split"
 
-    def __init__(self, pool: Pool) -> None:
+    def __init__(self, pool: Pool, seed: int = 0) -> None:
         self.pool = pool
 
     def split(self, load: Counts) -> Counts:
@@ -89,7 +89,7 @@ class Robust:
 
 
 Rule = Equal | Robust
-RULES = 5
+RULES: list[type[Rule]] = [Equal, ByLoad, ByWork, Robust, OneQueue]
 
 
 async def request(client: Client, endpoint: str, due: float) -> bool:
@@ -132,9 +132,8 @@ async def play(rule: Rule, service: Service, loads: Counts, seed: int) -> Counts
 
 async def compare(loads: Counts, workers: int, seed: int) -> dict[str, Counts]:
     """The rules play side by side, so that a busy moment of the machine is the same for all."""
-    services = [Service(workers, seed) for _ in range(RULES)]
-    a, b, c, d, e = (service.pool for service in services)
-    rules: list[Rule] = [Equal(a), ByLoad(b), ByWork(c), Robust(d, seed), OneQueue(e)]
+    services = [Service(workers, seed) for _ in RULES]
+    rules = [kind(service.pool, seed) for kind, service in zip(RULES, services, strict=True)]
     plays = asyncio.gather(
         *(play(*both, loads, seed) for both in zip(rules, services, strict=True))
     )
@@ -177,7 +176,9 @@ def main() -> None:
         f"in {options.steps * STEP_SECONDS:g} s",
         flush=True,
     )
-    allow_open_files(RULES * 2 * MOST_CONNECTIONS + 64)  # both ends of each connection are ours
+    allow_open_files(
+        len(RULES) * 2 * MOST_CONNECTIONS + 64
+    )  # both ends of each connection are ours
     served = asyncio.run(compare(loads, options.workers, options.seed))
     print(f"\n{f'served within {DEADLINE} s':25}", *(f"{name:>9}" for name in ["all", *ENDPOINTS]))
     for name, counts in served.items():

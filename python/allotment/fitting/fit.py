@@ -20,6 +20,7 @@ from allotment.fitting.verdicts import in_words
 from allotment.io.logs import Log, read_log
 from allotment.plots import fit as plots
 from allotment.problem import Problem, greedy
+from allotment.reference.fill import fill
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -157,11 +158,11 @@ class Fit:
 
     def _beyond_the_log(self, split: Floats, budget: float) -> Floats:
         """A curve ends with the log, but a job that fits can use what is left, to its cut-off."""
+        if (left := budget - split.sum()) <= 0:
+            return np.zeros(len(split))
         cutoffs = np.where(np.array(self.verdict) == "fits", self.estimate, 0)
         lacking = np.maximum(cutoffs * (1 if self.load is None else self.load) - split, 0)
-        order, more = np.argsort(cutoffs, kind="stable"), np.zeros(len(split))
-        left = budget - split.sum() - (lacking[order].cumsum() - lacking[order])
-        more[order] = np.clip(left, 0, lacking[order])
+        more: Floats = left * fill(cutoffs[None], lacking[None] / left)[0]
         return more
 
     def plot_budget(self, ax: Axes | None = None, **style: Any) -> Axes:

@@ -111,9 +111,9 @@ def run(
                 with states.Arrangement(allocator, names, minimums) as tonight:
                     for name, outcome in night.run(runner, began):
                         outcomes[name] = outcome
-                        # The night goes on without it, and the last save tells of a lasting error.
-                        with contextlib.suppress(OSError):
-                            if outcome.outcome != SKIPPED:
+                        if outcome.outcome != SKIPPED:
+                            # The night goes on, and the last save tells of a lasting error.
+                            with contextlib.suppress(OSError):
                                 tonight.save(path)
                         if not as_json:
                             report.progress(name, outcome)

@@ -154,9 +154,8 @@ impl Scale {
         Some(format!("has no unit though others do, and is taken as {}: give it one", taken.trim()))
     }
 
-    /// Refuses a notation that nothing has settled, and gives any warnings.
-    pub(super) fn doubts(&self) -> crate::Result<Vec<String>> {
-        let mut doubts = Vec::new();
+    /// Refuses a notation that nothing has settled, and gives any warning.
+    pub(super) fn doubt(&self) -> crate::Result<Option<String>> {
         if let (Some((Dimension::BareM, first)), None) = (&self.kind, self.likely_kind) {
             return Err(Error::invalid(format!(
                 "the m of {} could be minutes or thousandths of a core: give the budget a unit \
@@ -172,14 +171,13 @@ impl Scale {
             let fix = "write hours:minutes:seconds in full";
             return Err(Error::invalid(format!("{} could be {fields}: {fix}", quoted(first))));
         }
-        if let (Some(per_core), Some(other)) = (&self.per_core, &self.per_job) {
-            doubts.push(format!(
+        Ok(self.per_core.as_ref().zip(self.per_job.as_ref()).map(|(per_core, other)| {
+            format!(
                 "{} is memory for each core and {} is not, but they are compared as they stand: \
                  multiply it by the job's cores if it has several",
                 quoted(per_core),
                 quoted(other)
-            ));
-        }
-        Ok(doubts)
+            )
+        }))
     }
 }

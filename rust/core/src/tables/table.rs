@@ -183,7 +183,7 @@ impl JobTable {
         let (rows, has_unit) = (self.jobs.len(), scale.kind().is_some());
         let largest = || typed::largest(self.columns[0].values.iter().copied());
         let budget = budget.map(|text| Budget::note(text, largest(), &mut scale)).transpose()?;
-        self.warnings.extend(scale.doubts()?);
+        self.warnings.extend(scale.doubt()?);
         for &index in &amounts {
             for start in (0..rows).step_by(PIECE) {
                 interrupt.advance(PIECE)?;

@@ -132,7 +132,7 @@ pub fn problem(cutoffs: &[String], budget: &str) -> Result<(Vec<f64>, f64, Vec<S
     let has_unit = scale.kind().is_some();
     let budget = Budget::note(budget, largest(typed.iter().map(|own| own.value)), &mut scale)?;
     let values = typed.iter().map(|own| own.convert(&scale)).collect::<Result<Vec<_>>>()?;
-    let mut warnings = scale.doubts()?;
+    let mut warnings = Vec::from_iter(scale.doubt()?);
     let lost = plain.filter(|_| has_unit).and_then(|plain| scale.doubt_plain(plain.value));
     warnings.extend(lost.map(|doubt| format!("the cut-off {doubt}")));
     let budget = budget.convert(&scale, (&values, has_unit), values.len(), &mut warnings)?;
@@ -150,7 +150,7 @@ pub fn budget(
     scale.is_binary = is_binary;
     scale.note_plain_number();
     let budget = Budget::note(text, 0.0, &mut scale)?;
-    warnings.extend(scale.doubts()?);
+    warnings.extend(scale.doubt()?);
     Ok((budget.convert(&scale, (amounts, false), jobs, &mut warnings)?, warnings))
 }
 
