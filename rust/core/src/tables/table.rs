@@ -1,7 +1,10 @@
 //! Rows of a job's name and some numbers, from a file or from the columns of a data frame.
 
+use std::hash::BuildHasher;
+
 use foldhash::{HashMap, HashMapExt};
 use unicode_normalization::UnicodeNormalization;
+use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::cells::{self, Mark};
 use super::header::{Column, Content};
@@ -48,7 +51,9 @@ pub struct JobTable {
     /// That of the amounts, once they are converted.
     pub(super) scale: Scale,
     pub warnings: Vec<String>,
-    job_by_name: HashMap<Box<str>, u32>,
+    /// By 96 bits of a random hash, as comparing the names would wait for memory once more. The
+    /// chance that any two of [`MAX_JOBS`] share them is below 10^-15.
+    job_by_name: HashMap<[u32; 3], u32>,
 }
 
 impl JobTable {
@@ -148,7 +153,9 @@ impl JobTable {
     /// Names that differ only in how their accents are stored are one job.
     #[inline]
     fn job(&mut self, name: &str) -> Result<u32> {
-        if let Some(&job) = self.job_by_name.get(name) {
+        let hash = xxh3_128_with_seed(name.as_bytes(), self.job_by_name.hasher().hash_one(0));
+        let key = [0, 32, 64].map(|shift| (hash >> shift) as u32);
+        if let Some(&job) = self.job_by_name.get(&key) {
             return Ok(job);
         }
         let job = if name.is_ascii() || unicode_normalization::is_nfc(name) {
@@ -161,7 +168,7 @@ impl JobTable {
         } else {
             self.job(&name.nfc().collect::<String>())?
         };
-        self.job_by_name.insert(name.into(), job);
+        self.job_by_name.insert(key, job);
         Ok(job)
     }
 
