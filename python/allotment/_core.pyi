@@ -22,14 +22,13 @@ __all__ = [
     "Problem",
     "Response",
     "Simulator",
+    "SortedLog",
     "Stepper",
     "Trace",
     "TraceReader",
     "__version__",
     "coins",
     "confidence_radius",
-    "fit_curves",
-    "fit_cutoffs",
     "read_budget",
     "read_duration",
     "read_jobs",
@@ -324,17 +323,23 @@ class LogReader:
     ) -> dict[str, Any]:
         """Each column comes with its heading, as numbers, `Durations` or texts."""
 
-def fit_cutoffs(
-    log: Any,
-) -> tuple[
-    _Floats, _Floats, _Floats, NDArray[np.uint8], list[tuple[int, list[tuple[int, int]], float]]
-]:
-    """Each job's estimate, lower and upper bound and the code of its verdict, and the outages.
+@final
+class SortedLog:
+    """The rows of a log's jobs, or of those with a flag in `wanted`, sorted for fitting."""
 
-    An outage is a job, the first and last row of each stretch, and the estimate without them.
-    """
+    def __new__(cls, log: Any, wanted: Sequence[bool] | None = None) -> SortedLog: ...
+    def cutoffs(
+        self,
+    ) -> tuple[
+        _Floats, _Floats, _Floats, NDArray[np.uint8], list[tuple[int, list[tuple[int, int]], float]]
+    ]:
+        """Each job's estimate, lower and upper bound and the code of its verdict, and the outages.
 
-def fit_curves(
-    log: Any, jobs: Sequence[int]
-) -> list[tuple[_Floats, _Floats, _Floats, _Floats, list[tuple[float, float]]]]:
-    """The fields of a `FittedCurve` for each of `jobs`, which ascend."""
+        An outage is a job, the first and last row of each stretch, and the estimate without them.
+        """
+
+    def best_split(self, terms: Problem) -> _Floats:
+        """The best split of `terms`, with the jobs' curves in place of its cut-offs."""
+
+    def curves(self) -> list[tuple[_Floats, _Floats, _Floats, _Floats, list[tuple[float, float]]]]:
+        """The fields of a `FittedCurve` for each job."""

@@ -7,6 +7,7 @@ import pytest
 
 import allotment as al
 from released.pins import unpickled
+from support import python
 from support.fitted_curves import KINDS, fit_log, random_problem, scores
 from support.log_designs import DESIGNS, simulate_log
 
@@ -133,3 +134,34 @@ def test_among_many_jobs_the_curves_are_coarser_but_hardly_worse():
     (coarse_miss, coarse_points), (miss, points) = measure(many), measure(few)
     assert coarse_points < 0.7 * points
     assert coarse_miss < 1.15 * miss
+
+
+@pytest.mark.filterwarnings("ignore:the best split is in doubt")
+@pytest.mark.parametrize("jobs", [4, 150])
+@pytest.mark.parametrize(
+    "options", [{}, {"load": "load"}, {"targets": 0.5}, {"objective": "fair"}, {"used": "used"}]
+)
+def test_the_recommended_split_is_the_best_of_the_fitted_problem(jobs, options):
+    rng, rows = np.random.default_rng(3), 200 * jobs
+    amount, need = rng.uniform(0, 2, rows), rng.uniform(0.6, 0.9, rows)
+    log = {"job": np.arange(rows) % jobs, "amount": amount, "success": need < amount}
+    log |= {"used": np.minimum(need, amount), "load": rng.integers(1, 3, rows)}
+    result = al.fit(log, 0.6 * jobs, **options)
+    assert "does not fit" in result.verdict
+    assert result.allocation == pytest.approx(result.problem().optimal_allocation)
+
+
+def test_every_instruction_set_gives_the_same_fit():
+    code = """
+        import hashlib, numpy as np
+        rng, digest = np.random.default_rng(0), hashlib.sha256()
+        for jobs in (3, 120):
+            job, amount = rng.integers(jobs, size=6000), rng.uniform(0, 2, 6000)
+            success = rng.binomial(5, amount / (1 + amount))
+            log = {"job": job, "amount": amount, "success": success, "trials": np.full(6000, 5)}
+            fit = al.fit(log, jobs / 2)
+            bands = [column for curve in fit.curves().values() for column in curve[:4]]
+            digest.update(np.hstack([fit.estimate, fit.lower, fit.upper, fit.allocation, *bands]))
+        print(digest.hexdigest())
+    """
+    assert len({python(code, ALLOTMENT_SIMD=cap) for cap in ("scalar", "avx2", "avx512")}) == 1

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,10 +44,9 @@ class FittedCurve(NamedTuple):
 Curves = Mapping[str, FittedCurve]
 
 
-def fit_curves(log: Log, jobs: Sequence[int]) -> dict[str, FittedCurve]:
-    """`jobs` ascend."""
-    found = zip(jobs, _core.fit_curves(log, jobs), strict=True)
-    return {log.names[job]: FittedCurve(*fields) for job, fields in found}
+def fit_curves(log: Log, wanted: Sequence[bool]) -> dict[str, FittedCurve]:
+    found = zip(compress(log.names, wanted), _core.SortedLog(log, wanted).curves(), strict=True)
+    return {name: FittedCurve(*fields) for name, fields in found}
 
 
 def as_problem(curves: Curves, budget: float, **options: Any) -> Problem:

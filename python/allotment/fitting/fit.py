@@ -86,8 +86,8 @@ class Fit:
         Args:
             jobs: The names of the jobs, if not all are wanted.
         """
-        chosen = range(len(self.names)) if jobs is None else sorted({*self._indices(jobs)})
-        return fit_curves(self._log, chosen)
+        chosen = range(len(self.names)) if jobs is None else {*self._indices(jobs)}
+        return fit_curves(self._log, [job in chosen for job in range(len(self.names))])
 
     def problem(
         self, budget: float | str | None = None, *, values: ByJob | None = None, **options: Any
@@ -148,9 +148,10 @@ class Fit:
     def _splits_curves(self) -> bool:
         return self._doubts_model or self._needs_curves
 
-    def _best_split(self, budget: float) -> Floats:
+    def _best_split(self, budget: float, rows: _core.SortedLog) -> Floats:
         if self._splits_curves:
-            split = as_problem(self.curves(), budget, **self._options()).optimal_allocation
+            terms = Problem(np.ones(len(self.names)), budget, **self._options())
+            split = rows.best_split(terms._engine)
             return split if self._needs_curves else split + self._beyond_the_log(split, budget)
         if self.load is not None:
             return Problem(self.estimate, budget, load=self.load).optimal_allocation
@@ -276,7 +277,8 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
     if targets is not None or objective != "total":
         jobs = dict.fromkeys(rows.names, 1.0)
         aims = Problem(jobs, targets=targets, objective=objective).targets
-    estimate, lower, upper, codes, outages = _core.fit_cutoffs(rows)
+    by_job = _core.SortedLog(rows)
+    estimate, lower, upper, codes, outages = by_job.cutoffs()
     judged = in_words(codes.tolist(), outages, rows)
     result = Fit(
         names=tuple(rows.names),
@@ -294,7 +296,7 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
     )
     if rows.budget is None:
         return result
-    return replace(result, allocation=result._best_split(rows.budget))
+    return replace(result, allocation=result._best_split(rows.budget, by_job))
 
 
 def summary(result: Fit, most: int) -> str:

@@ -4,6 +4,7 @@ use allotment_core::fitting::{self, LogColumns};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use crate::problem::Problem;
 use crate::signals::interruptible;
 
 type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
@@ -39,40 +40,61 @@ type Outage = (usize, Vec<(usize, usize)>, f64);
 type Cutoffs<'py> = (Array<'py>, Array<'py>, Array<'py>, Array<'py, u8>, Vec<Outage>);
 type Curve<'py> = (Array<'py>, Array<'py>, Array<'py>, Array<'py>, Vec<(f64, f64)>);
 
-#[pyfunction]
-fn fit_cutoffs<'py>(py: Python<'py>, log: Columns<'py>) -> PyResult<Cutoffs<'py>> {
-    let log = log.log()?;
-    let fits = interruptible(py, |interrupt| fitting::cutoffs(&log, interrupt))?;
-    let outages = fits.iter().enumerate().filter_map(|(job, fit)| {
-        fit.outage.as_ref().map(|outage| (job, outage.stretches.clone(), outage.cutoff))
-    });
-    Ok((
-        PyArray1::from_iter(py, fits.iter().map(|job| job.estimate)),
-        PyArray1::from_iter(py, fits.iter().map(|job| job.lower)),
-        PyArray1::from_iter(py, fits.iter().map(|job| job.upper)),
-        PyArray1::from_iter(py, fits.iter().map(|job| job.verdict as u8)),
-        outages.collect(),
-    ))
+#[pyclass(frozen)]
+struct SortedLog {
+    log: Py<PyAny>,
+    sorted: fitting::SortedLog,
 }
 
-#[pyfunction]
-fn fit_curves<'py>(
-    py: Python<'py>,
-    log: Columns<'py>,
-    jobs: Vec<usize>,
-) -> PyResult<Vec<Curve<'py>>> {
-    let log = log.log()?;
-    let curves = interruptible(py, |interrupt| fitting::curves(&log, &jobs, interrupt))?;
-    let converted = curves.into_iter().map(|curve| {
-        py.check_signals()?;
-        let [amounts, rates, lower, upper] = [curve.amounts, curve.rates, curve.lower, curve.upper]
-            .map(|values| PyArray1::from_vec(py, values));
-        Ok((amounts, rates, lower, upper, curve.untried))
-    });
-    converted.collect()
+#[pymethods]
+impl SortedLog {
+    #[new]
+    #[pyo3(signature = (log, wanted=None))]
+    fn new(py: Python, log: Py<PyAny>, wanted: Option<Vec<bool>>) -> PyResult<Self> {
+        let columns: Columns = log.extract(py)?;
+        let columns = columns.log()?;
+        let wanted = wanted.unwrap_or_else(|| vec![true; columns.job_count]);
+        let sorted = interruptible(py, |stop| fitting::SortedLog::new(&columns, &wanted, stop))?;
+        Ok(Self { log, sorted })
+    }
+
+    fn cutoffs<'py>(&self, py: Python<'py>) -> PyResult<Cutoffs<'py>> {
+        let columns: Columns = self.log.extract(py)?;
+        let columns = columns.log()?;
+        let fits = interruptible(py, |interrupt| self.sorted.cutoffs(&columns, interrupt))?;
+        let outages = fits.iter().enumerate().filter_map(|(job, fit)| {
+            fit.outage.as_ref().map(|outage| (job, outage.stretches.clone(), outage.cutoff))
+        });
+        Ok((
+            PyArray1::from_iter(py, fits.iter().map(|job| job.estimate)),
+            PyArray1::from_iter(py, fits.iter().map(|job| job.lower)),
+            PyArray1::from_iter(py, fits.iter().map(|job| job.upper)),
+            PyArray1::from_iter(py, fits.iter().map(|job| job.verdict as u8)),
+            outages.collect(),
+        ))
+    }
+
+    fn curves<'py>(&self, py: Python<'py>) -> PyResult<Vec<Curve<'py>>> {
+        let curves = interruptible(py, |interrupt| self.sorted.curves(interrupt))?;
+        let converted = curves.into_iter().map(|curve| {
+            py.check_signals()?;
+            let [amounts, rates, lower, upper] =
+                [curve.amounts, curve.rates, curve.lower, curve.upper]
+                    .map(|values| PyArray1::from_vec(py, values));
+            Ok((amounts, rates, lower, upper, curve.untried))
+        });
+        converted.collect()
+    }
+
+    fn best_split<'py>(&self, py: Python<'py>, terms: &Problem) -> PyResult<Array<'py>> {
+        let split = interruptible(py, |interrupt| {
+            let problem = terms.0.with_responses(self.sorted.responses(interrupt)?)?;
+            Ok(problem.best(0, interrupt)?.amounts.clone())
+        })?;
+        Ok(PyArray1::from_vec(py, split))
+    }
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_function(wrap_pyfunction!(fit_cutoffs, module)?)?;
-    module.add_function(wrap_pyfunction!(fit_curves, module)?)
+    module.add_class::<SortedLog>()
 }

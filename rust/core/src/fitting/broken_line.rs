@@ -9,7 +9,9 @@
 //! a cache's or a solver's do, are nearly straight on the second, and would need many bends on the
 //! first.
 
-use crate::{Interrupt, Result};
+use std::ops::Range;
+
+use crate::lanes::{self, Lanes, on_eight_lanes};
 
 /// The bends that a line has before any data is seen, roughly.
 const BENDS: f64 = 3.0;
@@ -35,21 +37,8 @@ pub(super) struct BandedKnot {
     pub upper: f64,
 }
 
-impl BandedKnot {
-    fn spacing(&self, levels: usize) -> f64 {
-        (self.upper - self.lower) / (levels - 1) as f64
-    }
-
-    /// The rates that a line may have here, evenly spaced across the band.
-    fn levels<const LEVELS: usize>(&self) -> [f64; LEVELS] {
-        let share = |level| level as f64 / (LEVELS - 1) as f64;
-        // In this form, no level is lower than the same level of a band that lies lower.
-        std::array::from_fn(|at| self.lower * (1.0 - share(at)) + self.upper * share(at))
-    }
-}
-
 /// The samples between two knots, as the squared error of a straight segment over them.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 struct Residuals {
     precision: f64,
     /// The weighted means of the position, from 0 to 1, and of the rate.
@@ -63,84 +52,202 @@ struct Residuals {
 
 impl Residuals {
     /// Welford's updates, as plain sums of squares would cancel with a billion trials.
-    fn over(samples: &[ObservedRate], from: f64, to: f64) -> Self {
-        let mut sums = Self::default();
-        let first = samples.partition_point(|sample| sample.amount <= from);
-        for sample in samples[first..].iter().take_while(|sample| sample.amount <= to) {
-            let across = (sample.amount - from) / (to - from) - sums.position;
-            let up = sample.rate - sums.rate;
-            let share = sample.precision / (sums.precision + sample.precision);
-            let weight = sums.precision * share;
-            sums.precision += sample.precision;
-            sums.position += share * across;
-            sums.rate += share * up;
-            sums.positions += weight * across * across;
-            sums.products += weight * across * up;
-            sums.rates += weight * up * up;
+    fn add(&mut self, sample: &ObservedRate, position: f64) {
+        let (across, up) = (position - self.position, sample.rate - self.rate);
+        let share = sample.precision / (self.precision + sample.precision);
+        let weight = self.precision * share;
+        self.precision += sample.precision;
+        self.position += share * across;
+        self.rate += share * up;
+        self.positions += weight * across * across;
+        self.products += weight * across * up;
+        self.rates += weight * up * up;
+    }
+
+    /// The same samples under a longer segment, of which the old one is `share`.
+    fn lengthened(self, share: f64) -> Self {
+        let (position, products) = (self.position * share, self.products * share);
+        Self { position, products, positions: self.positions * share * share, ..self }
+    }
+
+    #[inline(always)]
+    fn log_likelihood<V: Lanes>(&self, start: V, rise: V) -> V {
+        let miss = rise.mul_add(rise.splat(self.position), start - self.rate);
+        let tilt = rise.mul_add(rise.splat(-0.5 * self.positions), rise.splat(self.products));
+        let fixed = rise.mul_add(tilt, rise.splat(-0.5 * self.rates));
+        (miss * miss).mul_add(rise.splat(-0.5 * self.precision), fixed)
+    }
+}
+
+/// The segments that end at a knot, one from each earlier knot, in a list of all segments.
+fn ending_at(knot: usize) -> Range<usize> {
+    knot * knot.saturating_sub(1) / 2..knot * (knot + 1) / 2
+}
+
+/// All segments. `samples` lie above the first knot.
+fn segments(mut samples: &[ObservedRate], knots: &[BandedKnot]) -> Vec<Residuals> {
+    let mut segments = Vec::with_capacity(ending_at(knots.len()).start);
+    for knot in 1..knots.len() {
+        let (before, to) = (knots[knot - 1].amount, knots[knot].amount);
+        let further;
+        (further, samples) = samples.split_at(samples.partition_point(|s| s.amount <= to));
+        segments.extend_from_within(ending_at(knot - 1));
+        segments.push(Residuals::default());
+        for (segment, from) in segments[ending_at(knot)].iter_mut().zip(knots) {
+            let position = |amount: f64| (amount - from.amount) / (to - from.amount);
+            *segment = segment.lengthened(position(before));
+            further.iter().for_each(|sample| segment.add(sample, position(sample.amount)));
         }
-        sums
     }
-
-    fn log_likelihood(&self, start: f64, rise: f64) -> f64 {
-        let miss = start + rise * self.position - self.rate;
-        let tilt = rise * (rise * self.positions - 2.0 * self.products);
-        -0.5 * (self.precision * miss * miss + tilt + self.rates)
-    }
+    segments
 }
 
-struct BrokenLines<'a, const LEVELS: usize> {
+/// A level of a knot at which lines bend, and the log of their total weight up to there.
+#[derive(Clone, Copy)]
+struct Bend {
+    rate: f64,
+    weight: f64,
+}
+
+/// The lines on one axis. The first `LEVELS` lanes are the levels at which a segment ends.
+struct BrokenLines<'a, V, const LEVELS: usize> {
     knots: &'a [BandedKnot],
-    levels: Vec<[f64; LEVELS]>,
-    /// For each knot, the segment from each earlier knot.
-    segments: Vec<Vec<Residuals>>,
-    /// The log of the total weight of the lines that bend, or end, at each knot and level.
-    weights: Vec<[f64; LEVELS]>,
+    bends: Vec<Bend>,
+    /// For each knot, where its bends lie among them.
+    own_bends: Vec<Range<usize>>,
+    /// Knot by knot, the share of the lines at each level that come from each earlier bend.
+    shares: Vec<V>,
 }
 
-impl<const LEVELS: usize> BrokenLines<'_, LEVELS> {
-    /// Appends to `shares` the weight that reaches a level of a knot from each earlier knot and
-    /// level, scaled to sum to 1, and returns the log of their total.
-    fn arrivals(&self, knot: usize, level: usize, shares: &mut Vec<[f64; LEVELS]>) -> f64 {
-        let (here, rate) = (&self.knots[knot], self.levels[knot][level]);
-        let first = shares.len();
-        shares.extend(self.segments[knot].iter().enumerate().map(|(from, segment)| {
-            std::array::from_fn(|at| {
-                let start = self.levels[from][at];
-                let weight = self.weights[from][at] + segment.log_likelihood(start, rate - start);
-                if start <= rate { weight } else { f64::NEG_INFINITY }
-            })
-        }));
-        let shares = &mut shares[first..];
-        let best = shares.as_flattened().iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        let mut total = 0.0;
-        for (from, row) in shares.iter_mut().enumerate() {
-            let growth = 1.0 - self.knots[from].amount / here.amount;
-            // A rise cannot be told from 0 more finely than the levels are spaced.
-            let typical = TYPICAL_RISE * growth + 0.5 * here.spacing(LEVELS);
-            for (share, start) in row.iter_mut().zip(self.levels[from]) {
-                let shifted = rate - start + typical;
-                let counts = *share - best > -NEGLIGIBLE;
-                *share = if counts {
-                    libm::exp(*share - best) * typical / (shifted * shifted)
-                } else {
-                    0.0
-                };
-                total += *share;
+impl<'a, V: Lanes, const LEVELS: usize> BrokenLines<'a, V, LEVELS> {
+    /// The rates that a line may have at a knot, evenly spaced across the band.
+    #[inline(always)]
+    fn levels(zero: V, knot: &BandedKnot) -> V {
+        let share = (zero.lane_numbers() / (LEVELS - 1) as f64).at_most(1.0);
+        // In this form, no level is lower than the same level of a band that lies lower.
+        (zero.splat(1.0) - share) * knot.lower + share * knot.upper
+    }
+
+    /// Records the bends of the next knot.
+    #[inline(always)]
+    fn push(&mut self, count: usize, rates: V, weights: V) {
+        let (first, rates, weights) = (self.bends.len(), rates.to_array(), weights.to_array());
+        self.bends.extend((0..count).map(|at| Bend { rate: rates[at], weight: weights[at] }));
+        self.own_bends.push(first..self.bends.len());
+    }
+
+    /// The pass from the left.
+    #[inline(always)]
+    fn weigh(zero: V, samples: &[ObservedRate], knots: &'a [BandedKnot]) -> Self {
+        let (unfunded, samples) = samples.split_at(samples.partition_point(|s| s.amount <= 0.0));
+        let segments = segments(samples, knots);
+        let mut lines = Self {
+            knots,
+            bends: Vec::with_capacity(knots.len() * LEVELS),
+            own_bends: Vec::with_capacity(knots.len()),
+            shares: Vec::with_capacity(segments.len() * LEVELS),
+        };
+        let (mut at_zero, rates) = (Residuals::default(), Self::levels(zero, &knots[0]));
+        unfunded.iter().for_each(|sample| at_zero.add(sample, 0.0));
+        let count = if knots[0].lower == knots[0].upper { 1 } else { LEVELS };
+        lines.push(count, rates, at_zero.log_likelihood(rates, zero));
+        for (knot, here) in knots.iter().enumerate().skip(1) {
+            lines.arrive(zero, here, &segments[ending_at(knot)]);
+        }
+        lines
+    }
+
+    /// Weighs the lines that reach the next knot, by a segment from each knot before it.
+    #[inline(always)]
+    fn arrive(&mut self, zero: V, here: &BandedKnot, segments: &[Residuals]) {
+        let (rates, never) = (Self::levels(zero, here), zero.splat(f64::NEG_INFINITY));
+        let (first, mut best) = (self.shares.len(), never);
+        self.shares.resize(first + self.bends.len(), zero);
+        let shares = &mut self.shares[first..];
+        for (&segment, own) in segments.iter().zip(&self.own_bends) {
+            for (share, bend) in shares[own.clone()].iter_mut().zip(&self.bends[own.clone()]) {
+                let start = zero.splat(bend.rate);
+                let weight = segment.log_likelihood(start, rates - start) + bend.weight;
+                *share = V::select(start.le(rates), weight, never);
+                best = best.max(*share);
             }
         }
-        shares.as_flattened_mut().iter_mut().for_each(|share| *share /= total);
-        let chance = here.spacing(LEVELS).max(f64::EPSILON) * BENDS / self.knots.len() as f64;
-        best + libm::log(total * chance)
+        let (mut total, spacing) = (zero, (here.upper - here.lower) / (LEVELS - 1) as f64);
+        for (from, own) in self.knots.iter().zip(&self.own_bends) {
+            // A rise cannot be told from 0 more finely than the levels are spaced.
+            let typical = TYPICAL_RISE * (1.0 - from.amount / here.amount) + 0.5 * spacing;
+            for (share, bend) in shares[own.clone()].iter_mut().zip(&self.bends[own.clone()]) {
+                let (behind, shifted) =
+                    (*share - best, (rates - bend.rate).at_least(0.0) + typical);
+                let prior = zero.splat(typical) / (shifted * shifted);
+                let weight = lanes::rough_exp(behind.at_least(-NEGLIGIBLE)) * prior;
+                *share = weight.only(zero.splat(-NEGLIGIBLE).lt(behind));
+                total = total + *share;
+            }
+        }
+        let scale = total.recip();
+        for share in shares {
+            *share = *share * scale;
+        }
+        let chance = spacing.max(f64::EPSILON) * BENDS / self.knots.len() as f64;
+        self.push(LEVELS, rates, best + lanes::ln(total * chance));
+    }
+
+    /// The pass from the right. It gives the log of the total weight of the lines, and their mean.
+    #[inline(always)]
+    fn average(mut self, zero: V) -> (f64, Vec<f64>) {
+        let (knots, last) = (self.knots, self.knots.len() - 1);
+        let ends = &self.bends[self.own_bends[last].clone()];
+        let best = ends.iter().map(|end| end.weight).fold(f64::NEG_INFINITY, f64::max);
+        // The chance of each bend, by the level of the next. At the last knot a line ends.
+        let (mut onward, mut total) = (vec![zero; self.bends.len()], 0.0);
+        for (end, own) in ends.iter().zip(&mut onward[self.own_bends[last].clone()]) {
+            *own.lane_mut(0) = libm::exp(end.weight - best);
+            total += *own.lane_mut(0);
+        }
+        let mut rates = vec![0.0; knots.len()];
+        for (knot, here) in knots.iter().enumerate().rev() {
+            let (mut chances, levels) = (zero, Self::levels(zero, here));
+            for (level, own) in onward[self.own_bends[knot].clone()].iter().enumerate() {
+                *chances.lane_mut(level) = own.sum();
+            }
+            if knot == 0 {
+                rates[0] = (chances * levels).sum();
+            }
+            let first = self.shares.len() - self.own_bends[knot].start;
+            for (from, own) in self.own_bends[..knot].iter().enumerate() {
+                let (mut flow, mut starts) = (zero, zero);
+                for bend in own.clone() {
+                    let chance = chances * self.shares[first + bend];
+                    (onward[bend], flow) = (onward[bend] + chance, flow + chance);
+                    starts = chance.mul_add(zero.splat(self.bends[bend].rate), starts);
+                }
+                let (start, origin) = (starts.sum(), knots[from].amount);
+                let slope = ((flow * levels).sum() - start) / (here.amount - origin);
+                for (rate, passed) in rates[from + 1..=knot].iter_mut().zip(&knots[from + 1..]) {
+                    *rate += start + slope * (passed.amount - origin);
+                }
+            }
+            self.shares.truncate(first);
+        }
+        rates.iter_mut().for_each(|rate| *rate /= total);
+        (best + libm::log(total), rates)
     }
 }
 
-/// The mean rate at each knot. The first knot is at amount 0, and amounts and bands ascend.
-pub(super) fn mean<const LEVELS: usize>(
-    samples: &[ObservedRate],
-    knots: &[BandedKnot],
-    interrupt: &mut Interrupt,
-) -> Result<Vec<f64>> {
-    let (weight, straight) = mean_on_axis::<LEVELS>(samples, knots, interrupt)?;
+/// The mean rate at each knot, with 6 levels or 16 fine ones. The first knot is at amount 0, and
+/// amounts and bands ascend.
+pub(super) fn mean(samples: &[ObservedRate], knots: &[BandedKnot], is_fine: bool) -> Vec<f64> {
+    let mean_on_axis = |samples: &[ObservedRate], knots: &[BandedKnot]| {
+        on_eight_lanes!(|zero| match is_fine {
+            true => {
+                let zero = lanes::Pair::of(zero);
+                BrokenLines::<_, 16>::weigh(zero, samples, knots).average(zero)
+            }
+            false => BrokenLines::<_, 6>::weigh(zero, samples, knots).average(zero),
+        })
+    };
+    let (weight, straight) = mean_on_axis(samples, knots);
     let root = |amount: f64| amount.sqrt().sqrt();
     let samples: Vec<_> =
         samples.iter().map(|&s| ObservedRate { amount: root(s.amount), ..s }).collect();
@@ -148,63 +255,63 @@ pub(super) fn mean<const LEVELS: usize>(
         knots.iter().map(|&k| BandedKnot { amount: root(k.amount), ..k }).collect();
     // Amounts a few bits apart can have the same root.
     if rooted.windows(2).any(|pair| pair[0].amount >= pair[1].amount) {
-        return Ok(straight);
+        return straight;
     }
-    let (rival, bowed) = mean_on_axis::<LEVELS>(&samples, &rooted, interrupt)?;
+    let (rival, bowed) = mean_on_axis(&samples, &rooted);
     let share = 1.0 / (1.0 + libm::exp(weight - rival));
-    Ok(straight.iter().zip(bowed).map(|(rate, other)| rate + share * (other - rate)).collect())
+    straight.iter().zip(bowed).map(|(rate, other)| rate + share * (other - rate)).collect()
 }
 
-/// The log of the total weight of the lines, and their mean.
-fn mean_on_axis<const LEVELS: usize>(
-    samples: &[ObservedRate],
-    knots: &[BandedKnot],
-    interrupt: &mut Interrupt,
-) -> Result<(f64, Vec<f64>)> {
-    let segments = knots.iter().enumerate().map(|(knot, to)| {
-        knots[..knot].iter().map(|from| Residuals::over(samples, from.amount, to.amount)).collect()
-    });
-    let levels: Vec<_> = knots.iter().map(BandedKnot::levels::<LEVELS>).collect();
-    let unfunded = Residuals::over(samples, -1.0, 0.0);
-    let mut first = levels[0].map(|rate| unfunded.log_likelihood(rate, 0.0));
-    if knots[0].spacing(LEVELS) == 0.0 {
-        first[1..].fill(f64::NEG_INFINITY);
-    }
-    let mut lines =
-        BrokenLines { knots, levels, segments: segments.collect(), weights: vec![first] };
-    let mut shares = Vec::with_capacity(LEVELS * knots.len() * (knots.len() - 1) / 2);
-    for knot in 1..knots.len() {
-        interrupt.advance(knot * LEVELS * LEVELS)?;
-        let weights = std::array::from_fn(|level| lines.arrivals(knot, level, &mut shares));
-        lines.weights.push(weights);
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A line's weight, straight from its definition. `bends` are knots, each with its rate.
+    fn weight(samples: &[ObservedRate], knots: &[BandedKnot], bends: &[(usize, f64)]) -> f64 {
+        let prior = bends.windows(2).map(|pair| {
+            let (from, to, rise) = (knots[pair[0].0], knots[pair[1].0], pair[1].1 - pair[0].1);
+            let spacing = (to.upper - to.lower) / 5.0;
+            let typical = TYPICAL_RISE * (1.0 - from.amount / to.amount) + 0.5 * spacing;
+            let chance = spacing * BENDS / knots.len() as f64;
+            if rise < 0.0 { 0.0 } else { chance * typical / (rise + typical).powi(2) }
+        });
+        let error =
+            |s: &ObservedRate| s.precision * (rate(knots, bends, s.amount) - s.rate).powi(2);
+        prior.product::<f64>() * (-0.5 * samples.iter().map(error).sum::<f64>()).exp()
     }
 
-    // The chance that the line bends, or ends, at each knot and level.
-    let last = knots.len() - 1;
-    let mut chances = vec![[0.0; LEVELS]; knots.len()];
-    let best = lines.weights[last].into_iter().fold(f64::NEG_INFINITY, f64::max);
-    let ends = lines.weights[last].map(|weight| libm::exp(weight - best));
-    chances[last] = ends.map(|weight| weight / ends.iter().sum::<f64>());
-    let mut rates = vec![0.0; knots.len()];
-    for knot in (1..knots.len()).rev() {
-        for (level, chance) in chances[knot].into_iter().enumerate().filter(|&(_, c)| c > 0.0) {
-            let first = LEVELS * knot * (knot - 1) / 2 + level * knot;
-            for (from, row) in shares[first..first + knot].iter().enumerate() {
-                chances[from].iter_mut().zip(row).for_each(|(sum, share)| *sum += chance * share);
-                let start = chance * dot(row, &lines.levels[from]);
-                let end = chance * row.iter().sum::<f64>() * lines.levels[knot][level];
-                let length = knots[knot].amount - knots[from].amount;
-                for at in from + 1..=knot {
-                    rates[at] +=
-                        start + (end - start) * ((knots[at].amount - knots[from].amount) / length);
-                }
+    fn rate(knots: &[BandedKnot], bends: &[(usize, f64)], amount: f64) -> f64 {
+        let pair = bends.windows(2).find(|pair| amount <= knots[pair[1].0].amount).unwrap();
+        let (from, to) = (knots[pair[0].0].amount, knots[pair[1].0].amount);
+        pair[0].1 + (pair[1].1 - pair[0].1) * (amount - from) / (to - from)
+    }
+
+    #[test]
+    fn the_two_passes_agree_with_a_list_of_every_line() {
+        let knots = [(0.0, 0.0, 0.21), (1.0, 0.03, 0.47), (2.5, 0.17, 0.83), (7.0, 0.41, 0.97)]
+            .map(|(amount, lower, upper)| BandedKnot { amount, lower, upper });
+        let samples = [(0.0, 0.1), (0.4, 0.3), (1.0, 0.2), (2.0, 0.6), (3.0, 0.5), (7.0, 0.8)]
+            .map(|(amount, rate)| ObservedRate { amount, rate, precision: 20.0 + 9.0 * amount });
+        let (mut total, mut sums) = (0.0, [0.0; 4]);
+        // A digit for each knot: its level, or 6 where the line passes without bending.
+        for code in 0..7usize.pow(4) {
+            let levels = [0, 1, 2, 3].map(|knot| code / 7usize.pow(knot) % 7);
+            let bend = |knot: usize| {
+                let BandedKnot { lower, upper, .. } = knots[knot];
+                (knot, lower + (upper - lower) * levels[knot] as f64 / 5.0)
+            };
+            let bends: Vec<_> = (0..4).filter(|&knot| levels[knot] < 6).map(bend).collect();
+            if levels[0] < 6 && levels[3] < 6 {
+                let weight = weight(&samples, &knots, &bends);
+                total += weight;
+                (0..4).for_each(|at| sums[at] += weight * rate(&knots, &bends, knots[at].amount));
             }
         }
+        let (log_total, rates) = on_eight_lanes!(|zero| BrokenLines::<_, 6>::weigh(
+            zero, &samples, &knots
+        )
+        .average(zero));
+        assert!((log_total - total.ln()).abs() < 1e-4, "{log_total} {}", total.ln());
+        assert!(rates.iter().zip(sums).all(|(rate, sum)| (rate - sum / total).abs() < 1e-5));
     }
-    rates[0] = dot(&chances[0], &lines.levels[0]);
-    Ok((best + libm::log(ends.iter().sum()), rates))
-}
-
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
 }

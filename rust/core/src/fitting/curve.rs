@@ -35,7 +35,7 @@ pub(super) struct Resolution {
 impl Resolution {
     const FULL: Self =
         Self { bins: 256.0, knots: (16.0, 40.0), has_fine_levels: true, steps: 2000 };
-    /// The full resolution takes some milliseconds a job, which so many can afford.
+    /// The full resolution takes up to a millisecond a job, which so many can afford.
     const FEW_JOBS: usize = 100;
 
     /// Among many jobs, each gets work in proportion to its rows. The factors keep the curves
@@ -55,9 +55,9 @@ impl Resolution {
     }
 }
 
-/// `rows` are sorted by amount, and have trials. Their counts are scaled to what they are worth.
+/// `rows` are sorted by amount, and have trials.
 pub(super) fn estimate(
-    rows: &mut [Counts],
+    rows: &[Counts],
     resolution: Resolution,
     interrupt: &mut Interrupt,
 ) -> Result<FittedCurve> {
@@ -72,14 +72,9 @@ pub(super) fn estimate(
         });
     }
     let correlation = isotonic::correlation(rows, interrupt)?;
-    for row in rows.iter_mut() {
-        interrupt.advance(1)?;
-        let worth = 1.0 / (1.0 + correlation * (row.trials() - 1.0).max(0.0));
-        (row.successes, row.failures) = (worth * row.successes, worth * row.failures);
-    }
-    let bins = bin(rows, 1.0 / resolution.bins, interrupt)?;
+    let bins = bin(rows, correlation, 1.0 / resolution.bins, interrupt)?;
     let totals: Vec<Counts> = bins.iter().map(|bin| bin.total).collect();
-    let mut stair_rates = Vec::new();
+    let mut stair_rates = Vec::with_capacity(bins.len());
     for stair in isotonic::stairs(&totals, interrupt)? {
         stair_rates.resize(stair.end, stair.total.rate());
     }
@@ -91,21 +86,18 @@ pub(super) fn estimate(
         ObservedRate { amount: bin.amount, rate: bin.rate(), precision }
     };
     let samples: Vec<ObservedRate> = totals.iter().zip(&bounds).map(sample).collect();
-    let mut knots: Vec<BandedKnot> = choose_knots(&totals, &stair_rates, resolution.knots)
-        .into_iter()
-        .map(|at| bounds[at])
-        .collect();
+    let mut knots = Vec::with_capacity(bins.len() + 1);
     // A job is taken to fail with nothing, unless the log shows otherwise.
-    if knots[0].amount > 0.0 {
-        knots.insert(0, BandedKnot { amount: 0.0, lower: 0.0, upper: knots[0].upper });
+    if totals[0].amount > 0.0 {
+        knots.push(BandedKnot { amount: 0.0, lower: 0.0, upper: bounds[0].upper });
     }
+    knots.extend(choose_knots(&totals, &stair_rates, resolution.knots).map(|at| bounds[at]));
     let (lower, upper) = knots.iter().map(|knot| (knot.lower, knot.upper)).unzip();
     if totals[0].amount > 0.0 || totals[0].successes == 0.0 {
         knots[0].upper = 0.0;
     }
-    let mean =
-        if resolution.has_fine_levels { broken_line::mean::<16> } else { broken_line::mean::<6> };
-    let rates = mean(&samples, &knots, interrupt)?;
+    interrupt.advance(8 * knots.len() * knots.len())?;
+    let rates = broken_line::mean(&samples, &knots, resolution.has_fine_levels);
     let amounts = knots.iter().map(|knot| knot.amount).collect();
     let mut curve = FittedCurve { amounts, rates, lower, upper, untried: untried(&bins) };
     // A line that passes a knot without bending may pass outside its band.
@@ -125,72 +117,79 @@ struct PooledRows {
 }
 
 /// The least and the largest amount get bins of their own, so that the curve spans the log.
-fn bin(rows: &[Counts], share: f64, interrupt: &mut Interrupt) -> Result<Vec<PooledRows>> {
+/// The counts are scaled to what they are worth, given the `correlation` within a row.
+fn bin(
+    rows: &[Counts],
+    correlation: f64,
+    share: f64,
+    interrupt: &mut Interrupt,
+) -> Result<Vec<PooledRows>> {
     let (least, most) = (rows[0].amount, rows[rows.len() - 1].amount);
     let (full, wide) = (share * rows.len() as f64, share * (most - least));
-    let (mut bins, mut held) = (Vec::<PooledRows>::new(), 0);
-    for alike in rows.chunk_by(|a, b| a.amount == b.amount) {
-        interrupt.advance(alike.len())?;
-        let total = Counts::total(alike);
-        held += alike.len();
-        match bins.last_mut() {
-            Some(bin)
-                if held as f64 <= full
-                    && total.amount - bin.least <= wide
-                    && bin.least > least
-                    && total.amount < most =>
-            {
-                bin.total.add(&total);
-                bin.most = total.amount;
-                let shift =
-                    (total.amount - bin.total.amount) * (total.trials() / bin.total.trials());
-                bin.total.amount = (bin.total.amount + shift).min(bin.most);
+    let mut bins = Vec::with_capacity(rows.len().min(2 * (1.0 / share) as usize));
+    let mut rest = rows;
+    while let Some(&Counts { amount: from, .. }) = rest.first() {
+        let (mut taken, mut total, mut moment) = (0, Counts::default(), 0.0);
+        for alike in rest.chunk_by(|a, b| a.amount == b.amount) {
+            let amount = alike[0].amount;
+            let has_room = (taken + alike.len()) as f64 <= full && amount - from <= wide;
+            if taken > 0 && !(has_room && from > least && amount < most) {
+                break;
             }
-            _ => {
-                bins.push(PooledRows { total, least: total.amount, most: total.amount });
-                held = alike.len();
+            taken += alike.len();
+            for row in alike {
+                interrupt.advance(1)?;
+                let worth = 1.0 / (1.0 + correlation * (row.trials() - 1.0).max(0.0));
+                total.successes += worth * row.successes;
+                total.failures += worth * row.failures;
+                moment += worth * row.trials() * (amount - from);
             }
         }
+        let to = rest[taken - 1].amount;
+        total.amount = (from + moment / total.trials()).min(to);
+        bins.push(PooledRows { total, least: from, most: to });
+        rest = &rest[taken..];
     }
     Ok(bins)
 }
 
 /// The bins at which the curve gets a point: evenly spaced by a blend of rank, amount and rate,
 /// so that they crowd where the log does and on both sides of a cliff.
-fn choose_knots(totals: &[Counts], stair_rates: &[f64], (least, most): (f64, f64)) -> Vec<usize> {
+fn choose_knots(
+    totals: &[Counts],
+    stair_rates: &[f64],
+    (least, most): (f64, f64),
+) -> impl Iterator<Item = usize> {
     let last = totals.len() - 1;
     let count = Counts::total(totals).trials().sqrt().clamp(least, most).floor();
-    if totals.len() as f64 <= count {
-        return (0..=last).collect();
-    }
     let share =
         |value: f64, from: f64, to: f64| if to > from { (value - from) / (to - from) } else { 0.0 };
     let cell = |at: usize| {
-        let blend = at as f64 / last as f64
+        let blend = share(at as f64, 0.0, last as f64)
             + share(totals[at].amount, totals[0].amount, totals[last].amount)
             + share(stair_rates[at], stair_rates[0], stair_rates[last]);
         (blend / 3.0 * (count - 1.0)) as usize
     };
-    let is_knot = |&at: &usize| {
-        at == 0 || at == last || cell(at) > cell(at - 1) || cell(at + 1) > cell(at) + 1
-    };
-    (0..=last).filter(is_knot).collect()
+    let (cells, are_few): (Vec<_>, _) = ((0..=last).map(cell).collect(), last < count as usize);
+    (0..=last).filter(move |&at| {
+        are_few
+            || at == 0
+            || at == last
+            || cells[at] > cells[at - 1]
+            || cells[at + 1] > cells[at] + 1
+    })
 }
 
 /// The band at each bin.
 fn bounds(bins: &[PooledRows], totals: &[Counts], stair_rates: &[f64]) -> Vec<BandedKnot> {
-    let threshold = |beyond| band::threshold(bins.len(), beyond);
-    let knot = |at: usize| {
-        // A bin of several amounts has rows on both sides of its mean, so it bounds neither.
-        let own = usize::from(bins[at].least == bins[at].most);
-        let lower = band::lower(totals[..at + own].iter().rev(), threshold(bins.len() - 1 - at));
-        let upper = band::upper(totals[at + 1 - own..].iter(), threshold(at));
+    let knot = |(at, (lower, upper)): (usize, (f64, f64))| {
         // Where the log's rates fall, the bounds cross, and the staircase lies between them.
         let (lower, upper) = (lower.min(upper), upper.max(lower));
         let rate = stair_rates[at];
         BandedKnot { amount: totals[at].amount, lower: lower.min(rate), upper: upper.max(rate) }
     };
-    let mut knots: Vec<BandedKnot> = (0..bins.len()).map(knot).collect();
+    let band = band::along(totals, |at| bins[at].least == bins[at].most);
+    let mut knots: Vec<BandedKnot> = band.into_iter().enumerate().map(knot).collect();
     // The band is made to rise by widening it. Narrowing would spread each chance error.
     for at in 1..knots.len() {
         let back = knots.len() - 1 - at;

@@ -37,6 +37,9 @@ pub(super) fn correlation(rows: &[Counts], interrupt: &mut Interrupt) -> Result<
     /// Few rows may understate the scatter by luck. This widens it about as Student's t would.
     const SMALL_SAMPLE_MARGIN: f64 = 4.0;
 
+    if rows.iter().all(|row| row.trials() <= 1.0) {
+        return Ok(0.0);
+    }
     let (mut statistic, mut freedom, mut companions, mut start) = (0.0, 0.0, 0.0, 0);
     for stair in stairs(rows, interrupt)? {
         let rows = &rows[std::mem::replace(&mut start, stair.end)..stair.end];

@@ -5,16 +5,20 @@
 //! largest amount that failed.
 
 use super::Counts;
-use crate::Interrupt;
-use crate::Result;
+use crate::lanes::{self, on_eight_lanes};
+use crate::{Interrupt, Result};
 
 /// Far more than either search needs; it only bounds the work on degenerate input.
 const MAX_ITERATIONS: usize = 200;
 
+/// Eight amounts that failed, or a number for each, and their failures. Spare places hold zeros.
+type Failed = ([f64; 8], [f64; 8]);
+
 pub struct Likelihood {
     /// For each amount that failed, in ascending order: m / (1 − θm) at the best θ, and f.
-    sensitivities: Vec<(f64, f64)>,
-    largest_failed: Option<f64>,
+    sensitivities: Vec<Failed>,
+    /// With its failures.
+    largest_failed: Option<(f64, f64)>,
     /// Amounts that succeeded, in ascending order, with the successes up to and at each.
     succeeded: Vec<(f64, f64)>,
     failures: f64,
@@ -24,20 +28,25 @@ pub struct Likelihood {
 impl Likelihood {
     /// `points` have distinct positive amounts, in ascending order.
     pub fn maximise(points: &[Counts], interrupt: &mut Interrupt) -> Result<Self> {
-        let room = || Vec::with_capacity(points.len());
-        let (mut failed, mut succeeded, mut successes) = (room(), room(), 0.0);
+        // Each point is written to both lists, and kept by those that it belongs to. A branch on
+        // its outcome could not be predicted.
+        let mut failed: Vec<Failed> = vec![Default::default(); points.len() / 8 + 1];
+        let mut succeeded = vec![(0.0, 0.0); points.len()];
+        let (mut successes, mut failures, mut kept) = (0.0, 0.0, (0, 0));
         for point in points {
             interrupt.advance(1)?;
-            if point.failures > 0.0 {
-                failed.push((point.amount, point.failures));
-            }
-            if point.successes > 0.0 {
-                successes += point.successes;
-                succeeded.push((point.amount, successes));
-            }
+            (successes, failures) = (successes + point.successes, failures + point.failures);
+            let (amounts, counts) = &mut failed[kept.0 / 8];
+            (amounts[kept.0 % 8], counts[kept.0 % 8]) = (point.amount, point.failures);
+            succeeded[kept.1] = (point.amount, successes);
+            kept.0 += usize::from(point.failures > 0.0);
+            kept.1 += usize::from(point.successes > 0.0);
         }
-        let failures = failed.iter().map(|&(_, count)| count).sum();
-        let largest_failed = failed.last().map(|&(amount, _)| amount);
+        failed[kept.0 / 8].0[kept.0 % 8] = 0.0;
+        failed.truncate(kept.0.div_ceil(8));
+        succeeded.truncate(kept.1);
+        let largest = points.iter().rfind(|point| point.failures > 0.0);
+        let largest_failed = largest.map(|point| (point.amount, point.failures));
         let mut likelihood = Self {
             sensitivities: Vec::new(),
             largest_failed,
@@ -47,7 +56,9 @@ impl Likelihood {
         };
         if let Some(&(least_success, _)) = likelihood.succeeded.first() {
             let estimate = likelihood.solve_score(&failed, interrupt)?.unwrap_or(least_success);
-            failed.iter_mut().for_each(|(amount, _)| *amount *= estimate / (estimate - *amount));
+            for (amounts, _) in &mut failed {
+                *amounts = amounts.map(|amount| amount * (estimate / (estimate - amount)));
+            }
             likelihood.estimate = estimate;
         }
         Ok(Self { sensitivities: failed, ..likelihood })
@@ -59,17 +70,20 @@ impl Likelihood {
 
     /// The least ν at which S(ν), the successes at amounts up to ν, reaches G(ν) = Σ f m / (ν − m).
     /// 1/G is concave, so putting its tangent in its place climbs to ν without passing it.
-    fn solve_score(&self, failed: &[(f64, f64)], interrupt: &mut Interrupt) -> Result<Option<f64>> {
-        let Some(&(largest, count)) = failed.last() else { return Ok(None) };
+    fn solve_score(&self, failed: &[Failed], interrupt: &mut Interrupt) -> Result<Option<f64>> {
+        let Some((largest, count)) = self.largest_failed else { return Ok(None) };
         let mut cutoff = self.crossing(largest, 0.0, count * largest).max(largest.next_up());
         for _ in 0..MAX_ITERATIONS {
-            interrupt.advance(failed.len())?;
-            let (mut odds, mut steepness) = (0.0, 0.0);
-            for &(amount, count) in failed {
-                let ratio = amount / (cutoff - amount);
-                odds += count * ratio;
-                steepness += count * ratio * (1.0 + ratio);
-            }
+            interrupt.advance(8 * failed.len())?;
+            let (odds, steepness) = on_eight_lanes!(|zero| {
+                let (mut odds, mut steepness) = (zero, zero);
+                for (amounts, counts) in failed {
+                    let ratio = zero.load(amounts) / (zero.splat(cutoff) - zero.load(amounts));
+                    let own = zero.load(counts) * ratio;
+                    (odds, steepness) = (odds + own, steepness + own * (ratio + 1.0));
+                }
+                (odds.sum(), steepness.sum())
+            });
             let next = self.crossing(cutoff, 1.0 / odds, cutoff * odds * (odds / steepness));
             let has_converged = next <= cutoff + 1e-9 * (cutoff - largest);
             cutoff = cutoff.max(next);
@@ -96,20 +110,16 @@ impl Likelihood {
     fn fall(&self, slope: f64) -> (f64, f64) {
         let best = 1.0 / self.estimate;
         let shift = slope - best;
-        // A failure adds −ln(1 − x). In a long log nearly every x is so small that a series
-        // gives this to nine digits, several times faster.
-        let small = self.sensitivities.partition_point(|&(rate, _)| rate * shift.abs() < 0.005);
-        let (mut fall, mut derivative) = (0.0, 0.0);
-        for &(rate, count) in &self.sensitivities[..small] {
-            let x = rate * shift;
-            fall += count * x * (1.0 + x * (0.5 + x * (1.0 / 3.0 + x * 0.25)));
-            derivative += count * rate * (1.0 + x * (1.0 + x * (1.0 + x)));
-        }
-        for &(rate, count) in &self.sensitivities[small..] {
-            let rest = (1.0 - rate * shift).max(f64::EPSILON);
-            fall -= count * libm::log(rest);
-            derivative += count * rate / rest;
-        }
+        let (mut fall, derivative) = on_eight_lanes!(|zero| {
+            let (mut fall, mut derivative) = (zero, zero);
+            for (rates, counts) in &self.sensitivities {
+                let (rate, count) = (zero.load(rates), zero.load(counts));
+                let change = (rate * -shift).at_least(f64::EPSILON - 1.0);
+                fall = fall - count * lanes::ln_1p(change);
+                derivative = derivative + count * rate / (change + 1.0);
+            }
+            (fall.sum(), derivative.sum())
+        });
         if self.succeeded.is_empty() {
             return (fall, derivative);
         }
@@ -137,7 +147,7 @@ impl Likelihood {
     /// A 95% interval. It starts at 0 if the job never failed, and is endless if it never succeeded.
     pub fn interval(&self, interrupt: &mut Interrupt) -> Result<(f64, f64)> {
         let lower = match self.largest_failed {
-            Some(largest) => self.end_towards(1.0 / largest, interrupt)?.max(largest),
+            Some((largest, _)) => self.end_towards(1.0 / largest, interrupt)?.max(largest),
             None => 0.0,
         };
         let upper = if self.succeeded.is_empty() {
@@ -200,10 +210,10 @@ impl<'a> Side<'a> {
     fn distance_at(&mut self, fall: f64, tolerance: f64, interrupt: &mut Interrupt) -> Result<f64> {
         let (mut near, mut far) = (0.0, 1.0);
         for _ in 0..MAX_ITERATIONS {
-            interrupt.advance(self.likelihood.sensitivities.len() + 16)?;
+            interrupt.advance(8 * self.likelihood.sensitivities.len() + 16)?;
             *(if self.fall < fall { &mut near } else { &mut far }) = self.distance;
             let power = self.fall / (self.distance * self.derivative);
-            let guess = self.distance * libm::pow(fall / self.fall, power);
+            let guess = self.distance * libm::exp(power * libm::log(fall / self.fall));
             let is_inside = near < guess && guess < far;
             let next = if is_inside { guess } else { 0.5 * (near + far) };
             if (self.fall - fall).abs() < tolerance || far - near < 1e-9 * far {

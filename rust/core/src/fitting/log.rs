@@ -1,5 +1,7 @@
 //! A log's rows, gathered by job and sorted by amount.
 
+use std::ops::Range;
+
 use super::Counts;
 use super::needs::Usage;
 use crate::load::Loads;
@@ -22,7 +24,24 @@ pub struct LogColumns<'a> {
     pub used: Option<&'a [f64]>,
 }
 
+/// Something for each row, job by job.
+pub(super) struct ByJob<T> {
+    items: Vec<T>,
+    ends: Vec<usize>,
+}
+
+impl<T> ByJob<T> {
+    fn places(&self, job: usize) -> Range<usize> {
+        job.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[job]
+    }
+
+    pub fn of(&self, job: usize) -> &[T] {
+        &self.items[self.places(job)]
+    }
+}
+
 impl LogColumns<'_> {
+    #[inline(always)]
     pub(super) fn point(&self, row: usize) -> Counts {
         let counted = |count: f64| if count < LEAST_COUNT { 0.0 } else { count };
         let load = self.loads.map_or(1.0, |loads| loads[row]);
@@ -37,30 +56,32 @@ impl LogColumns<'_> {
         }
     }
 
+    #[inline(always)]
     pub(super) fn usage(&self, row: usize) -> Usage {
         let used = self.used.map(|used| used[row]).filter(|used| !used.is_nan());
         let load = self.loads.map_or(1.0, |loads| loads[row]);
         Usage { counts: self.point(row), used: used.map(|used| used / load) }
     }
 
-    /// Calls `work` with an `item` for each row with trials of each wanted job, sorted by `amount`.
-    pub(super) fn each_job<I: Clone + Default, T>(
+    /// An `item` for each row with trials of each wanted job, sorted by `amount`.
+    pub(super) fn sorted<I: Clone + Default>(
         &self,
         is_wanted: impl Fn(usize) -> bool,
         (item, amount): (impl Fn(&Self, usize) -> I, impl Fn(&I) -> f64),
         interrupt: &mut Interrupt,
-        work: impl Fn(&mut [I], &mut Interrupt) -> Result<T>,
-    ) -> Result<Vec<T>> {
+    ) -> Result<ByJob<I>> {
         self.check(interrupt)?;
-        let counts = |row| is_wanted(self.jobs[row] as usize) && self.point(row).trials() > 0.0;
-        let (mut items, ends) = self.group(counts, |row| item(self, row), interrupt)?;
-        let mut start = 0;
-        let results = (0..self.job_count).filter(|&job| is_wanted(job)).map(|job| {
-            let rows = &mut items[std::mem::replace(&mut start, ends[job])..ends[job]];
-            sort(rows, &amount, interrupt)?;
-            work(rows, interrupt)
-        });
-        results.collect()
+        let mut grouped = self.group(
+            #[inline(always)]
+            |row| is_wanted(self.jobs[row] as usize) && self.point(row).trials() > 0.0,
+            |row| item(self, row),
+            interrupt,
+        )?;
+        for job in 0..self.job_count {
+            let own = grouped.places(job);
+            sort(&mut grouped.items[own], &amount, interrupt)?;
+        }
+        Ok(grouped)
     }
 
     fn check(&self, interrupt: &mut Interrupt) -> Result<()> {
@@ -88,18 +109,17 @@ impl LogColumns<'_> {
         Ok(())
     }
 
-    /// A counting sort: an item for each wanted row, job by job, and where each job's items end.
+    /// A counting sort: an item for each wanted row, job by job.
     pub(super) fn group<T: Clone + Default>(
         &self,
         is_wanted: impl Fn(usize) -> bool,
         item: impl Fn(usize) -> T,
         interrupt: &mut Interrupt,
-    ) -> Result<(Vec<T>, Vec<usize>)> {
-        let wanted = || self.jobs.iter().enumerate().filter(|&(row, _)| is_wanted(row));
+    ) -> Result<ByJob<T>> {
         let mut next = vec![0; self.job_count];
-        for (_, &job) in wanted() {
+        for (row, &job) in self.jobs.iter().enumerate() {
             interrupt.advance(1)?;
-            next[job as usize] += 1;
+            next[job as usize] += usize::from(is_wanted(row));
         }
         let mut total = 0;
         for count in &mut next {
@@ -111,12 +131,14 @@ impl LogColumns<'_> {
             items.resize(items.len() + piece, T::default());
             interrupt.advance(piece)?;
         }
-        for (row, &job) in wanted() {
+        for (row, &job) in self.jobs.iter().enumerate() {
             interrupt.advance(1)?;
-            items[next[job as usize]] = item(row);
-            next[job as usize] += 1;
+            if is_wanted(row) {
+                items[next[job as usize]] = item(row);
+                next[job as usize] += 1;
+            }
         }
-        Ok((items, next))
+        Ok(ByJob { items, ends: next })
     }
 }
 

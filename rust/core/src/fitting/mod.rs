@@ -12,7 +12,7 @@ mod outage;
 mod verdict;
 
 pub use curve::FittedCurve;
-pub use jobs::{JobFit, curves, cutoffs};
+pub use jobs::{JobFit, SortedLog};
 pub use log::LogColumns;
 pub use outage::Outage;
 pub use verdict::Verdict;

@@ -215,9 +215,7 @@ fn push(curve: &mut FittedCurve, amount: f64, [shown, rate]: [f64; 2], runs: f64
     if curve.amounts.last().is_some_and(|&last| amount <= last) {
         return;
     }
-    let counts = [Counts { amount, successes: runs * rate, failures: runs * (1.0 - rate) }];
-    let (lower, upper) =
-        (band::lower(counts.iter(), BAND_DEVIANCE), band::upper(counts.iter(), BAND_DEVIANCE));
+    let (lower, upper) = band::around(runs * rate, runs * (1.0 - rate), BAND_DEVIANCE);
     curve.amounts.push(amount);
     curve.rates.push(shown);
     curve.lower.push(lower.max(curve.lower.last().copied().unwrap_or(0.0)).min(shown));

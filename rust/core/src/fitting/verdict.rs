@@ -6,8 +6,9 @@
 use statrs::distribution::{ChiSquared, ContinuousCDF, Normal};
 
 use super::Counts;
-use crate::Interrupt;
-use crate::Result;
+use crate::lanes::single::vectorized;
+use crate::lanes::{self, Lanes};
+use crate::{Interrupt, Result};
 
 // Most goes to curves that level off, as those of real systems do.
 const LEVELS_OFF_LEVEL: f64 = 0.02;
@@ -88,8 +89,10 @@ fn bend(points: &[Counts], cutoff: f64, interrupt: &mut Interrupt) -> Result<f64
     if points.len() < 2 {
         return Ok(0.0);
     }
-    let logarithms: Vec<f64> =
-        points.iter().map(|point| libm::log(point.amount / cutoff)).collect();
+    let mut logarithms: Vec<f64> = points.iter().map(|point| point.amount).collect();
+    vectorized!(|| for own in &mut logarithms {
+        *own = lanes::ln((*own / cutoff).at_least(f64::MIN_POSITIVE));
+    });
     // Centring the logarithms takes out what a change of cut-off alone would explain.
     let (mut information, mut moment) = (0.0, 0.0);
     for (point, logarithm) in points.iter().zip(&logarithms) {

@@ -52,6 +52,13 @@ impl Level {
         Self::capped(CAP.get_or_init(|| std::env::var("ALLOTMENT_SIMD").unwrap_or_default()))
     }
 
+    /// [`Self::current`] for inner loops, which leave a bad cap for others to report.
+    #[inline]
+    pub fn in_use() -> Self {
+        static LEVEL: OnceLock<Level> = OnceLock::new();
+        *LEVEL.get_or_init(|| Self::current().unwrap_or(Self::Scalar))
+    }
+
     fn capped(cap: &str) -> Result<Self> {
         let most = match cap.trim().to_lowercase().as_str() {
             "scalar" => 1,
@@ -102,3 +109,31 @@ impl Instructions for Level {
         }
     }
 }
+
+/// Works out an expression with `zero` as eight lanes, whatever the instructions in use, so that
+/// sums across the lanes are the same on every machine. All that it calls must be inlined.
+macro_rules! on_eight_lanes {
+    (|$zero:ident| $work:expr) => {{
+        use $crate::lanes::{Lanes, Level, Pair};
+        macro_rules! on {
+            ($lanes:expr) => {{
+                let $zero = $lanes;
+                Lanes::enter(
+                    $zero,
+                    #[inline(always)]
+                    || $work,
+                )
+            }};
+        }
+        match Level::in_use() {
+            Level::Scalar => on!(Pair::of(Pair::of(Pair::of(0.0)))),
+            #[cfg(all(target_arch = "x86_64", not(feature = "scalar-only")))]
+            Level::Avx2(simd) => on!(Pair::of($crate::lanes::Vector::zero(simd))),
+            #[cfg(all(target_arch = "x86_64", not(feature = "scalar-only")))]
+            Level::Avx512(simd) => on!($crate::lanes::Vector::zero(simd)),
+            #[cfg(all(target_arch = "aarch64", not(feature = "scalar-only")))]
+            Level::Neon(simd) => on!(Pair::of(Pair::of($crate::lanes::Vector::zero(simd)))),
+        }
+    }};
+}
+pub(crate) use on_eight_lanes;

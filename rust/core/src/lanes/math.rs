@@ -35,7 +35,7 @@ pub fn ln<V: Lanes>(x: V) -> V {
     exponent.mul_add(x.splat(LN_2), ln_mantissa)
 }
 
-/// ln(1 + x) for x from -1/2 to 1, which keeps its precision for a tiny x.
+/// ln(1 + x) for x above -1, which keeps its precision for a tiny x.
 #[inline(always)]
 pub fn ln_1p<V: Lanes>(x: V) -> V {
     let sum = x + 1.0;
@@ -108,4 +108,15 @@ pub fn exp<V: Lanes>(x: V) -> V {
     let small = fourth.mul_add(fourth.mul_add(high, middle), low);
     let series = square.mul_add(small, rest) + 1.0;
     series * doublings.power_of_two()
+}
+
+/// e^x for x from -700 to 700, to five digits, in half the time of [`exp`].
+#[inline(always)]
+pub fn rough_exp<V: Lanes>(x: V) -> V {
+    let doublings = line(x, 1.5 * WHOLE, LOG2_E) - 1.5 * WHOLE;
+    let rest = x.mul_add(x.splat(LOG2_E), -doublings);
+    let [a, b, c, d, e] = super::single::POWER_OF_TWO.map(f64::from);
+    let high = rest.mul_add(line(rest, d, e), x.splat(c));
+    let series = rest.mul_add(rest.mul_add(high, x.splat(b)), x.splat(a));
+    rest.mul_add(series, x.splat(1.0)) * doublings.power_of_two()
 }

@@ -15,9 +15,11 @@ mod vector;
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
+pub(crate) use level::on_eight_lanes;
 pub use level::{Instructions, Kernel, Level};
-pub use math::{anchored_ln, exp, floor, ln, ln_1p};
+pub use math::{anchored_ln, exp, floor, ln, ln_1p, rough_exp};
 pub use pair::Pair;
+pub(crate) use vector::Vector;
 
 /// The most lanes that go together: four AVX-512 vectors.
 pub const MAX_WIDTH: usize = 32;

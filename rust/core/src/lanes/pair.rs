@@ -8,6 +8,13 @@ use super::{Lanes, Mask};
 #[derive(Clone, Copy)]
 pub struct Pair<V>(pub V, pub V);
 
+impl<V: Copy> Pair<V> {
+    #[inline(always)]
+    pub fn of(half: V) -> Self {
+        Self(half, half)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct PairMask<V: Lanes>(V::Mask, V::Mask);
 

@@ -4,7 +4,6 @@
 //! Every operation is exactly rounded, so the bits are the same at any width.
 
 use std::f32::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
-use std::sync::OnceLock;
 
 use super::{Instructions, Kernel, Lanes, Level};
 
@@ -30,8 +29,7 @@ pub fn with_widest<T>(work: impl FnOnce() -> T) -> T {
             zero.enter(self.0)
         }
     }
-    static LEVEL: OnceLock<Level> = OnceLock::new();
-    LEVEL.get_or_init(|| Level::current().unwrap_or(Level::Scalar)).run(Work(work))
+    Level::in_use().run(Work(work))
 }
 
 /// One instruction, where `f32::min` takes three for the sake of NaN.
@@ -55,17 +53,18 @@ pub fn ln(x: f32) -> f32 {
     (exponent as f32).mul_add(LN_2, (f * f).mul_add(polynomial(f, SERIES), f))
 }
 
+/// A fit of (2^f - 1) / f, for f from -½ to ½.
+pub(super) const POWER_OF_TWO: [f32; 5] = [LN_2, 0.24022348, 0.05550357, 0.009666374, 0.0013390867];
+
 /// e^x to five digits, held between e^-30 and e^30. Products of a few then stay clear of the
 /// subnormal numbers, which are slow.
 #[inline(always)]
 pub fn exp(x: f32) -> f32 {
-    /// A fit of (2^f - 1) / f, for f from -½ to ½.
-    const SERIES: [f32; 5] = [LN_2, 0.24022348, 0.05550357, 0.009666374, 0.0013390867];
     const ROUND: f32 = 1.5 * (1 << 23) as f32;
     let doublings = max(min(x, 30.0), -30.0) * LOG2_E;
     let whole = doublings + ROUND;
     let f = doublings - (whole - ROUND);
-    let power = f.mul_add(polynomial(f, SERIES), 1.0);
+    let power = f.mul_add(polynomial(f, POWER_OF_TWO), 1.0);
     f32::from_bits(power.to_bits().wrapping_add(whole.to_bits() << 23))
 }
 
@@ -84,6 +83,7 @@ mod tests {
         for x in (-2990..2990).map(|at| at as f32 / 100.0) {
             let exact = math::exp(f64::from(x));
             assert!((f64::from(super::exp(x)) / exact - 1.0).abs() < 5e-6, "{x}");
+            assert!((math::rough_exp(f64::from(x)) / exact - 1.0).abs() < 5e-6, "{x}");
             let exact = (exact as f32, math::ln(f64::from(exact as f32)));
             assert!((f64::from(super::ln(exact.0)) - exact.1).abs() <= 2e-5 * exact.1.abs(), "{x}");
         }

@@ -105,6 +105,13 @@ impl Problem {
         Ok(self)
     }
 
+    /// The same budget, values and conditions, for jobs with these responses.
+    pub fn with_responses(&self, responses: Vec<Response>) -> Result<Self> {
+        let others = responses.into_iter().map(Markov::constant).enumerate().collect();
+        let plain = Self::new(self.budget, self.cutoffs.clone(), self.values.clone(), others)?;
+        plain.under(self.conditions.clone())
+    }
+
     pub fn jobs(&self) -> usize {
         self.cutoffs.len()
     }
