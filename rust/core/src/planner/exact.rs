@@ -150,9 +150,14 @@ impl<'a, 'b> Search<'a, 'b> {
         })
     }
 
+    /// The worth of a split with no loss.
+    fn bound(&self) -> f64 {
+        self.total.worth + self.price * (self.budget - self.total.amount).max(0.0)
+    }
+
     /// Allows more and more loss, until the split is proved or the work is spent. Gives the gap.
     fn prove(&mut self) -> Result<f64> {
-        let bound = self.total.worth + self.price * (self.budget - self.total.amount).max(0.0);
+        let bound = self.bound();
         let (mut proved, mut effort, mut work) = (bound, FIRST_EFFORT, 0);
         while proved - self.worth > TOLERANCE {
             let thinned = self.pass(effort)?;
@@ -296,12 +301,34 @@ impl<'a, 'b> Search<'a, 'b> {
         Ok(thinned)
     }
 
+    /// The least and the most that a job can have in a better split. Beyond them, its own loss is
+    /// more than that of the whole best split so far, which is doubled for the sake of rounding.
+    fn useful_amounts(&self, job: usize) -> (f64, f64) {
+        let (own, bound) = (&self.offers[job], self.bound());
+        let room = 2.0 * (bound - self.worth).max(0.0) + ROUNDING * bound;
+        let spare =
+            |offer: &Offer| offer.profit(self.price) - self.bought[job].profit(self.price) + room;
+        let edge = |outside: &Offer, inside: &Offer| {
+            let along = spare(inside) / (spare(inside) - spare(outside));
+            inside.amount + along * (outside.amount - inside.amount)
+        };
+        let first = own.iter().position(|offer| spare(offer) >= 0.0).unwrap_or(0);
+        let last = own.iter().rposition(|offer| spare(offer) >= 0.0).unwrap_or(own.len() - 1);
+        let least =
+            own[..first].last().map_or(f64::NEG_INFINITY, |before| edge(before, &own[first]));
+        (least, own.get(last + 1).map_or(f64::INFINITY, |after| edge(after, &own[last])))
+    }
+
+    /// `partials` rise in amount.
     fn give_the_rest(&mut self, job: usize, partials: &[Partial]) {
         let (own, bought) = (&self.offers[job], self.bought[job]);
         let free = self.budget - self.total.amount + bought.amount;
+        let ((least, most), rounding) = (self.useful_amounts(job), ROUNDING * self.budget);
+        let leaving = |rest: f64| partials.partition_point(|own| free - own.change.amount >= rest);
+        let partials = &partials[leaving(most + rounding)..leaving(least - rounding)];
         let complete = |partial: &Partial| {
             let rest = (free - partial.change.amount).min(self.most(job));
-            let forgiven = rest + ROUNDING * self.budget;
+            let forgiven = rest + rounding;
             let taken = polyline::at(own, rest.max(own[0].amount));
             let gain = sum([partial.change, taken]).worth;
             (forgiven >= own[0].amount).then_some((gain, taken, partial.last_move))
