@@ -31,7 +31,7 @@ pub(super) fn along(bins: &[Counts], at_one_amount: impl Fn(usize) -> bool) -> V
     let threshold = |beyond: usize| {
         least + END_MARGIN * (1.0 - beyond as f64 / (END_SHARE * count as f64)).max(0.0)
     };
-    let mut stretches = Stretches::with_room(count * (count + 1));
+    let mut stretches = Stretches::with_room(count * count.min(32));
     let ends = (0..count).map(|at| {
         let own = usize::from(at_one_amount(at));
         let below = bins[..at + own].iter().rev().map(|bin| (bin.successes, bin.failures));

@@ -35,7 +35,7 @@ pub(super) struct Resolution {
 impl Resolution {
     const FULL: Self =
         Self { bins: 256.0, knots: (16.0, 40.0), has_fine_levels: true, steps: 2000 };
-    /// The full resolution takes up to a millisecond a job, which so many can afford.
+    /// The full resolution takes about a millisecond a job, which so many can afford.
     const FEW_JOBS: usize = 100;
 
     /// Among many jobs, each gets work in proportion to its rows. The factors keep the curves

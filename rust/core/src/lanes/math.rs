@@ -110,7 +110,7 @@ pub fn exp<V: Lanes>(x: V) -> V {
     series * doublings.power_of_two()
 }
 
-/// e^x for x from -700 to 700, to five digits, in half the time of [`exp`].
+/// e^x for x from -700 to 700, to five digits, with about half the operations of [`exp`].
 #[inline(always)]
 pub fn rough_exp<V: Lanes>(x: V) -> V {
     let doublings = line(x, 1.5 * WHOLE, LOG2_E) - 1.5 * WHOLE;
