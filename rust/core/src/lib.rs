@@ -5,6 +5,7 @@ pub mod batch;
 pub mod cache;
 pub mod engine;
 pub mod error;
+mod fingerprint;
 pub mod fitting;
 mod interrupt;
 mod isotonic;

@@ -3,10 +3,10 @@
 use std::hash::{BuildHasher, RandomState};
 
 use hashbrown::HashTable;
-use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::Trace;
 use crate::Interrupt;
+use crate::fingerprint::fingerprint;
 use crate::{Result, ensure};
 
 const MAX_REQUESTS: usize = 200_000_000;
@@ -19,7 +19,6 @@ const TABLES: usize = 256;
 pub struct Keys {
     /// Fingerprints, each with its key's number.
     tables: Vec<HashTable<([u32; 3], u32)>>,
-    /// It is random, so that no file can be made to collide.
     seed: u64,
     distinct: u32,
     requests: Vec<u32>,
@@ -53,10 +52,9 @@ impl Keys {
         if count == 0 {
             return Ok(());
         }
-        let hash = xxh3_128_with_seed(key, self.seed);
-        let print = [32, 64, 96].map(|shift| (hash >> shift) as u32);
+        let (print, rest) = fingerprint(key, self.seed);
         let place = |print: &[u32; 3]| u64::from(print[0]) << 32 | u64::from(print[1]);
-        let table = &mut self.tables[hash as usize % TABLES];
+        let table = &mut self.tables[rest as usize % TABLES];
         // A full table is about to move all of its keys.
         if table.len() == table.capacity() {
             interrupt.advance(table.len())?;

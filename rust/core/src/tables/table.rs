@@ -4,7 +4,6 @@ use std::hash::BuildHasher;
 
 use foldhash::{HashMap, HashMapExt};
 use unicode_normalization::UnicodeNormalization;
-use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::cells::{self, Mark};
 use super::header::{Column, Content};
@@ -15,6 +14,7 @@ use super::scale::{self, Scale};
 use super::sheet::Sheet;
 use super::text::Pieces;
 use super::typed::{self, Budget};
+use crate::fingerprint::fingerprint;
 use crate::{Error, Interrupt, Result, ensure};
 
 const MAX_ROWS: usize = 200_000_000;
@@ -51,8 +51,8 @@ pub struct JobTable {
     /// That of the amounts, once they are converted.
     pub(super) scale: Scale,
     pub warnings: Vec<String>,
-    /// By 96 bits of a random hash, as comparing the names would wait for memory once more. The
-    /// chance that any two of [`MAX_JOBS`] share them is below 10^-15.
+    /// By fingerprint, as comparing the names would wait for memory once more. The
+    /// chance that any two of [`MAX_JOBS`] share one is below 10^-15.
     job_by_name: HashMap<[u32; 3], u32>,
 }
 
@@ -153,8 +153,7 @@ impl JobTable {
     /// Names that differ only in how their accents are stored are one job.
     #[inline]
     fn job(&mut self, name: &str) -> Result<u32> {
-        let hash = xxh3_128_with_seed(name.as_bytes(), self.job_by_name.hasher().hash_one(0));
-        let key = [0, 32, 64].map(|shift| (hash >> shift) as u32);
+        let (key, _) = fingerprint(name.as_bytes(), self.job_by_name.hasher().hash_one(0));
         if let Some(&job) = self.job_by_name.get(&key) {
             return Ok(job);
         }
