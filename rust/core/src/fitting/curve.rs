@@ -86,12 +86,14 @@ pub(super) fn estimate(
         ObservedRate { amount: bin.amount, rate: bin.rate(), precision }
     };
     let samples: Vec<ObservedRate> = totals.iter().zip(&bounds).map(sample).collect();
-    let mut knots = Vec::with_capacity(bins.len() + 1);
+    let mut knots: Vec<BandedKnot> = choose_knots(&totals, &stair_rates, resolution.knots)
+        .into_iter()
+        .map(|at| bounds[at])
+        .collect();
     // A job is taken to fail with nothing, unless the log shows otherwise.
-    if totals[0].amount > 0.0 {
-        knots.push(BandedKnot { amount: 0.0, lower: 0.0, upper: bounds[0].upper });
+    if knots[0].amount > 0.0 {
+        knots.insert(0, BandedKnot { amount: 0.0, lower: 0.0, upper: knots[0].upper });
     }
-    knots.extend(choose_knots(&totals, &stair_rates, resolution.knots).map(|at| bounds[at]));
     let (lower, upper) = knots.iter().map(|knot| (knot.lower, knot.upper)).unzip();
     if totals[0].amount > 0.0 || totals[0].successes == 0.0 {
         knots[0].upper = 0.0;
@@ -126,58 +128,58 @@ fn bin(
 ) -> Result<Vec<PooledRows>> {
     let (least, most) = (rows[0].amount, rows[rows.len() - 1].amount);
     let (full, wide) = (share * rows.len() as f64, share * (most - least));
-    let mut bins = Vec::with_capacity(rows.len().min(2 * (1.0 / share) as usize));
-    let mut rest = rows;
-    while let Some(&Counts { amount: from, .. }) = rest.first() {
-        let (mut taken, mut total, mut moment) = (0, Counts::default(), 0.0);
-        for alike in rest.chunk_by(|a, b| a.amount == b.amount) {
-            let amount = alike[0].amount;
-            let has_room = (taken + alike.len()) as f64 <= full && amount - from <= wide;
-            if taken > 0 && !(has_room && from > least && amount < most) {
-                break;
+    let (mut bins, mut held) = (Vec::<PooledRows>::new(), 0);
+    for alike in rows.chunk_by(|a, b| a.amount == b.amount) {
+        interrupt.advance(alike.len())?;
+        let mut total = Counts { amount: alike[0].amount, ..Counts::default() };
+        for row in alike {
+            let worth = 1.0 / (1.0 + correlation * (row.trials() - 1.0).max(0.0));
+            total.successes += worth * row.successes;
+            total.failures += worth * row.failures;
+        }
+        held += alike.len();
+        match bins.last_mut() {
+            Some(bin)
+                if held as f64 <= full
+                    && total.amount - bin.least <= wide
+                    && bin.least > least
+                    && total.amount < most =>
+            {
+                bin.total.add(&total);
+                bin.most = total.amount;
+                let shift =
+                    (total.amount - bin.total.amount) * (total.trials() / bin.total.trials());
+                bin.total.amount = (bin.total.amount + shift).min(bin.most);
             }
-            taken += alike.len();
-            for row in alike {
-                interrupt.advance(1)?;
-                let worth = 1.0 / (1.0 + correlation * (row.trials() - 1.0).max(0.0));
-                total.successes += worth * row.successes;
-                total.failures += worth * row.failures;
-                moment += worth * row.trials() * (amount - from);
+            _ => {
+                bins.push(PooledRows { total, least: total.amount, most: total.amount });
+                held = alike.len();
             }
         }
-        let to = rest[taken - 1].amount;
-        total.amount = (from + moment / total.trials()).min(to);
-        bins.push(PooledRows { total, least: from, most: to });
-        rest = &rest[taken..];
     }
     Ok(bins)
 }
 
 /// The bins at which the curve gets a point: evenly spaced by a blend of rank, amount and rate,
 /// so that they crowd where the log does and on both sides of a cliff.
-fn choose_knots(
-    totals: &[Counts],
-    stair_rates: &[f64],
-    (least, most): (f64, f64),
-) -> impl Iterator<Item = usize> {
+fn choose_knots(totals: &[Counts], stair_rates: &[f64], (least, most): (f64, f64)) -> Vec<usize> {
     let last = totals.len() - 1;
     let count = Counts::total(totals).trials().sqrt().clamp(least, most).floor();
+    if totals.len() as f64 <= count {
+        return (0..=last).collect();
+    }
     let share =
         |value: f64, from: f64, to: f64| if to > from { (value - from) / (to - from) } else { 0.0 };
     let cell = |at: usize| {
-        let blend = share(at as f64, 0.0, last as f64)
+        let blend = at as f64 / last as f64
             + share(totals[at].amount, totals[0].amount, totals[last].amount)
             + share(stair_rates[at], stair_rates[0], stair_rates[last]);
         (blend / 3.0 * (count - 1.0)) as usize
     };
-    let (cells, are_few): (Vec<_>, _) = ((0..=last).map(cell).collect(), last < count as usize);
-    (0..=last).filter(move |&at| {
-        are_few
-            || at == 0
-            || at == last
-            || cells[at] > cells[at - 1]
-            || cells[at + 1] > cells[at] + 1
-    })
+    let is_knot = |&at: &usize| {
+        at == 0 || at == last || cell(at) > cell(at - 1) || cell(at + 1) > cell(at) + 1
+    };
+    (0..=last).filter(is_knot).collect()
 }
 
 /// The band at each bin.
