@@ -196,7 +196,7 @@ impl<I, R: Rule> Kernel for BuildBlocks<'_, I, R> {
 
     fn run<V: Lanes>(self, zero: V) -> Groups {
         let Self(Build { jobs, values, runs, seed, .. }, rule) = self;
-        let (zero, width) = (Pair(zero, zero), 2 * V::WIDTH);
+        let (zero, width) = (Pair::of(zero), 2 * V::WIDTH);
         let prices: Vec<_> = prices(values).take(jobs).collect();
         let groups = (0..runs as u64).step_by(width).map(|first_run| -> Box<dyn Group> {
             let coins = std::array::from_fn(|lane| {

@@ -11,7 +11,7 @@ impl Kernel for Apply<'_> {
     type Output = Vec<f64>;
 
     fn run<V: Lanes>(self, zero: V) -> Vec<f64> {
-        let (Self(inputs, logarithm), zero) = (self, Pair(zero, zero));
+        let (Self(inputs, logarithm), zero) = (self, Pair::of(zero));
         let mut outputs = inputs.to_vec();
         for values in outputs.chunks_exact_mut(2 * V::WIDTH) {
             let x = zero.load(values);

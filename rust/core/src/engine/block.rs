@@ -155,7 +155,7 @@ impl<R: Rule, V: Lanes> Block<R, V> {
                 |field| Pair(first.get(field), second.get(field)),
             );
             let (amount, successes) = (Pair(a.amount, b.amount), Pair(a.carry, b.carry));
-            let outcome = Outcome { amount, successes, trials: Pair(one, one) };
+            let outcome = Outcome { amount, successes, trials: Pair::of(one) };
             let per_margin = Pair(a.price * self.per_margin, b.price * self.per_margin);
             self.rule.learn_at_once(&mut both, outcome, per_margin, self.step);
             first.set_lane(0, &both.lane::<R::Job<f64>>(0));

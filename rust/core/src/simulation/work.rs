@@ -173,14 +173,14 @@ impl<P: PanelPolicy> Kernel for OnPanels<'_, '_, P> {
     type Output = Result<()>;
 
     fn run<V: Lanes>(self, zero: V) -> Result<()> {
-        let (Self(work, policy, learner), pair, lanes) = (self, Pair(zero, zero), 2 * V::WIDTH);
+        let (Self(work, policy, learner), pair, lanes) = (self, Pair::of(zero), 2 * V::WIDTH);
         let Some(width) = work.panel_runs(lanes) else { return work.one_at_a_time(learner) };
         if const { V::WIDTH == 4 && P::WIDENS }
             && width > 1
             && work.runs_a_thread().div_ceil(lanes) % 2 == 0
             && work.holds_delay(2 * lanes * work.jobs[0].count)
         {
-            return work.in_panels(2 * lanes, Pair(pair, pair), &policy);
+            return work.in_panels(2 * lanes, Pair::of(pair), &policy);
         }
         work.in_panels(width, pair, &policy)
     }
@@ -201,7 +201,7 @@ impl<R: Rule> Kernel for OnLanes<'_, '_, R> {
             _ if 4 * runs < 3 * filled => MAX_SPARSE_JOBS,
             _ => R::BLOCK_JOBS,
         };
-        let (rule, pair) = (&rule, Pair(zero, zero));
+        let (rule, pair) = (&rule, Pair::of(zero));
         if jobs > most_jobs {
             return work.share(1, &|runs| Box::new(RowRunner::new(rule, pair, runs[0])));
         }
@@ -216,7 +216,7 @@ impl<R: Rule> Kernel for OnLanes<'_, '_, R> {
             }
             if const { V::WIDTH == 4 } && jobs <= FEWEST_JOBS && runs.div_ceil(lanes) % 2 == 0 {
                 let new = BlockRunner::<_, _, true, false>::boxed;
-                return work.share(2 * lanes, &|runs| new(rule, Pair(pair, pair), runs));
+                return work.share(2 * lanes, &|runs| new(rule, Pair::of(pair), runs));
             }
             if jobs <= FEW_JOBS {
                 let new = BlockRunner::<_, _, true, false>::boxed;
