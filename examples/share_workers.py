@@ -176,9 +176,8 @@ def main() -> None:
         f"in {options.steps * STEP_SECONDS:g} s",
         flush=True,
     )
-    allow_open_files(
-        len(RULES) * 2 * MOST_CONNECTIONS + 64
-    )  # both ends of each connection are ours
+    # Both ends of each connection are ours.
+    allow_open_files(len(RULES) * 2 * MOST_CONNECTIONS + 64)
     served = asyncio.run(compare(loads, options.workers, options.seed))
     print(f"\n{f'served within {DEADLINE} s':25}", *(f"{name:>9}" for name in ["all", *ENDPOINTS]))
     for name, counts in served.items():

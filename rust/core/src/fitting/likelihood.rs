@@ -32,19 +32,19 @@ impl Likelihood {
         // its outcome could not be predicted.
         let mut failed: Vec<Failed> = vec![Default::default(); points.len() / 8 + 1];
         let mut succeeded = vec![(0.0, 0.0); points.len()];
-        let (mut successes, mut failures, mut kept) = (0.0, 0.0, (0, 0));
+        let (mut successes, mut failures, mut next_failed, mut next_succeeded) = (0.0, 0.0, 0, 0);
         for point in points {
             interrupt.advance(1)?;
             (successes, failures) = (successes + point.successes, failures + point.failures);
-            let (amounts, counts) = &mut failed[kept.0 / 8];
-            (amounts[kept.0 % 8], counts[kept.0 % 8]) = (point.amount, point.failures);
-            succeeded[kept.1] = (point.amount, successes);
-            kept.0 += usize::from(point.failures > 0.0);
-            kept.1 += usize::from(point.successes > 0.0);
+            let (amounts, counts) = &mut failed[next_failed / 8];
+            (amounts[next_failed % 8], counts[next_failed % 8]) = (point.amount, point.failures);
+            succeeded[next_succeeded] = (point.amount, successes);
+            next_failed += usize::from(point.failures > 0.0);
+            next_succeeded += usize::from(point.successes > 0.0);
         }
-        failed[kept.0 / 8].0[kept.0 % 8] = 0.0;
-        failed.truncate(kept.0.div_ceil(8));
-        succeeded.truncate(kept.1);
+        failed[next_failed / 8].0[next_failed % 8] = 0.0;
+        failed.truncate(next_failed.div_ceil(8));
+        succeeded.truncate(next_succeeded);
         let largest = points.iter().rfind(|point| point.failures > 0.0);
         let largest_failed = largest.map(|point| (point.amount, point.failures));
         let mut likelihood = Self {
