@@ -27,22 +27,26 @@ pub fn outcomes(
     Ok(outcomes)
 }
 
-/// As [`outcomes`], if all are plain.
+/// As [`outcomes`], if all are plain. It is inlined, as copying the result shows in a small step.
+#[inline(always)]
 pub fn plain_outcomes(
     successes: &Bound<PyAny>,
     others: [Given; 4],
     index: &Bound<PyDict>,
 ) -> Option<Outcomes> {
-    let outcomes = read(successes, others, |given, _| plain_argument(given, index).ok_or(()));
-    let has_every_job = !successes.is_exact_instance_of::<PyDict>();
-    outcomes.ok().filter(|outcomes| has_every_job || outcomes.unanswered().all(|(_, ran)| !ran))
+    let outcomes =
+        read(successes, others, |given, _| plain_argument(given, index).ok_or(())).ok()?;
+    if successes.is_exact_instance_of::<PyDict>() && outcomes.unanswered().any(|(_, ran)| ran) {
+        return None;
+    }
+    Some(outcomes)
 }
 
 fn labels(py: Python) -> PyResult<Bound<PyModule>> {
     py.import("allotment._util.labels")
 }
 
-#[inline]
+#[inline(always)]
 fn read<E>(
     successes: &Bound<PyAny>,
     [trials, amounts, load, used]: [Given; 4],
