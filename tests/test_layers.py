@@ -6,8 +6,9 @@ from pathlib import Path
 import allotment
 
 ROWS = [
-    "__init__ __main__ _released",
+    "__init__ __main__",
     "cli gym",
+    "_released",
     "live simulation fitting cache",
     "reference theory",
     "problem",

@@ -79,11 +79,16 @@ def test_input_past_the_limits_is_refused_under_a_memory_cap(tmp_path):
     assert python(code, OPENBLAS_NUM_THREADS="1").split() == ["refused"] * 13
 
 
-def test_the_examples_in_docstrings():
-    names = [module.name for module in pkgutil.walk_packages(al.__path__, "allotment.")]
-    results = [doctest.testmod(importlib.import_module(n)) for n in names if "__main__" not in n]
-    assert sum(result.failed for result in results) == 0
-    assert sum(result.attempted for result in results) > 10
+def test_the_examples_in_docstrings(monkeypatch):
+    for found in pkgutil.walk_packages(al.__path__, "allotment."):
+        if "__main__" in found.name or "_core" in found.name:
+            continue
+        module = importlib.import_module(found.name)
+        source = Path(module.__file__).read_text("utf-8")
+        # doctest passes over a class that says it is from another module, as the public ones do.
+        for name in re.findall(r"^class (\w+)", source, re.M):
+            monkeypatch.setattr(getattr(module, name), "__module__", found.name)
+        assert tuple(doctest.testmod(module)) == (0, source.count(">>> ")), found.name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -6,6 +6,7 @@ The public interface is what `__all__` lists here, in `allotment.theory` and in 
 from allotment import _released, theory
 from allotment._core import __version__, simd_level
 from allotment._util.contradictions import ModelWarning
+from allotment._util.errors import InputError, InputTypeError
 from allotment._util.least_budget import LeastBudget
 from allotment.cache.replay import Replay, replay
 from allotment.fitting.curves import FittedCurve
@@ -14,6 +15,7 @@ from allotment.live.allocator import Allocator
 from allotment.live.batch import BatchAllocator
 from allotment.live.explanation import Explanation, JobExplanation
 from allotment.live.turns import Turn
+from allotment.plots.curves import Curve
 from allotment.plots.sweep import plot_sweep
 from allotment.policies import (
     CUCB,
@@ -39,8 +41,6 @@ from allotment.simulation.simulate import simulate, sweep
 from allotment.simulation.store import read_store
 from allotment.theory import confidence_radius
 
-_released.keep_old_paths()
-
 __all__ = [
     "CUCB",
     "Adaptive",
@@ -48,6 +48,7 @@ __all__ = [
     "Anytime",
     "BatchAllocator",
     "BatchPolicy",
+    "Curve",
     "Curves",
     "CustomPolicy",
     "Environment",
@@ -55,6 +56,8 @@ __all__ = [
     "Explanation",
     "Fit",
     "FittedCurve",
+    "InputError",
+    "InputTypeError",
     "JobExplanation",
     "LeastBudget",
     "Markov",
@@ -83,3 +86,9 @@ __all__ = [
     "sweep",
     "theory",
 ]
+
+# A pickle names a class by its module, which must be one that never moves.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__
+_released.keep_paths(_released.PATHS)

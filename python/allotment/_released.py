@@ -1,27 +1,128 @@
-"""Keeps the module paths that released pickles name."""
+"""Opens the pickles of the releases f63c061, 11cff40 and c5b59b1, which name private classes.
 
-import importlib
+Each path that they name leads to a class of today, or to a bag of attributes, and each state is
+turned into that of `_util.pickling`. `tests/released` has samples of them all.
+"""
+
+import pickle
+import pkgutil
 import sys
 import types
+from typing import Any
 
-# The path of a class in a release, and its path now.
-_MOVED = {
-    "allocator.Allocator": "live.allocator.Allocator",
-    "contradictions.ModelWarning": "_util.contradictions.ModelWarning",
-    "environment.Environment": "simulation.environment.Environment",
-    "fitting.Fit": "fitting.fit.Fit",
-    "logs.Log": "io.logs.Log",
-    "plan.Plan": "simulation.request.Request",
-    "replaying.Replay": "cache.replay.Replay",
-    "result.Record": "simulation.result.Record",
-    "result.Result": "simulation.result.Result",
+import numpy as np
+
+from allotment._util.pickling import UPGRADES
+from allotment.responses import Markov
+
+State = dict[str, Any]
+
+
+class _Bag:
+    """Stands in for a private class. It keeps its arguments and its attributes."""
+
+    def __init__(self, *arguments: Any) -> None:
+        self.arguments = arguments
+
+
+# Each path of a release at which there is nothing now, and what it leads to.
+PATHS: dict[str, Any] = {
+    "allocator.Allocator": "allotment:Allocator",
+    "contradictions.ModelWarning": "allotment:ModelWarning",
+    "environment.Environment": "allotment:Environment",
+    "fitting.Fit": "allotment:Fit",
+    "replaying.Replay": "allotment:Replay",
+    "result.Record": "allotment:Record",
+    "result.Result": "allotment:Result",
+    "policies._ByName": dict,
+    "logs.Log": _Bag,
+    "plan.Plan": _Bag,
 }
+GYM_PATHS = {"gym._Spec": "gymnasium.envs.registration:EnvSpec"}
 
 
-def keep_old_paths() -> None:
-    """Make each old path lead to its class, through a stand-in where the module is gone."""
-    for old, new in _MOVED.items():
-        old_module, _, old_name = f"allotment.{old}".rpartition(".")
-        new_module, _, new_name = f"allotment.{new}".rpartition(".")
-        moved = getattr(importlib.import_module(new_module), new_name)
-        setattr(sys.modules.setdefault(old_module, types.ModuleType(old_module)), old_name, moved)
+def keep_paths(paths: dict[str, Any]) -> None:
+    """Make each lead to its class, through an empty module where the real one is gone."""
+    for path, now in paths.items():
+        module, _, name = f"allotment.{path}".rpartition(".")
+        found = pkgutil.resolve_name(now) if isinstance(now, str) else now
+        setattr(sys.modules.setdefault(module, types.ModuleType(module)), name, found)
+
+
+def _state(attributes: State, **stored: Any) -> State:
+    return {"attributes": attributes, "stored": stored}
+
+
+def _problem(problem: Any, old: State) -> State:
+    names = ("values", "load", "minimum", "maximum", "targets", "objective", "turns", "budget")
+    options = {name: own for name in names if (own := old.pop(f"_{name}", None)) is not None}
+    if "targets" in options:
+        options["targets"] = np.ma.masked_equal(options["targets"], 0)
+    jobs = {"names": old.pop("_names"), "cutoffs": old.pop("_cutoffs")}
+    return _state(old, **jobs, others=old.pop("_others", {}), **options)
+
+
+def _result(result: Any, old: State) -> State:
+    request = old.pop("_request", None) or old.pop("_plan")
+    later = {"delay": 0, "trials": 1, "used": False, "first_run": 0}
+    return _state(later | old, backend=request.backend)
+
+
+def _record(record: Any, old: State) -> State:
+    """The amounts give the regret that the first two lack, but not a Markov job's states."""
+    if "regret" not in old:
+        problem = old["problem"]
+        losses = problem.optimal_reward - problem.rates(old["amounts"]) @ problem.values
+        if any(isinstance(job, Markov) for job in problem.responses.values()):
+            losses[:] = np.nan
+        old |= {"regret": losses.cumsum(), "used": None}
+    return _state(old)
+
+
+def _fit(fit: Any, old: State) -> State:
+    log = vars(old.pop("_log"))
+    return _state({"targets": None, "objective": "total", "_doubts_model": False} | old, log=log)
+
+
+def _allocator(allocator: Any, old: tuple[Any, Any]) -> State:
+    return _state({}, engine=old[0], policy=old[1])
+
+
+def _batch(batch: Any, pickled: bytes) -> State:
+    old = pickle.loads(pickled)
+    engine = old.pop("_engine")
+    for job in old.get("_warned", ()):
+        engine.mark_contradicted(job)
+    own = {name: value for name, value in old.items() if name not in ("_warned", "_steps", "_lock")}
+    return _state(own, engine=engine)
+
+
+def _environment(environment: Any, old: tuple[Any, ...]) -> State:
+    options, position, late, *later = old
+    if isinstance(options, int):  # the first release kept the run, the steps and the regret
+        options, position, late = {"run": old[0]}, (old[1], [old[2]], [[]]), []
+    return _state({}, options=options, position=position, late=late, later=later)
+
+
+def _episode(episode: Any, old: State) -> State:
+    return _state({"symmetric": False, "delay": 0, "trials": 1, "used": False} | old)
+
+
+def _episodes(episodes: Any, old: State) -> State:
+    if "envs" in old:  # it had come to hold an environment for each episode
+        episodes.__class__ = pkgutil.resolve_name("gymnasium.vector:SyncVectorEnv")
+    return _state(old)
+
+
+UPGRADES.update(
+    Pickled=lambda _, old: _state(old),
+    Problem=_problem,
+    Result=_result,
+    Record=_record,
+    Fit=_fit,
+    Allocator=_allocator,
+    BatchAllocator=_batch,
+    Environment=_environment,
+    AllotmentEnv=_episode,
+    AllotmentVectorEnv=_episodes,
+)

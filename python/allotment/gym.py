@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from allotment import _released
 from allotment._util.checks import MAX_HORIZON, MAX_RUNS, Flags, Floats, floats, whole
 from allotment._util.errors import InputError
 from allotment._util.extras import require
+from allotment._util.pickling import Pickled
 from allotment.problem import Problem
 from allotment.simulation.environment import Environment
 
@@ -23,10 +25,9 @@ __all__ = ["AllotmentEnv", "AllotmentVectorEnv"]
 
 _ID = "allotment/Allotment-v0"
 _HORIZON = 1000
-_Spec = gymnasium.envs.registration.EnvSpec  # its name in released pickles
 
 
-class AllotmentEnv(gymnasium.Env[Any, ArrayLike]):
+class AllotmentEnv(gymnasium.Env[Any, ArrayLike], Pickled):
     """An episode is one run of `horizon` steps.
 
     An action is each job's share of the budget, from 0 to 1; shares that sum to more than 1 are
@@ -48,8 +49,6 @@ class AllotmentEnv(gymnasium.Env[Any, ArrayLike]):
             reward is that of an average trial.
         used: Whether to observe what each job used. In turns that is always so.
     """
-
-    symmetric, delay, trials, used = False, 0, 1, False  # released pickles lack these
 
     def __init__(
         self,
@@ -152,7 +151,7 @@ def _observation_space(problem: Problem, trials: int, used: bool) -> gymnasium.S
     return spaces.Dict({"successes": successes, **parts}) if parts else successes
 
 
-class AllotmentVectorEnv(gymnasium.vector.VectorEnv[Any, ArrayLike, Any]):
+class AllotmentVectorEnv(gymnasium.vector.VectorEnv[Any, ArrayLike, Any], Pickled):
     """Many episodes in one call of the engine. `gymnasium.make_vec` gives this.
 
     It takes the options of `AllotmentEnv`, and gives what a `SyncVectorEnv` of those gives. The
@@ -180,11 +179,6 @@ class AllotmentVectorEnv(gymnasium.vector.VectorEnv[Any, ArrayLike, Any]):
             one.observation_space, self.num_envs
         )
         self._generators: list[Any] = [None] * self.num_envs
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "envs" in state:  # a released pickle that held an environment for each episode
-            self.__class__ = gymnasium.vector.SyncVectorEnv  # type: ignore[assignment]
 
     def reset(
         self,
@@ -247,6 +241,7 @@ def _within_limit(horizon: int) -> int:
     return horizon
 
 
+_released.keep_paths(_released.GYM_PATHS)
 gymnasium.register(
     _ID,
     entry_point="allotment.gym:_make",

@@ -15,10 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 from allotment._util.checks import MAX_HORIZON, floats, real, whole
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.labels import for_every_job, labels_of
+from allotment._util.pickling import Pickled
 
 
 @dataclass(frozen=True)
-class Policy:
+class Policy(Pickled):
     """The base of the built-in policies."""
 
     _name: ClassVar[str]
@@ -31,13 +32,6 @@ class Policy:
 
     def _set(self, field: str, value: object) -> None:
         object.__setattr__(self, field, value)
-
-
-class _ByName(dict[str, float]):
-    """Settings by job name, which can be hashed as the rest of a policy can."""
-
-    def __hash__(self) -> int:  # type: ignore[override]
-        return hash(frozenset(self.items()))
 
 
 @dataclass(frozen=True)
@@ -75,9 +69,7 @@ class Optimistic(Policy):
             ):
                 if len(set(labels)) < len(labels):
                     raise InputError("lower_bounds names a job twice: give each job once")
-                self._set(
-                    "lower_bounds", _ByName(zip(map(str, labels), bounds.tolist(), strict=True))
-                )
+                self._set("lower_bounds", dict(zip(map(str, labels), bounds.tolist(), strict=True)))
         if not isinstance(self.weighted, bool | np.bool_):
             raise InputTypeError(f"weighted must be True or False, not {self.weighted!r}")
         self._set("weighted", bool(self.weighted))
@@ -85,6 +77,9 @@ class Optimistic(Policy):
             if not 0 < real(self.delta, "delta") < 1:
                 raise InputError(f"delta must lie between 0 and 1, not {self.delta}")
             self._set("delta", float(self.delta))
+
+    def __hash__(self) -> int:  # bounds by name are a dict, which has none
+        return hash((self.horizon, self.weighted, self.delta))
 
     @property
     def name(self) -> str:

@@ -32,6 +32,7 @@ from allotment._util.conditions import (
 )
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.labels import ByJob, for_every_job, index_by_name, index_of, labels_of
+from allotment._util.pickling import Pickled
 from allotment.io.job_files import read_jobs
 from allotment.plots import problem as plots
 from allotment.responses import Markov, Response, as_response
@@ -79,7 +80,7 @@ def _labels(cutoffs: Any) -> Iterable[str] | None:
     return labels if named else None
 
 
-class Problem:
+class Problem(Pickled):
     """Jobs that share a budget, which is renewed at every step.
 
     Args:
@@ -109,7 +110,8 @@ class Problem:
         array([150., 450.])
     """
 
-    # The defaults, which the pickles of releases lack too.
+    _transient = ("_engine", "_budget", "_names", "_cutoffs", "_others", "_values", "_load")
+    _transient += ("_minimum", "_maximum", "_targets", "_objective", "_turns")
     _values: Floats | None = None
     _load: Floats | None = None
     _minimum: Floats | None = None
@@ -383,12 +385,13 @@ class Problem:
         aims = {"objective": self._objective, "turns": self._turns}
         return given | {n: aim for n, aim in aims.items() if aim != getattr(Problem, f"_{n}")}
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_engine"}
+    def _stored(self) -> dict[str, Any]:
+        jobs = {"names": self._names, "cutoffs": self._cutoffs, "others": dict(self._others)}
+        return jobs | {"budget": self._budget, "values": self._values} | self._conditions()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # Dask unpickles arrays in place in its network buffer, where they may be misaligned.
-        vars(self).update({n: v.copy() if type(v) is np.ndarray else v for n, v in state.items()})
+    def _restore(self, names: Any, cutoffs: Any, others: Any, **options: Any) -> None:
+        jobs = [others.get(*job) for job in enumerate(cutoffs.tolist())] if others else cutoffs
+        Problem.__init__(self, dict(zip(names, jobs, strict=True)) if names else jobs, **options)
 
     def __len__(self) -> int:
         return len(self._cutoffs)

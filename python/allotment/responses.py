@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from allotment import _core
 from allotment._util.checks import Flags, Floats, check_amounts, floats, read_only, real
 from allotment._util.errors import InputError, InputTypeError
+from allotment._util.pickling import Pickled
 
 
 def _flat(values: ArrayLike, name: str) -> Floats:
@@ -28,7 +28,7 @@ def _flags(finished: ArrayLike) -> Flags:
     return array.astype(bool)
 
 
-class Response:
+class Response(Pickled):
     """How a job's chance of success rises with its amount.
 
     It runs in straight lines from (0, 0) through the points, and is flat after the last. A point at
@@ -47,6 +47,8 @@ class Response:
         >>> Response([100, 400], [0.5, 0.9])([50, 250, 1000])
         array([0.25, 0.7 , 0.9 ])
     """
+
+    _transient = ("_engine", "cutoff")
 
     def __init__(self, amounts: ArrayLike, rates: ArrayLike) -> None:
         self._hold(_core.Response(_flat(amounts, "the amounts"), _flat(rates, "the rates")))
@@ -84,8 +86,8 @@ class Response:
         array = check_amounts(amounts)
         return self._engine.rates(array.ravel()).reshape(array.shape)[()]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Response, (self.amounts, self.rates)
+    def _restore(self) -> None:
+        Response.__init__(self, self.amounts, self.rates)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Response) and self._key() == other._key()
@@ -102,7 +104,7 @@ class Response:
         return f"<Response of {len(self.rates):,} points, to {self.rates[-1]:g} at {self.cutoff:g}>"
 
 
-class Markov:
+class Markov(Pickled):
     """A job that moves among states, as one with outages, phases or drift does.
 
     A run starts it in a state drawn from its long-run mix of states.
@@ -122,6 +124,8 @@ class Markov:
         array([0.8, 0.2])
     """
 
+    _transient = ("_engine", "stationary", "mix")
+
     def __init__(self, states: Sequence[float | Response], transitions: ArrayLike) -> None:
         if isinstance(states, str) or not isinstance(states, Sequence | np.ndarray):
             raise InputTypeError(f"give the states in a list, not {states!r:.60}")
@@ -132,8 +136,8 @@ class Markov:
         self.stationary = read_only(self._engine.stationary())
         self.mix = Response.__new__(Response)._hold(self._engine.mix())
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Markov, (self.states, self.transitions)
+    def _restore(self) -> None:
+        Markov.__init__(self, self.states, self.transitions)
 
     def __eq__(self, other: object) -> bool:
         same_states = isinstance(other, Markov) and self.states == other.states

@@ -18,6 +18,7 @@ from allotment import _core
 from allotment._core import MAX_CAPACITY, MAX_REPLAY_STEPS, MAX_TENANTS
 from allotment._util.checks import Floats, floats, seed_or_draw, whole
 from allotment._util.errors import InputError, InputTypeError
+from allotment._util.pickling import Pickled
 from allotment._util.text import abridged, html_table, table
 from allotment.io import files, frames
 from allotment.io.traces import Source, read_trace, trace_reader
@@ -38,7 +39,7 @@ _SUFFIXES = re.compile(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Replay:
+class Replay(Pickled):
     """What `replay` measured. Arrays have one entry a tenant, unless said otherwise.
 
     Attributes:

@@ -14,6 +14,7 @@ from allotment._util.checks import Floats
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob
 from allotment._util.least_budget import LeastBudget
+from allotment._util.pickling import Pickled
 from allotment._util.text import html_table, number, printable, table
 from allotment.fitting.curves import FittedCurve, as_problem, doubt, fit_curves, least_budget, span
 from allotment.fitting.verdicts import in_words
@@ -32,7 +33,7 @@ _WORTH_NOTING = 0.001  # of the budget
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Pickled):
     """What `fit` learnt. Each attribute but `budget` and `objective` has one entry a job.
 
     With a load, cut-offs and curves are for each unit of it, and the split is for the mean load.
@@ -64,8 +65,15 @@ class Fit:
     _log: Log
     targets: Floats | None = None
     objective: str = "total"
-    # Whether a verdict ruled out splitting by the cut-offs. A pickle without it has that split.
+    # Whether a verdict ruled out splitting by the cut-offs.
     _doubts_model: bool = False
+    _transient = ("_log",)
+
+    def _stored(self) -> dict[str, Any]:
+        return {"log": vars(self._log)}
+
+    def _restore(self, log: dict[str, Any]) -> None:
+        vars(self)["_log"] = Log(**log)
 
     @property
     def unit(self) -> str:

@@ -342,14 +342,13 @@ class Allocator(Settings):
             raise InputError(f"{path} cannot be loaded: {error}") from None
         return allocator
 
-    def __getstate__(self) -> tuple[str | engines.Live, Policy | None]:
+    def _stored(self) -> dict[str, Any]:
         with self._lock:
             if isinstance(self._engine, engines.Live):
-                return copy.deepcopy(self._engine), self._policy
-            return self._engine.save(), None
+                return {"engine": copy.deepcopy(self._engine), "policy": self._policy}
+            return {"engine": self._engine.save(), "policy": None}
 
-    def __setstate__(self, state: tuple[str | engines.Live, Policy | None]) -> None:
-        engine, policy = state
+    def _restore(self, engine: str | engines.Live, policy: Policy | None) -> None:
         self._adopt(_core.Live.load(engine.encode()) if isinstance(engine, str) else engine, policy)
 
     def __repr__(self) -> str:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import pickle
+import copy
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -152,21 +153,12 @@ class BatchAllocator(Settings):
         warn_of_all(concerns, stacklevel=3)
         return lower.reshape(self._shape), upper.reshape(self._shape)
 
-    def __getstate__(self) -> bytes:
+    def _stored(self) -> dict[str, Any]:
         with self._lock:
-            return pickle.dumps(vars(self) | {"_engine": self._engine})
+            return {"engine": copy.deepcopy(self._engine)}
 
-    def __setstate__(self, state: bytes) -> None:
-        attributes = pickle.loads(state)
-        self._engine, self._lock = attributes.pop("_engine"), new_lock()
-        # Pickles of version 2 hold these three beside the engine.
-        for job in attributes.get("_warned", ()):
-            self._engine.mark_contradicted(job)
-        vars(self).update(
-            (name, own)
-            for name, own in attributes.items()
-            if name not in ("_warned", "_steps", "_lock")
-        )
+    def _restore(self, engine: _core.Batch | engines.Batch) -> None:
+        self._engine, self._lock = engine, new_lock()
 
     def __repr__(self) -> str:
         return f"BatchAllocator({len(self.names)}, {self.policy.name!r}, runs={self.runs})"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from allotment._util import text
+from allotment._util.pickling import Pickled
 
 _MOST_ROWS = 100
 
@@ -21,7 +22,7 @@ class _Fields(NamedTuple):
     down: bool
 
 
-class JobExplanation(_Fields):
+class JobExplanation(_Fields, Pickled):
     """What the policy believes of one job, at the amount that it gave last.
 
     It unpacks as its first eight attributes. The last three are read by name.
@@ -46,7 +47,7 @@ class JobExplanation(_Fields):
     standing: str | None = None
 
 
-class Explanation(list[JobExplanation]):
+class Explanation(list[JobExplanation], Pickled):
     """A record a job, in job order. It prints as a table, and `pandas.DataFrame` takes it.
 
     Attributes:

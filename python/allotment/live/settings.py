@@ -9,13 +9,14 @@ import numpy as np
 
 from allotment._util.checks import Floats, read_only, real
 from allotment._util.labels import ByJob
+from allotment._util.pickling import Pickled
 from allotment.live.jobs import check_aims, columns_of, read_column, rows_of
 
 if TYPE_CHECKING:
     import threading
 
 
-class Settings:
+class Settings(Pickled):
     """Properties over an engine. A change keeps all that was learnt, and holds from the next step.
 
     Assigning takes what the constructor does, and replaces the whole setting: a job that a mapping

@@ -21,6 +21,7 @@ from allotment._util.checks import (
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob, for_every_job
 from allotment._util.memory import check_memory
+from allotment._util.pickling import Pickled
 from allotment.problem import Problem, check_problem
 
 
@@ -32,7 +33,7 @@ class _Details(NamedTuple):
     used: Floats | None = None
 
 
-class Environment:
+class Environment(Pickled):
     """Plays your amounts against a problem, with the random numbers that `simulate` uses.
 
     Args:
@@ -52,6 +53,8 @@ class Environment:
         >>> environment.step(environment.load * [1, 2]), environment.load
         (array([10,  5]), array([20.,  0.]))
     """
+
+    _transient = ("_engine", "_late", "_late_details", "_details")
 
     def __init__(
         self,
@@ -175,17 +178,17 @@ class Environment:
         self._seeds = seeds
         self._engine.reseed(seeds)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def _stored(self) -> dict[str, Any]:
         options = {name: getattr(self, name) for name in ("run", "runs", "delay", "trials")}
         details = [tuple(own) for own in (self._details, *self._late_details)]
-        state = options | {"used": self._tells_used}, self._engine.position(), list(self._late)
-        later = self._engine.turn(), details, self._seeds
-        return Environment, (self.problem, self.seed), (*state, *later)
+        return {
+            "options": options | {"used": self._tells_used},
+            "position": self._engine.position(),
+            "late": list(self._late),
+            "later": (self._engine.turn(), details, self._seeds),
+        }
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        options, position, late, *later = state
-        if isinstance(options, int):  # the first release kept the run, the steps and the regret
-            options, position, late = {"run": state[0]}, (state[1], [state[2]], [[]]), []
+    def _restore(self, options: Any, position: Any, late: Any, later: Any) -> None:
         Environment.__init__(self, self.problem, self.seed, **options)
         if later:  # which the second release lacks
             turn, details, seeds = later

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from allotment._util.checks import Floats
+from allotment._util.pickling import Pickled
 from allotment.plots import simulation as plots
 from allotment.problem import Problem
-from allotment.responses import Markov
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ def rows_at(table: Floats, steps: ArrayLike) -> Floats:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Record:
+class Record(Pickled):
     """Every step of one run: a row a step and a column a job.
 
     Attributes:
@@ -41,21 +41,8 @@ class Record:
     successes: NDArray[Any]
     lower: Floats
     upper: Floats
-    regret: Floats = field(default_factory=lambda: np.empty(0))
+    regret: Floats
     used: Floats | None = None
-
-    def __post_init__(self) -> None:
-        """Released records have no regret. The amounts give it, but not a Markov job's states."""
-        if not len(vars(self).get("regret", ())):
-            problem = self.problem
-            losses = problem.optimal_reward - problem.rates(self.amounts) @ problem.values
-            if any(isinstance(job, Markov) for job in problem.responses.values()):
-                losses[:] = np.nan
-            vars(self)["regret"] = losses.cumsum()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self.__post_init__()
 
     @property
     def load(self) -> Floats | None:

@@ -156,12 +156,6 @@ class Request:
             request._stepper(0, 0)
         return request
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "problem" in state:  # as in released pickles
-            state["problems"] = (state.pop("problem"),)
-        state.pop("final", None)
-        vars(self).update(state)
-
     @property
     def problem(self) -> Problem:
         return self.problems[0]

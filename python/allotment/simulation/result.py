@@ -13,6 +13,7 @@ from allotment._util import text
 from allotment._util.checks import Floats, whole
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
+from allotment._util.pickling import Pickled
 from allotment.plots import simulation as plots
 from allotment.policies import Optimistic, label_of, name_of
 from allotment.simulation.record import Record, rows_at
@@ -27,7 +28,7 @@ Table: TypeAlias = tuple[Sequence[str], list[Sequence[str | float]]]
 _QUANTILES = {"median": (0.5, 2), "90%": (0.9, 10), "99%": (0.99, 100), "worst": (1.0, 2)}
 
 
-class Result:
+class Result(Pickled):
     """The runs of one policy on one problem.
 
     Attributes:
@@ -40,7 +41,7 @@ class Result:
         upper: The final upper bounds.
     """
 
-    delay, trials, used, first_run = 0, 1, False, 0
+    _transient = ("_request",)
 
     def __init__(self, request: Request, tables: Tables) -> None:
         self._request = request
@@ -51,10 +52,12 @@ class Result:
         self.regret, self.amounts, self.lower, self.upper = tables
         tables.to_units(self.problem.budget)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "_plan" in state:  # its name in released pickles
-            self._request = vars(self).pop("_plan")
+    def _stored(self) -> dict[str, Any]:
+        return {"backend": self._request.backend}
+
+    def _restore(self, backend: str) -> None:
+        played = (self.problem,), self.policy, self.horizon, self.runs, self.seed, 1, backend
+        self._request = Request(*played, self.delay, self.trials, self.used, self.first_run)
 
     @property
     def final_regret(self) -> Floats:
