@@ -1,6 +1,7 @@
 //! Responses, Markov jobs and problems.
 
-use allotment_core::problem::{self, Chance, Conditions};
+use allotment_core::model::{self, Chance};
+use allotment_core::problem::{self, Conditions};
 use allotment_core::{Interrupt, Result};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
@@ -29,14 +30,14 @@ fn computed(
 }
 
 #[pyclass(frozen)]
-struct Response(problem::Response);
+struct Response(model::Response);
 
 #[pymethods]
 impl Response {
     #[new]
     fn new(py: Python, amounts: Column, rates: Column) -> PyResult<Self> {
         let (amounts, rates) = (amounts.as_slice()?, rates.as_slice()?);
-        interruptible(py, |stop| problem::Response::from_points(amounts, rates, stop)).map(Self)
+        interruptible(py, |stop| model::Response::from_points(amounts, rates, stop)).map(Self)
     }
 
     #[staticmethod]
@@ -48,7 +49,7 @@ impl Response {
     ) -> PyResult<Self> {
         let (needs, finished) =
             (needs.as_slice()?, finished.map(|flags| flags.to_vec()).transpose()?);
-        interruptible(py, |stop| problem::Response::from_samples(needs, finished.as_deref(), stop))
+        interruptible(py, |stop| model::Response::from_samples(needs, finished.as_deref(), stop))
             .map(Self)
     }
 
@@ -68,14 +69,14 @@ impl Response {
 }
 
 #[pyclass(frozen)]
-struct Markov(problem::Markov);
+struct Markov(model::Markov);
 
 #[pymethods]
 impl Markov {
     #[new]
     fn new(py: Python, states: Vec<PyRef<Response>>, transitions: Vec<Vec<f64>>) -> PyResult<Self> {
         let states = states.iter().map(|state| state.0.clone()).collect();
-        interruptible(py, |stop| problem::Markov::solve(states, transitions, stop)).map(Self)
+        interruptible(py, |stop| model::Markov::solve(states, transitions, stop)).map(Self)
     }
 
     fn stationary<'py>(&self, py: Python<'py>) -> Floats<'py> {
@@ -112,7 +113,7 @@ impl Problem {
     ) -> PyResult<Self> {
         let listed = |column: Option<Column>| column.map_or(Ok(Vec::new()), |own| own.to_vec());
         let others = others.iter().map(|(job, other)| match other {
-            Other::Response(own) => (*job, problem::Markov::constant(own.0.clone())),
+            Other::Response(own) => (*job, model::Markov::constant(own.0.clone())),
             Other::Markov(own) => (*job, own.0.clone()),
         });
         let ([load, minimums, maximums, targets], fair, turns) = conditions;

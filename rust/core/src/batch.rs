@@ -36,7 +36,7 @@ trait Group: Send + Sync {
     /// The last amounts, in shares of the budget.
     fn shares(&self, shares: &mut [f64]);
     fn save(&self, run: usize, pending: bool) -> Value;
-    fn restore(&mut self, run: usize, learner: Value, shares: &[f64], version: u64) -> Result<()>;
+    fn restore(&mut self, run: usize, learner: Value, shares: &[f64]) -> Result<()>;
 }
 
 pub struct Batch {
@@ -115,7 +115,7 @@ impl Batch {
                 shares.len() == jobs && shares.iter().all(|share| (0.0..2.0).contains(share)),
                 "a pending amount is impossible"
             );
-            self.groups[run / width].restore(run % width, learner, &shares, version)?;
+            self.groups[run / width].restore(run % width, learner, &shares)?;
         }
         Ok(self)
     }
@@ -236,7 +236,7 @@ impl<R: Rule, V: Lanes> Group for Block<R, V> {
         Block::save(self, run, pending)
     }
 
-    fn restore(&mut self, run: usize, learner: Value, shares: &[f64], _version: u64) -> Result<()> {
+    fn restore(&mut self, run: usize, learner: Value, shares: &[f64]) -> Result<()> {
         Block::restore(self, run, learner, shares)
     }
 }
@@ -271,8 +271,8 @@ impl Group for Single {
         self.learner.save()
     }
 
-    fn restore(&mut self, _run: usize, learner: Value, shares: &[f64], version: u64) -> Result<()> {
+    fn restore(&mut self, _run: usize, learner: Value, shares: &[f64]) -> Result<()> {
         self.amounts.copy_from_slice(shares);
-        self.learner.restore(learner, version)
+        self.learner.restore(learner)
     }
 }

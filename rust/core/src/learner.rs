@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-pub use crate::objective::Constraints;
-use crate::planner::polyline::Point;
+pub use crate::model::objective::Constraints;
+use crate::solve::polyline::Point;
 
 /// What one job did with one amount.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -16,7 +16,7 @@ pub struct Sample {
     pub successes: f64,
     /// At least 0. With 0 the job reported that it had no work.
     pub trials: f64,
-    /// The job's relative load in that step, which is positive. See [`crate::load`].
+    /// The job's relative load in that step, which is positive. See [`crate::model::load`].
     #[serde(default = "one", skip_serializing_if = "is_one")]
     pub load: f64,
     /// The share of the budget that a single trial used. It may be a little over `amount`.
@@ -84,9 +84,8 @@ pub trait Learner: Send + Sync {
     fn save(&self) -> serde_json::Value;
 
     /// Takes up what `save` gave, in a new learner with the same settings and number of jobs.
-    /// `version` is that of the format it was saved in, from which it is migrated.
     /// Refuses any state that could later cause a panic or an invalid amount.
-    fn restore(&mut self, state: serde_json::Value, version: u64) -> Result<()>;
+    fn restore(&mut self, state: serde_json::Value) -> Result<()>;
 
     /// Learns from one trial of each job.
     fn observe_step(&mut self, amounts: &[f64], successes: &[bool]) {

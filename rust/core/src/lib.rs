@@ -12,13 +12,14 @@ mod isotonic;
 pub mod lanes;
 pub mod learner;
 pub mod live;
-pub mod load;
-pub mod objective;
+mod migrate;
+pub mod model;
 pub mod planner;
 pub mod policies;
 pub mod problem;
 pub mod random;
 pub mod simulation;
+pub mod solve;
 pub mod tables;
 pub mod traces;
 

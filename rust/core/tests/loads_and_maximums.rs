@@ -155,6 +155,6 @@ fn any_loads_and_limits_give_allowed_amounts_and_a_state_that_loads() {
                 ..Constraints::default()
             });
         }
-        Game::new(policy, &cutoffs).learner.restore(game.learner.save(), 2).unwrap();
+        Game::new(policy, &cutoffs).learner.restore(game.learner.save()).unwrap();
     }
 }

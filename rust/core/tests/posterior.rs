@@ -131,7 +131,7 @@ fn any_history_leaves_a_state_that_draws_and_can_be_restored() {
             if uniform() < 0.03 {
                 learner.rescale((10.0 * uniform() - 5.0).exp());
             }
-            copy.restore(learner.save(), 2).unwrap_or_else(|error| panic!("run {run}: {error}"));
+            copy.restore(learner.save()).unwrap_or_else(|error| panic!("run {run}: {error}"));
             let [mut amounts, mut copied] = [[0.0; 2]; 2];
             learner.allocate(&Constraints::default(), &mut amounts);
             copy.allocate(&Constraints::default(), &mut copied);

@@ -1,6 +1,7 @@
 //! Saved state with a right checksum and wrong contents: it is refused, or it works.
 
-use allotment_core::live::{JobSettings, Live, Report, Settings, Units, seal};
+use allotment_core::live::{JobSettings, Live, Report, Settings, seal};
+use allotment_core::model::Units;
 use allotment_core::policies::{Feature, Policy};
 use serde_json::{Value, json};
 

@@ -3,7 +3,8 @@
 mod batch;
 mod live;
 
-use allotment_core::live::{Concern, JobSettings, Notice, Settings, Units};
+use allotment_core::live::{Concern, JobSettings, Notice, Settings};
+use allotment_core::model::Units;
 use allotment_core::policies::Policy;
 use numpy::PyArray1;
 use pyo3::prelude::*;

@@ -3,8 +3,8 @@
 use super::Trace;
 use crate::Interrupt;
 use crate::Result;
-use crate::planner::exact;
-use crate::planner::knapsack::Offer;
+use crate::solve::exact;
+use crate::solve::knapsack::Offer;
 
 /// A split that never changes, and each tenant's hits under it.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -4,7 +4,7 @@ use super::Trace;
 use super::fixed::{FixedSplit, equal_and_best};
 use crate::Interrupt;
 use crate::learner::{Constraints, Learner, Sample};
-use crate::live::Units;
+use crate::model::Units;
 use crate::random::Stream;
 use crate::{Result, ensure};
 

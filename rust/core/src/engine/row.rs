@@ -214,7 +214,7 @@ impl<R: Rule> Learner for Row<R> {
         Saved::write(clock, unanswered, &self.fill.prices[..jobs], &self.states)
     }
 
-    fn restore(&mut self, state: serde_json::Value, _version: u64) -> Result<()> {
+    fn restore(&mut self, state: serde_json::Value) -> Result<()> {
         let (saved, states) = Saved::read(state, &self.rule, self.fill.jobs())?;
         for (job, state) in states.iter().enumerate() {
             self.edit(job, |_, own| *own = *state);

@@ -7,7 +7,7 @@ use super::needs::{Needs, Usage};
 use super::outage::{self, Outage};
 use super::verdict::{self, Verdict};
 use super::{Counts, LogColumns};
-use crate::problem::Response;
+use crate::model::Response;
 use crate::{Interrupt, Result, ensure};
 
 #[derive(Clone, Debug)]

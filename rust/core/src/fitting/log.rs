@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Counts;
 use super::needs::Usage;
-use crate::load::Loads;
+use crate::model::load::Loads;
 use crate::{Interrupt, Result, ensure};
 
 /// A count below this is rounding, as the difference of two fractional totals leaves. It must not

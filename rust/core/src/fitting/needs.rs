@@ -7,8 +7,8 @@
 use super::curve::FittedCurve;
 use super::verdict::Verdict;
 use super::{Counts, band};
-use crate::problem::RAMP;
-use crate::problem::kaplan_meier::{self, Ends};
+use crate::model::RAMP;
+use crate::model::kaplan_meier::{self, Ends};
 use crate::{Interrupt, Result};
 
 /// A failure that used this share of its amount was stopped, as no clock or meter is exact.

@@ -9,7 +9,6 @@
 
 use super::changes::changed;
 use super::feedback::have_crossed;
-use super::saved::VERSION;
 use super::watch::Assumption;
 use super::{Argument, Change, Concern, Live, Notice, Outcomes, Settings, State};
 use crate::batch::{Batch, SavedRun};
@@ -258,7 +257,7 @@ impl LiveBatch {
                 for (job, share) in state.jobs.iter_mut().zip(pending.unwrap_or_default()) {
                     (job.amount, job.pending) = (share * first.shares.scale, Some(share));
                 }
-                Live::resume(state, learner, VERSION)
+                Live::resume(state, learner)
             };
             self.runs = Runs::Apart(batch.saved_runs().map(resume).collect::<Result<_>>()?);
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::settings::Shares;
 use super::{JobSettings, Live, Settings, State};
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
 use crate::policies::Policy;
 use crate::{Error, Result, ensure};
 

@@ -3,8 +3,8 @@
 
 use super::Live;
 use crate::learner::{Constraints, CurvePoint, Status};
-use crate::planner::polyline;
 use crate::policies::Feature;
+use crate::solve::polyline;
 use crate::{Error, Result, ensure};
 
 /// The gain is that of this share of the budget.

@@ -1,6 +1,5 @@
 //! Checks reports, and passes them to the learner.
 
-use super::saved::VERSION;
 use super::watch::Assumption;
 use super::{Concern, Live, Notice, Outcomes, Report, State};
 use crate::learner::Sample;
@@ -62,7 +61,7 @@ impl Live {
             interrupt.advance(1)?;
             self.state.check(report)?;
         }
-        let mut copy = Self::resume(self.state.clone(), self.learner.save(), VERSION)?;
+        let mut copy = Self::resume(self.state.clone(), self.learner.save())?;
         let cost = self.report_cost();
         let notices = copy.learn(reports, true, || interrupt.advance(cost))?;
         Ok((copy, notices))

@@ -6,15 +6,15 @@ mod explain;
 mod feedback;
 mod notices;
 mod reports;
-mod saved;
+pub(crate) mod saved;
 mod settings;
 mod state;
 mod turns;
-mod units;
 mod watch;
 
 use crate::Result;
 use crate::learner::Learner;
+use crate::model::Units;
 pub use batch::LiveBatch;
 pub use changes::Change;
 pub use explain::Explained;
@@ -24,7 +24,6 @@ pub use saved::seal;
 pub use settings::{JobSettings, Settings};
 use state::State;
 pub use turns::Turn;
-pub use units::Units;
 
 /// A refused call changes nothing.
 pub struct Live {

@@ -116,7 +116,7 @@ impl Settings {
     }
 }
 
-/// The settings as [`crate::objective::Constraints`] has them. A list is empty if all jobs have
+/// The settings as [`crate::model::objective::Constraints`] has them. A list is empty if all jobs have
 /// its default, or the same value.
 #[derive(Clone, PartialEq)]
 pub(super) struct Shares {

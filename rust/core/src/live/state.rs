@@ -6,8 +6,8 @@ use super::notices::Shortfall;
 use super::settings::{Settings, Shares};
 use super::turns::Position;
 use super::watch::Watch;
-use crate::load::{Known, Loads, MOST_LOAD};
-use crate::objective::Constraints;
+use crate::model::load::{Known, Loads, MOST_LOAD};
+use crate::model::objective::Constraints;
 use crate::policies::Feature;
 use crate::{Result, ensure};
 

@@ -1,8 +1,8 @@
 //! The mean rate at which a job is given no more, under a target or in a fair split.
 
 use super::belief::Forecast;
-use super::polyline;
 use crate::ablation::is_on;
+use crate::solve::polyline;
 
 /// A target is aimed above by this many standard errors of a rate.
 const MARGIN: f64 = 2.0;

@@ -6,9 +6,9 @@
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::polyline::Point;
 use crate::learner::{CurvePoint, Sample};
 use crate::random::Stream;
+use crate::solve::polyline::Point;
 
 /// What is believed of a job's rate at one amount.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -169,7 +169,4 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned {
     fn is_valid(&self, _jobs: usize) -> bool {
         true
     }
-
-    /// The planner that a state of an older format version stands for.
-    fn migrate(state: serde_json::Value, version: u64) -> crate::Result<super::Planner<Self>>;
 }

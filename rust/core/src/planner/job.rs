@@ -7,11 +7,11 @@ use serde::{Deserialize, Serialize};
 use super::belief::{Belief, Forecast, News, Room, Scope};
 use super::elasticity::Elasticity;
 use super::outage::{Checkpoint, Outages};
-use super::polyline;
 use super::probe::{Condition, Guess, Prober};
 use super::traffic::Traffic;
 use crate::learner::Sample;
 use crate::random::Stream;
+use crate::solve::polyline;
 
 /// A smaller part of a trial tells nothing, and would only bring numbers near underflow.
 const LEAST_TRIALS: f64 = 1e-30;

@@ -8,23 +8,17 @@
 mod aim;
 pub mod belief;
 mod elasticity;
-pub mod exact;
-pub mod fair;
 pub mod job;
-pub mod knapsack;
 mod offers;
 pub mod outage;
 mod outlook;
 mod pace;
-pub mod polyline;
 pub mod probe;
 mod report;
 mod split;
-mod spread;
 #[cfg(test)]
 mod tests;
 pub mod traffic;
-pub mod turns;
 
 use std::sync::OnceLock;
 
@@ -33,16 +27,14 @@ use serde_json::Value;
 
 use crate::learner::{Constraints, CurvePoint, Learner, Sample, Status, parse_state};
 use crate::random::Stream;
+use crate::solve::knapsack::Knapsack;
+use crate::solve::turns::Schedule;
 use crate::{Result, ensure};
 use belief::{Model, Room};
 use job::Job;
-use knapsack::Knapsack;
 use offers::Bidder;
 use probe::Guess;
-use turns::Schedule;
 
-/// The format version in which this state was first saved.
-const FIRST_VERSION: u64 = 3;
 /// No run gives a larger number, and sums of products of such numbers stay finite.
 const LARGEST: f64 = 1e70;
 /// In a fair split a probe is always paid for, so it asks for at most this many times the job's
@@ -304,10 +296,9 @@ impl<M: Model> Learner for Planner<M> {
         serde_json::json!(self)
     }
 
-    fn restore(&mut self, state: Value, version: u64) -> Result<()> {
+    fn restore(&mut self, state: Value) -> Result<()> {
         ensure!(is_moderate(&state), "a number is impossibly large");
-        let loaded: Self =
-            if version < FIRST_VERSION { M::migrate(state, version)? } else { parse_state(state)? };
+        let loaded: Self = parse_state(state)?;
         let (count, jobs) = (loaded.jobs.len(), self.jobs.len());
         ensure!(count == jobs, "it has {count} beliefs for {jobs} jobs");
         ensure!(loaded.step.max(loaded.next_review) < 1 << 62, "its clock is impossible");
@@ -339,7 +330,7 @@ impl<M: Model> Learner for Planner<M> {
     }
 }
 
-fn is_moderate(value: &Value) -> bool {
+pub(crate) fn is_moderate(value: &Value) -> bool {
     match value {
         Value::Array(items) => items.iter().all(is_moderate),
         Value::Object(fields) => fields.values().all(is_moderate),

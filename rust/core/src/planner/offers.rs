@@ -3,10 +3,10 @@
 use super::aim::aim;
 use super::belief::{Belief, Forecast};
 use super::job::Job;
-use super::knapsack::Offer;
-use super::polyline;
 use crate::ablation::is_on;
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
+use crate::solve::knapsack::Offer;
+use crate::solve::polyline;
 
 /// A job with a target gets more than its belief asks for, by this over the root of its trials and
 /// by the share that follows, so that it does not stand on the very edge of a cliff.

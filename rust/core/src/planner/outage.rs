@@ -6,9 +6,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::belief::{Belief, Forecast};
-use super::polyline;
 use crate::ablation::is_on;
 use crate::learner::Sample;
+use crate::solve::polyline;
 
 /// Fewer failed steps in a row than this are never an outage.
 const SHORTEST: f64 = 4.0;

@@ -2,10 +2,10 @@
 
 use super::Planner;
 use super::belief::{Forecast, Model, Outlook};
-use super::knapsack::{self, Offer};
 use super::offers::Rates;
-use super::polyline;
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
+use crate::solve::knapsack::{self, Offer};
+use crate::solve::polyline;
 
 /// The part of the budget that is taken away to find its price.
 const PRICED: f64 = 0.082;

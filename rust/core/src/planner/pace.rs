@@ -3,8 +3,8 @@
 use super::Planner;
 use super::belief::Model;
 use super::split::has_targets;
-use super::spread::spread;
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
+use crate::solve::spread::spread;
 
 impl<M: Model> Planner<M> {
     /// Moves toward the plan, given what each job holds and could use in this step. An amount that

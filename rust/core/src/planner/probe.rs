@@ -7,9 +7,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::belief::Forecast;
-use super::polyline;
 use crate::ablation::is_on;
 use crate::learner::Sample;
+use crate::solve::polyline;
 
 /// The log odds at which a probe is given up, and at which it proves a change.
 const REFUTED: f64 = 1.2;

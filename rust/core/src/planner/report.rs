@@ -2,11 +2,12 @@
 
 use std::borrow::Cow;
 
+use super::Planner;
 use super::belief::{Belief, Model};
 use super::job::Job;
 use super::offers::Rates;
-use super::{Planner, polyline};
 use crate::learner::{Constraints, CurvePoint, Standing, Status};
+use crate::solve::polyline;
 
 /// A job is being explored if its amount is off the one that seems best by this share.
 const EXPLORING: f64 = 0.1;

@@ -2,13 +2,13 @@
 
 use super::Planner;
 use super::belief::Model;
-use super::fair;
-use super::knapsack::{self, Offer};
 use super::offers::Rates;
-use super::spread::spread;
-use super::turns::{Limit, Schedule};
 use crate::ablation::is_on;
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
+use crate::solve::fair;
+use crate::solve::knapsack::{self, Offer};
+use crate::solve::spread::spread;
+use crate::solve::turns::{Limit, Schedule};
 
 /// The equal split is played unless the plan beats it by this many standard deviations. That is
 /// dear at first, so it is phased in over about the steps that follow.

@@ -107,7 +107,7 @@ fn resumes_exactly<M: Model>(seed: u64, jobs: usize) {
     let mut planner = Planner::<M>::new(jobs, stream(seed));
     abuse(&mut planner, seed, 200);
     let mut copy = Planner::<M>::new(planner.jobs.len(), stream(0));
-    copy.restore(planner.save(), FIRST_VERSION).unwrap();
+    copy.restore(planner.save()).unwrap();
     assert_eq!(abuse(&mut planner, !seed, 50), abuse(&mut copy, !seed, 50));
 }
 
@@ -120,7 +120,7 @@ fn survives_an_edit<M: Model>(seed: u64) {
             *number = [0.0, -1.0, 7.0, 1e60, -1e60][position as usize % 5].into();
         }
     }
-    if planner.restore(state, FIRST_VERSION).is_ok() {
+    if planner.restore(state).is_ok() {
         abuse(&mut planner, !seed, 60);
     }
 }

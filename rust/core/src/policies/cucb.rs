@@ -202,7 +202,7 @@ impl Learner for Cucb {
         serde_json::json!(Saved { steps: self.steps, scale: self.scale, arms: self.arms.clone() })
     }
 
-    fn restore(&mut self, state: serde_json::Value, _version: u64) -> Result<()> {
+    fn restore(&mut self, state: serde_json::Value) -> Result<()> {
         let Saved { steps, scale, arms } = parse_state(state)?;
         ensure!(steps < 1 << 63, "its count of steps is impossible");
         ensure!((LEAST_SHARE..=1.0 / LEAST_SHARE).contains(&scale), "its scale is impossible");

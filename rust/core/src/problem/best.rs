@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Best, BestLimits, Conditions, Problem, RAMP};
+use super::{Best, BestLimits, Conditions, Problem};
 use crate::engine::fill;
-use crate::objective::Constraints;
-use crate::planner::exact;
-use crate::planner::fair;
-use crate::planner::knapsack::Offer;
+use crate::model::RAMP;
+use crate::model::objective::Constraints;
+use crate::solve::exact;
+use crate::solve::fair;
+use crate::solve::knapsack::Offer;
 use crate::{Interrupt, Result, ensure};
 
 /// An amount this near to a corner of a response, relative to it, differs only by its way through

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::load::Loads;
+use crate::model::load::Loads;
 use crate::{Result, ensure};
 
 /// In the user's units. Each list has an item for every job, or is empty for the default.

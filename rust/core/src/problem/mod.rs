@@ -2,21 +2,17 @@
 
 mod best;
 mod conditions;
-pub mod kaplan_meier;
-mod markov;
-mod response;
 mod turns;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-pub use crate::planner::exact::Best;
+pub use crate::solve::exact::Best;
 pub use conditions::Conditions;
-pub use markov::Markov;
-pub use response::{BadPoint, Chance, Cutoff, RAMP, Response, Segment};
 pub use turns::BestLimits;
 
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
+use crate::model::{Chance, Cutoff, Markov, Response};
 use crate::{Result, ensure};
 
 /// Responses in shares of the budget are moved this much toward 0, so that a share that was rounded

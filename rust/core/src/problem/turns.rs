@@ -1,8 +1,9 @@
 //! The best limits for the jobs of a known problem that take turns.
 
-use super::{Chance, FORGIVEN, Problem, Response};
-use crate::objective::Constraints;
-use crate::planner::turns::{Grid, Limit, Schedule};
+use super::{FORGIVEN, Problem};
+use crate::model::objective::Constraints;
+use crate::model::{Chance, Response};
+use crate::solve::turns::{Grid, Limit, Schedule};
 use crate::{Interrupt, Result, ensure};
 
 /// The cells of the grid of what is left.

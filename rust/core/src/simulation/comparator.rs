@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::environment::Jobs;
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
 use crate::problem::{BestLimits, FORGIVEN, Problem, per_load};
 use crate::{Interrupt, Result};
 

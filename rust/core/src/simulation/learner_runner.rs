@@ -8,7 +8,7 @@ use super::environment::{Jobs, Luck};
 use super::runners::Runner;
 use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::learner::{Constraints, Learner, Sample};
-use crate::load::{Known, Loads};
+use crate::model::load::{Known, Loads};
 use crate::policies::Policy;
 
 pub struct LearnerRunner<'a> {

@@ -2,7 +2,7 @@
 
 use super::environment::{Jobs, Other, multiplier, successes};
 use crate::lanes::{Lanes, Mask};
-use crate::problem::{Chance, Cutoff, Response, Segment};
+use crate::model::{Chance, Cutoff, Response, Segment};
 
 // The cells of a job's terms.
 const INVERSE: usize = 0;

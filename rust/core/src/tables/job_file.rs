@@ -5,7 +5,7 @@ use super::header::{Column, Content};
 use super::quoted;
 use super::table::JobTable;
 use super::text::Pieces;
-use crate::problem::Response;
+use crate::model::Response;
 use crate::{Interrupt, Result};
 
 pub(super) const AMOUNT_HEADINGS: [&str; 4] = ["amount", "amounts", "allocation", "allocated"];

@@ -8,7 +8,7 @@ use super::rows::TextRow;
 use super::sheet::Sheet;
 use super::text::Pieces;
 use super::{cells, is_missing, quoted};
-use crate::load::Loads;
+use crate::model::load::Loads;
 use crate::{Error, Interrupt, Result, ensure};
 
 const MAX_CELLS: usize = 200_000_000;

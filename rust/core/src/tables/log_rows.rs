@@ -4,7 +4,7 @@ use super::numbers::Remark;
 use super::outcomes::{self, Ending};
 use super::table::JobTable;
 use super::{loads, quoted, usage};
-use crate::load::Loads;
+use crate::model::load::Loads;
 use crate::{Interrupt, Result, ensure};
 
 pub const NAME_THEM: &str = "name the successful values with success_values= or --success-value";

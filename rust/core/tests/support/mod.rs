@@ -1,8 +1,9 @@
 //! The problems and policies that the tests of layouts and checksums play.
 
 use allotment_core::lanes::Level;
+use allotment_core::model::{Markov, Response};
 use allotment_core::policies::Policy;
-use allotment_core::problem::{Conditions, Markov, Problem, Response};
+use allotment_core::problem::{Conditions, Problem};
 use allotment_core::simulation::{Output, Simulation};
 
 pub const POLICIES: [&str; 8] = [

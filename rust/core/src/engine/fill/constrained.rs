@@ -2,9 +2,7 @@
 
 use super::{Claim, Fill, Manner, by_rank, meet, under_load};
 use crate::learner::Constraints;
-
-/// Forgives the rounding in a share that stands for a whole number of units.
-const SLACK: f64 = 1e-9;
+use crate::model::objective::{ROUNDING, whole_units};
 
 /// A job that has work in this step.
 struct Demand {
@@ -50,11 +48,11 @@ impl Fill {
         if unit == 0.0 {
             return push(rank, want);
         }
-        let units = (want / unit + SLACK).floor();
+        let units = whole_units(want, unit);
         push(rank, units * unit);
         let part = want / unit - units;
         // A job that is still probing downward rounds down, or it would never get any lower.
-        if (part > SLACK && rank > 0.0) || (units == 0.0 && want > 0.0) {
+        if (part > ROUNDING && rank > 0.0) || (units == 0.0 && want > 0.0) {
             let needed = (rank * load / unit - units).max(part).min(1.0);
             push(rank.max(rank / needed), (units + 1.0) * unit);
         }

@@ -4,10 +4,11 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{VERSION, check_version, schema, version2};
+use super::{VERSION, check_version, schema};
 use crate::batch::Batch;
 use crate::live::batch::{Runs, plain_batch};
 use crate::live::{Live, LiveBatch, Settings, State};
+use crate::migrate::version2;
 use crate::{Error, Result, ensure};
 
 #[derive(Serialize, Deserialize)]

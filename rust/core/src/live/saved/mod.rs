@@ -1,19 +1,17 @@
 //! Saved state: versioned JSON with a checksum. `docs/formats.md` describes it.
 //!
-//! Each older version has a module here, which migrates it to the next. A learner does the same
-//! for its own part, in `Learner::restore`.
+//! Older versions are in [`crate::migrate`].
 
 mod batch;
-mod numbers;
-mod schema;
-mod version1;
-mod version2;
+pub(crate) mod numbers;
+pub(crate) mod schema;
 
 use serde_json::{Value, json};
 
 use super::{Live, State};
-pub(super) use crate::batch::VERSION;
+use crate::batch::VERSION;
 use crate::learner::parse_state;
+use crate::migrate::{self, version2};
 use crate::{Error, Result, ensure};
 
 const FORMAT: &str = "allotment.Allocator";
@@ -68,20 +66,21 @@ impl Live {
     pub fn load(text: &[u8]) -> Result<Self> {
         let (mut state, version) = unseal(text)?;
         let (allocator, learner) = (state["allocator"].take(), state["learner"].take());
-        let saved = match version {
-            1 => parse_state(allocator).map(|old| version1::Allocator::migrate(old).migrate()),
-            2 => parse_state(allocator).map(version2::Allocator::migrate),
-            _ => parse_state(allocator),
+        let open = || {
+            if version == VERSION {
+                return Self::resume(parse_state::<schema::Allocator>(allocator)?.open()?, learner);
+            }
+            let saved = migrate::allocator(allocator, version)?;
+            let learner = migrate::learner(&saved.policy.name(), learner, version)?;
+            Self::resume(saved.open()?, learner)
         };
-        saved
-            .and_then(|saved| Self::resume(saved.open()?, learner, version))
-            .map_err(|error| Error::invalid(format!("its state is not valid: {error}")))
+        open().map_err(|error| Error::invalid(format!("its state is not valid: {error}")))
     }
 
-    pub(super) fn resume(state: State, saved_learner: Value, version: u64) -> Result<Self> {
+    pub(super) fn resume(state: State, saved_learner: Value) -> Result<Self> {
         let settings = &state.settings;
         let mut learner = settings.policy.learner(&settings.setup(None, true), settings.seed, 0)?;
-        learner.restore(saved_learner, version)?;
+        learner.restore(saved_learner)?;
         Ok(Self::assemble(state, learner))
     }
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::live::turns::Position;
 use crate::live::{JobSettings, Settings, State, Units, notices, state, watch};
-use crate::load::{Loads, MOST_LOAD};
+use crate::model::load::{Loads, MOST_LOAD};
 use crate::policies::{Feature, Policy};
 use crate::{Result, ensure};
 

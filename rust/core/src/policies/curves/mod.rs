@@ -5,21 +5,18 @@
 //! gets a bonus for what it would teach ([`explore`]). `docs/curves.md` explains the design, and
 //! [`tuning`] holds every tuned constant.
 
-mod estimate;
+pub(crate) mod estimate;
 mod explore;
-mod fill;
-mod grid;
-mod posterior;
-mod regression;
-mod tuning;
-mod versions;
+pub(crate) mod fill;
+pub(crate) mod grid;
+pub(crate) mod posterior;
+pub(crate) mod regression;
+pub(crate) mod tuning;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
 use crate::ablation::is_on;
 use crate::learner::Sample;
-use crate::planner::Planner;
 use crate::planner::belief::{Forecast, Model, Outlook, Scope};
 use estimate::Estimate;
 use fill::{AT_ONCE, Fill, GUESSES, Guesses};
@@ -29,13 +26,13 @@ use tuning::*;
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Curves {
-    fills: Vec<Fill>,
+    pub(crate) fills: Vec<Fill>,
     /// The guess at how they fill that is in use, and the room that a failure fills under each.
-    guess: usize,
-    fill_rates: Guesses,
-    steps: f64,
+    pub(crate) guess: usize,
+    pub(crate) fill_rates: Guesses,
+    pub(crate) steps: f64,
     /// The failures of all jobs in a step, as of the last review.
-    failures: f64,
+    pub(crate) failures: f64,
 }
 
 impl Model for Curves {
@@ -116,10 +113,6 @@ impl Model for Curves {
             && self.guess < GUESSES
             && self.fill_rates.iter().all(|&rate| rate > 0.0)
             && self.fills.iter().all(Fill::is_valid)
-    }
-
-    fn migrate(state: serde_json::Value, version: u64) -> Result<Planner<Self>> {
-        versions::migrate(state, version)
     }
 }
 

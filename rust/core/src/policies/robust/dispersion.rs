@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::ablation::is_on;
 use crate::learner::Sample;
 use crate::planner::belief::Forecast;
-use crate::planner::polyline;
+use crate::solve::polyline;
 
 /// The trials of a step are taken to be at least this correlated, which caps their worth.
 const LEAST_CORRELATION: f64 = 2e-4;

@@ -4,25 +4,23 @@
 //! added to the [`tally`]. A fit moves the [`particles`], which are [`shapes`] that the [`filter`]
 //! bends toward the tally, and reads a new [`forecast`] off them.
 
-mod dispersion;
+pub(crate) mod dispersion;
 mod filter;
 mod forecast;
 mod particles;
 mod shapes;
 mod surprise;
-mod tally;
+pub(crate) mod tally;
 #[cfg(test)]
 mod tests;
-mod version2;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
 use crate::ablation::is_on;
 use crate::learner::{CurvePoint, Sample};
 use crate::planner::belief::{Belief, Forecast, Model, News, Room, Scope};
-use crate::planner::{Planner, polyline};
 use crate::random::Stream;
+use crate::solve::polyline;
 use dispersion::{Dispersion, FIRST_CORRELATION};
 use particles::Particles;
 use shapes::{CLASSES, PARTICLES, Prior, Shapes};
@@ -79,28 +77,24 @@ impl Model for Robust {
             }
         }
     }
-
-    fn migrate(state: serde_json::Value, _version: u64) -> Result<Planner<Self>> {
-        version2::migrate(state)
-    }
 }
 
 /// What is believed of one job.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Posterior {
-    prior: Prior,
+    pub(crate) prior: Prior,
     /// None until the first fit.
-    particles: Option<Particles>,
-    tally: Tally,
+    pub(crate) particles: Option<Particles>,
+    pub(crate) tally: Tally,
     /// The latest outcomes at one amount, which are not yet in the tally, and whether the job said
     /// what it used in them.
-    open: Option<Bin>,
-    is_timed: bool,
-    dispersion: Dispersion,
-    surprises: Surprises,
+    pub(crate) open: Option<Bin>,
+    pub(crate) is_timed: bool,
+    pub(crate) dispersion: Dispersion,
+    pub(crate) surprises: Surprises,
     /// The samples since the job last changed.
-    samples: f64,
+    pub(crate) samples: f64,
 }
 
 impl Posterior {

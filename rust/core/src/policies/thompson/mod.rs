@@ -1,12 +1,10 @@
 //! Posterior sampling: draw each cut-off, fill greedily, and spread what is left.
 
-mod outline;
+pub(crate) mod outline;
 mod panel;
-mod posterior;
-mod saved;
+pub(crate) mod posterior;
+pub(crate) mod saved;
 mod table;
-
-use serde::de::DeserializeOwned;
 
 use crate::engine::fill::{Fill, LEAST_SPREAD, Manner};
 use crate::lanes::Lanes;
@@ -15,7 +13,7 @@ use crate::random::Stream;
 use crate::{Error, Result, ensure};
 pub use panel::ThompsonPanel;
 pub use posterior::Posterior;
-use saved::{Saved, Schema, Version1, Version2};
+use saved::{Saved, SavedPosterior};
 
 const MANNER: Manner = Manner { spreads: true, follows_load: true };
 
@@ -50,16 +48,6 @@ impl Thompson {
     pub fn new(jobs: usize, stream: Stream) -> Self {
         let posteriors = vec![Posterior::above(0.0); jobs];
         Self { sampler: Sampler::new(stream), posteriors, fill: Fill::new(jobs) }
-    }
-
-    fn take_up<P: Schema + DeserializeOwned>(&mut self, state: serde_json::Value) -> Result<()> {
-        let Saved { stream, draws, posteriors } = parse_state(state)?;
-        ensure!(draws < 1 << 63, "its count of draws is impossible");
-        ensure!(posteriors.len() == self.posteriors.len(), "it holds the wrong number of jobs");
-        let posteriors: Option<_> = posteriors.into_iter().map(P::restored).collect();
-        self.posteriors = posteriors.ok_or(Error::invalid("a posterior is impossible"))?;
-        self.sampler = Sampler { stream, draws };
-        Ok(())
     }
 }
 
@@ -100,15 +88,18 @@ impl Learner for Thompson {
     }
 
     fn save(&self) -> serde_json::Value {
-        let posteriors = self.posteriors.iter().map(Version2::from).collect();
+        let posteriors = self.posteriors.iter().map(SavedPosterior::from).collect();
         let Sampler { stream, draws } = self.sampler;
         serde_json::json!(Saved { stream, draws, posteriors })
     }
 
-    fn restore(&mut self, state: serde_json::Value, version: u64) -> Result<()> {
-        match version {
-            1 => self.take_up::<Version1>(state),
-            _ => self.take_up::<Version2>(state),
-        }
+    fn restore(&mut self, state: serde_json::Value) -> Result<()> {
+        let Saved { stream, draws, posteriors } = parse_state(state)?;
+        ensure!(draws < 1 << 63, "its count of draws is impossible");
+        ensure!(posteriors.len() == self.posteriors.len(), "it holds the wrong number of jobs");
+        let posteriors: Option<_> = posteriors.into_iter().map(SavedPosterior::restored).collect();
+        self.posteriors = posteriors.ok_or(Error::invalid("a posterior is impossible"))?;
+        self.sampler = Sampler { stream, draws };
+        Ok(())
     }
 }

@@ -11,7 +11,7 @@ use super::outline::{Knot, redraw};
 use super::table::Table;
 use crate::lanes::{Lanes, ln};
 use crate::learner::Sample;
-use crate::problem::{Chance, Cutoff};
+use crate::model::{Chance, Cutoff};
 
 /// Between these, the prior of ln ν has the density 1 / (1 + ν): uniform in ln ν for jobs that the
 /// budget can satisfy, and in the success rate for the others. Were it uniform in ln ν there too,
@@ -48,7 +48,7 @@ pub struct Posterior {
     pub(super) succeeded: bool,
     pub(super) knots: Vec<Knot>,
     /// The cut-offs beyond which the tails lie.
-    pub(super) edges: [f64; 2],
+    pub(crate) edges: [f64; 2],
     /// The amounts of the successes that are in neither the outline nor the factors.
     pub(super) waiting: Vec<f64>,
     /// How many may wait.
@@ -72,7 +72,7 @@ impl Posterior {
     }
 
     /// The highest of the `knots` must be at 0.
-    pub(super) fn new(failed: f64, succeeded: bool, knots: Vec<Knot>) -> Self {
+    pub(crate) fn new(failed: f64, succeeded: bool, knots: Vec<Knot>) -> Self {
         let (table, padded) = (Table::new(&knots), knots.len().next_multiple_of(STRANDS));
         let enclosing = |tail: f64| [table.cell(tail), table.cell(1.0 - tail) + 1];
         let middle = enclosing(FRINGE);

@@ -1,9 +1,9 @@
-//! The schema of saved state, and its migration from version 1.
+//! The schema of saved state.
 
 use serde::{Deserialize, Serialize};
 
-use super::outline::{Knot, redraw};
-use super::posterior::{BOTTOM, Posterior, TAIL};
+use super::outline::Knot;
+use super::posterior::Posterior;
 use super::table::MOST_KNOTS;
 use crate::random::Stream;
 
@@ -18,15 +18,9 @@ pub struct Saved<P> {
     pub posteriors: Vec<P>,
 }
 
-/// A saved posterior, of any version.
-pub trait Schema {
-    /// `None` if it is impossible.
-    fn restored(self) -> Option<Posterior>;
-}
-
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Version2 {
+pub struct SavedPosterior {
     failed: f64,
     succeeded: bool,
     log_cutoffs: Vec<f64>,
@@ -37,7 +31,7 @@ pub struct Version2 {
     edges: [f64; 2],
 }
 
-impl From<&Posterior> for Version2 {
+impl From<&Posterior> for SavedPosterior {
     fn from(posterior: &Posterior) -> Self {
         Self {
             failed: posterior.failed,
@@ -52,8 +46,9 @@ impl From<&Posterior> for Version2 {
     }
 }
 
-impl Schema for Version2 {
-    fn restored(self) -> Option<Posterior> {
+impl SavedPosterior {
+    /// `None` if it is impossible.
+    pub fn restored(self) -> Option<Posterior> {
         let Self { failed, succeeded, factors, waiting, waste, edges, .. } = self;
         let (places, logs) = (self.log_cutoffs, self.log_densities);
         let valid = is_possible(failed, &places)
@@ -70,60 +65,7 @@ impl Schema for Version2 {
     }
 }
 
-/// A density of ln ν, linear between 64 evenly spaced nodes from `low` to `high`.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Version1 {
-    failed: f64,
-    succeeded: bool,
-    low: f64,
-    high: f64,
-    density: Vec<f64>,
-}
-
-impl Schema for Version1 {
-    fn restored(self) -> Option<Posterior> {
-        const LAST: usize = 63;
-        let Self { failed, succeeded, low, high, density } = self;
-        let cell = (high - low) / LAST as f64;
-        let at = |node: usize| low + (high - low) * (node as f64 / LAST as f64);
-        let mut places: Vec<_> = (0..=LAST).map(at).collect();
-        places.dedup();
-        let valid = is_possible(failed, &places)
-            && density.len() == LAST + 1
-            && density.iter().all(|&density| density >= 0.0)
-            && (density.iter().sum::<f64>() - 1.0).abs() < 1e-6;
-        let log_density = |place: f64| {
-            let at = (place - low) / cell;
-            let node = (at as usize).min(LAST - 1);
-            let between = density[node] + (density[node + 1] - density[node]) * (at - node as f64);
-            libm::log(between.max(1e-30))
-        };
-        let nodes: Vec<_> = places.into_iter().map(|place| Knot { place, log: 0.0 }).collect();
-        let mut posterior =
-            valid.then(|| Posterior::new(failed, succeeded, redraw(&nodes, log_density)))?;
-
-        // The bounds stay as they were reported, until outcomes move them.
-        let (below, above) = (nodes_in_tail(density.iter()), nodes_in_tail(density.iter().rev()));
-        let edges = [below.saturating_sub(1), LAST - above.saturating_sub(1)];
-        posterior.edges = edges.map(|node| libm::exp(at(node)));
-        if below == 0 && (low <= BOTTOM || failed == 0.0) {
-            posterior.edges[0] = 0.0;
-        }
-        Some(posterior)
-    }
-}
-
-fn nodes_in_tail<'a>(density: impl Iterator<Item = &'a f64>) -> usize {
-    let mut mass = 0.0;
-    let within = |density: &&f64| {
-        mass += *density;
-        mass <= TAIL
-    };
-    density.take_while(within).count()
-}
-
-fn is_possible(failed: f64, places: &[f64]) -> bool {
+pub fn is_possible(failed: f64, places: &[f64]) -> bool {
     (0.0..1e60).contains(&failed)
         && (2..=MOST_KNOTS).contains(&places.len())
         && places.iter().all(|place| place.abs() < FURTHEST)

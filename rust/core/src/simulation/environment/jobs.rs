@@ -2,8 +2,9 @@
 
 use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::learner::Constraints;
+use crate::model::{Chance, Cutoff, Markov, Response};
 use crate::policies::{LEAST_SHARE, Policy, Setup};
-use crate::problem::{BestLimits, Chance, Cutoff, FORGIVEN, Markov, Problem, Response};
+use crate::problem::{BestLimits, FORGIVEN, Problem};
 use crate::simulation::comparator::Comparator;
 use crate::{Interrupt, Result};
 

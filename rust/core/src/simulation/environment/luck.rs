@@ -7,7 +7,8 @@
 
 use super::jobs::{Jobs, Other, shortfall};
 use crate::lanes::{Lanes, WHOLE};
-use crate::problem::{Chance, Cutoff, per_load};
+use crate::model::{Chance, Cutoff};
+use crate::problem::per_load;
 use crate::random::{Purpose, Stream};
 use crate::simulation::binomial;
 

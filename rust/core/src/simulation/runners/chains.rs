@@ -96,7 +96,7 @@ impl<V: Lanes> Chains<V> {
     }
 
     /// Works out the path for the next steps, each with its `draw`, as
-    /// [`crate::problem::Markov::next`] would. Adds what the best split earns to `best_rewards`.
+    /// [`crate::model::Markov::next`] would. Adds what the best split earns to `best_rewards`.
     #[inline(always)]
     pub fn extend_path(&mut self, draws: &[V; AHEAD], best_rewards: &mut [V; AHEAD]) {
         // Two states are the usual case, and a constant number lets the compiler unroll the loops.

@@ -3,7 +3,7 @@
 use super::Run;
 use crate::engine::Shape;
 use crate::lanes::Lanes;
-use crate::load::{Known, Loads};
+use crate::model::load::{Known, Loads};
 use crate::simulation::comparator::Comparator;
 use crate::simulation::environment::Jobs;
 

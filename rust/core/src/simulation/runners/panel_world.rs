@@ -9,7 +9,7 @@ use super::{Run, streams};
 use crate::engine::fill::{Request, prices};
 use crate::engine::{Outcome, Shape};
 use crate::lanes::{Lanes, MAX_WIDTH, Mask};
-use crate::load::Known;
+use crate::model::load::Known;
 use crate::random::{Purpose, Stream};
 use crate::simulation::environment::{self, shortfall};
 use crate::simulation::terms::{self, CURVED, FREE, MULTIPLIER, STRAIGHT, WEIGHT};

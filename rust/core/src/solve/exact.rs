@@ -9,8 +9,8 @@
 //!
 //! [`super::knapsack`] solves the same problem for a policy, in far less time and without a proof.
 
-use crate::planner::knapsack::Offer;
-use crate::planner::polyline;
+use crate::solve::knapsack::Offer;
+use crate::solve::polyline;
 use crate::{Interrupt, Result};
 
 /// The search stops when it has proved this much, relative to the greatest worth offered.
@@ -385,8 +385,8 @@ fn thin<T: Copy>(tried: &mut Vec<(Partial, T)>, rise: f64, price: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::planner::knapsack;
     use crate::random::{Purpose, Stream};
+    use crate::solve::knapsack;
 
     /// The worths of the quick split and of the exact one, for five jobs with random offers.
     fn worths(seed: u64, concave: bool) -> (f64, f64) {

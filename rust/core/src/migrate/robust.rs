@@ -2,9 +2,6 @@
 
 use serde::Deserialize;
 
-use super::dispersion::Dispersion;
-use super::tally::Bin;
-use super::{Posterior, Robust};
 use crate::Result;
 use crate::learner::parse_state;
 use crate::planner::Planner;
@@ -13,6 +10,9 @@ use crate::planner::job::Job;
 use crate::planner::outage::Checkpoint;
 use crate::planner::probe::Guess;
 use crate::planner::traffic::Traffic;
+use crate::policies::robust::dispersion::Dispersion;
+use crate::policies::robust::tally::Bin;
+use crate::policies::robust::{Posterior, Robust};
 use crate::random::Stream;
 
 #[derive(Deserialize)]

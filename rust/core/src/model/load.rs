@@ -15,9 +15,9 @@ const MOST_RELATIVE: f64 = 1e12;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Loads {
-    /// For [`crate::objective::Constraints::loads`].
+    /// For [`crate::model::objective::Constraints::loads`].
     pub relative: Vec<f64>,
-    /// For [`crate::objective::Constraints::references`].
+    /// For [`crate::model::objective::Constraints::references`].
     pub references: Vec<f64>,
 }
 

@@ -145,7 +145,7 @@ impl Response {
     }
 
     /// The paper's job. `cutoff` is positive, and may be infinite.
-    pub(super) fn of_cutoff(cutoff: f64) -> Self {
+    pub(crate) fn of_cutoff(cutoff: f64) -> Self {
         Self::through(
             [(0.0, 0.0), (cutoff, 1.0)].into_iter().filter(|point| point.0.is_finite()).unzip(),
         )
@@ -285,7 +285,7 @@ impl Chance<f64> for Response {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::planner::{knapsack::Offer, polyline};
+    use crate::solve::{knapsack::Offer, polyline};
 
     /// A response keeps its points by column, so that the lanes can read its segments.
     #[test]

@@ -1,6 +1,7 @@
 //! Hands out what is left of the budget, in whole units and within limits.
 
-use crate::objective::Constraints;
+use super::units::rounded_up;
+use crate::model::objective::Constraints;
 
 /// Less than this is left only by rounding.
 const NOTHING: f64 = 1e-12;
@@ -36,9 +37,9 @@ pub fn spread(
     }
     if constraints.unit > 0.0 {
         let units = (remainders.iter().map(|own| own.0).sum::<f64>() / constraints.unit).round();
-        let rank = |remainder: f64| (remainder / constraints.unit * 1e6).round();
-        remainders.sort_by(|a, b| rank(b.0).total_cmp(&rank(a.0)).then(a.1.cmp(&b.1)));
-        remainders.iter().take(units as usize).for_each(|own| amounts[own.1] += constraints.unit);
+        // Remainders that differ only by rounding are a tie.
+        remainders.iter_mut().for_each(|own| own.0 = (own.0 / constraints.unit * 1e6).round());
+        rounded_up(remainders, units).for_each(|job| amounts[job] += constraints.unit);
     }
 }
 

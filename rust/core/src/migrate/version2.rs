@@ -3,8 +3,8 @@
 use serde::Deserialize;
 use serde_json::{Number, Value, json};
 
-use super::numbers::{MOST_EXACT, flatten, whole};
-use super::schema;
+use crate::live::saved::numbers::{MOST_EXACT, flatten, whole};
+use crate::live::saved::schema;
 use crate::policies::Policy;
 use crate::random::{Purpose, Stream};
 

@@ -45,7 +45,8 @@ impl Units {
         Ok(())
     }
 
-    fn count(&self, unit: f64) -> f64 {
+    /// The whole units in the budget.
+    pub fn count(&self, unit: f64) -> f64 {
         units_in(self.budget, unit)
     }
 
@@ -74,56 +75,6 @@ impl Units {
         };
         ((share * self.count(unit)).round() * unit).min(self.budget.min(maximum))
     }
-
-    /// [`Self::apply_within`] for jobs that have no maximum.
-    pub fn apply(&self, shares: &mut [f64], minimum: impl Fn(usize) -> f64, amounts: &mut [f64]) {
-        self.apply_within(shares, |job| (minimum(job), f64::INFINITY), amounts);
-    }
-
-    /// Turns shares into amounts within `limits(job)`. With a unit, the shares are rounded too:
-    /// down, and then up for the largest remainders, as far as their total allows. What the shares
-    /// leave of the budget stays unspent.
-    #[inline]
-    pub fn apply_within(
-        &self,
-        shares: &mut [f64],
-        limits: impl Fn(usize) -> (f64, f64),
-        amounts: &mut [f64],
-    ) {
-        let Some(unit) = self.unit else {
-            for (job, (share, amount)) in shares.iter().zip(amounts).enumerate() {
-                let (minimum, maximum) = limits(job);
-                // Comparing is quicker than `max` and `min`, which look for NaN.
-                let wanted = share * self.budget;
-                let enough = if wanted > minimum { wanted } else { minimum };
-                *amount = if enough < maximum { enough } else { maximum };
-            }
-            return;
-        };
-        let count = self.count(unit);
-        let least = |job| units_for(limits(job).0, unit);
-        let total = (shares.iter().sum::<f64>() * count).round().min(count);
-        let mut order = Vec::with_capacity(shares.len());
-        for (job, (share, units)) in shares.iter().zip(amounts.iter_mut()).enumerate() {
-            let wanted = (share * count).min(units_in(limits(job).1, unit));
-            *units = wanted.floor().max(least(job));
-            order.push((wanted - *units, job));
-        }
-        order.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let mut spare = total - amounts.iter().sum::<f64>();
-        for &(_, job) in order.iter().filter(|(remainder, _)| *remainder > 0.0) {
-            let extra = spare.clamp(0.0, 1.0);
-            (amounts[job], spare) = (amounts[job] + extra, spare - extra);
-        }
-        // With very many units, the rounding in the shares can itself add up to a few.
-        let mut excess = amounts.iter().sum::<f64>() - count;
-        for (job, (share, units)) in shares.iter_mut().zip(amounts).enumerate() {
-            let cut = excess.min(*units - least(job)).max(0.0);
-            let most = self.budget.min(limits(job).1);
-            excess -= cut;
-            (*share, *units) = ((*units - cut) / count, ((*units - cut) * unit).min(most));
-        }
-    }
 }
 
 /// What to forgive, so that a budget of 0.3 holds three units of 0.1: nothing if the unit is exact
@@ -133,12 +84,12 @@ fn inexactness(unit: f64) -> f64 {
 }
 
 /// The fewest units that make up `amount`.
-fn units_for(amount: f64, unit: f64) -> f64 {
+pub fn units_for(amount: f64, unit: f64) -> f64 {
     (amount / unit * (1.0 - inexactness(unit))).ceil().max(f64::from(amount > 0.0))
 }
 
 /// The most units that fit in `amount`, which may be infinite.
-fn units_in(amount: f64, unit: f64) -> f64 {
+pub fn units_in(amount: f64, unit: f64) -> f64 {
     let amount = amount * (1.0 + inexactness(unit));
     if amount.is_finite() { ((amount - amount % unit) / unit).round() } else { amount }
 }

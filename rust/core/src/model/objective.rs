@@ -19,7 +19,7 @@ pub struct Constraints<'a> {
     pub unit: f64,
     /// What a success of each job is worth, from 0 up.
     pub values: &'a [f64],
-    /// Each job's load over its reference load. See [`crate::load`].
+    /// Each job's load over its reference load. See [`crate::model::load`].
     pub loads: &'a [f64],
     /// Each job's reference load, or 0 if it has never had a load.
     pub references: &'a [f64],
@@ -99,7 +99,7 @@ impl Constraints<'_> {
     /// The largest whole number of units within `amount`.
     #[inline]
     pub fn round_down(&self, amount: f64) -> f64 {
-        if self.unit > 0.0 { (amount / self.unit + ROUNDING).floor() * self.unit } else { amount }
+        if self.unit > 0.0 { whole_units(amount, self.unit) * self.unit } else { amount }
     }
 
     /// The least whole number of units that holds `amount`.
@@ -145,4 +145,10 @@ impl Constraints<'_> {
 }
 
 /// The part of a unit that counts as rounding in an amount.
-const ROUNDING: f64 = 1e-9;
+pub const ROUNDING: f64 = 1e-9;
+
+/// How many whole units there are in a share of the budget.
+#[inline]
+pub fn whole_units(amount: f64, unit: f64) -> f64 {
+    (amount / unit + ROUNDING).floor()
+}

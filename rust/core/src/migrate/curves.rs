@@ -2,13 +2,6 @@
 
 use serde::Deserialize;
 
-use super::Curves;
-use super::estimate::Estimate;
-use super::fill::{Fill, GUESSES, Guesses};
-use super::grid::{Grid, KNOTS, Matrix, PARTS, Parts, add_scaled, square};
-use super::posterior::Site;
-use super::regression::{Noise, Regression};
-use super::tuning::BLOCK;
 use crate::learner::{Sample, parse_state};
 use crate::planner::Planner;
 use crate::planner::belief::{Belief, Model, Room};
@@ -16,6 +9,13 @@ use crate::planner::job::Job;
 use crate::planner::outage::Checkpoint;
 use crate::planner::probe::Guess;
 use crate::planner::traffic::Traffic;
+use crate::policies::curves::Curves;
+use crate::policies::curves::estimate::Estimate;
+use crate::policies::curves::fill::{Fill, GUESSES, Guesses};
+use crate::policies::curves::grid::{Grid, KNOTS, Matrix, PARTS, Parts, add_scaled, square};
+use crate::policies::curves::posterior::Site;
+use crate::policies::curves::regression::{Noise, Regression};
+use crate::policies::curves::tuning::BLOCK;
 use crate::random::Stream;
 use crate::{Result, ensure};
 

@@ -2,7 +2,7 @@
 
 use super::knapsack::Offer;
 use super::polyline;
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
 use crate::{Interrupt, Result};
 
 /// Halving the range of levels this often leaves only rounding.

@@ -4,7 +4,7 @@
 //! V(k, b) = max over m of worth(m) + E[V(k + 1, b - min(T, m))]. It is kept on a grid of b.
 
 use super::polyline::{self, Point};
-use crate::objective::Constraints;
+use crate::model::objective::Constraints;
 use crate::{Interrupt, Result};
 
 /// A larger limit is given unless it is worth less by this share, as a belief may be too sure.
