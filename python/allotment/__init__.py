@@ -5,8 +5,7 @@ The public interface is what `__all__` lists here, in `allotment.theory` and in 
 
 from allotment import _released, theory
 from allotment._core import __version__, simd_level
-from allotment._util.contradictions import ModelWarning
-from allotment._util.errors import InputError, InputTypeError
+from allotment._util.errors import InputError, InputTypeError, ModelWarning
 from allotment._util.least_budget import LeastBudget
 from allotment.cache.replay import Replay, replay
 from allotment.fitting.curves import FittedCurve

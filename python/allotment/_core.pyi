@@ -1,7 +1,7 @@
 """The Rust engine. Arrays must be contiguous, and a policy is JSON from `policies.to_json`."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias, final
+from collections.abc import Iterator, Sequence
+from typing import Any, Final, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,18 +14,20 @@ __all__ = [
     "MAX_REPLAY_STEPS",
     "MAX_TENANTS",
     "TRACE_FORMATS",
-    "Batch",
+    "JobTable",
     "Keys",
     "Live",
+    "LiveBatch",
     "LogReader",
     "Markov",
     "Problem",
     "Response",
+    "Settings",
     "Simulator",
     "SortedLog",
-    "Stepper",
     "Trace",
     "TraceReader",
+    "World",
     "__version__",
     "coins",
     "confidence_radius",
@@ -37,6 +39,8 @@ __all__ = [
     "read_typed",
     "replay",
     "simd_level",
+    "upgrade_batch",
+    "warn_of_contradictions",
 ]
 
 __version__: str
@@ -68,16 +72,32 @@ class Markov:
     def mix(self) -> Response: ...
 
 @final
+class JobTable:
+    def __new__(cls, jobs: int | tuple[str, ...]) -> JobTable: ...
+    def __len__(self) -> int: ...
+
+    is_named: Final[bool]
+    index: Final[dict[str, int]]  # the place of each job by its name, not to be changed
+
+    def column(self, name: str) -> _Floats: ...
+
+@final
 class Problem:
     def __new__(
         cls,
-        budget: float,
+        jobs: JobTable,
         cutoffs: _Floats,
-        values: _Floats | None,
         others: list[tuple[int, Response | Markov]],
-        conditions: tuple[Sequence[_Floats | None], bool, bool],
-    ) -> Problem:
-        """`conditions` is the flattened loads, minimums, maximums and targets; fair; and turns."""
+        budget: float,
+        load: _Floats | None,
+        objective: str,
+        turns: bool,
+        **columns: object,
+    ) -> Problem: ...
+
+    jobs: Final[JobTable]
+    cutoffs: Final[_Floats]
+    features: Final[list[str]]  # the arguments that take it beyond the paper's model
 
     def best(self) -> tuple[_Floats, float]:
         """The flattened best splits of the rows of loads, and how much better others can be."""
@@ -95,117 +115,97 @@ class Problem:
 
 @final
 class Simulator:
+    """`feedback` has the attributes delay, trials and used, and `tables` is a `Tables`."""
+
     def __new__(
-        cls,
-        problems: list[Problem],
-        policy: str,
-        seed: int,
-        delay: int,
-        trials: int,
-        used: bool = False,
+        cls, problems: list[Problem], policy: str, seed: int, feedback: Any
     ) -> Simulator: ...
     def run(
-        self,
-        first_run: int,
-        checkpoints: list[int],
-        threads: int,
-        tables: tuple[_Floats, _Floats, _Floats, _Floats],
-        progress: Callable[[int], None] | None,
-    ) -> None:
-        """Fill the regret, amounts, lower and upper bounds, with a row a problem and run."""
-
-    def record(
-        self,
-        run: int,
-        tables: tuple[_Floats, _Floats, _Floats, _Floats],
-        regret: _Floats | None = None,
-        used: _Floats | None = None,
-    ) -> None:
-        """Fill the amounts, successes, lower and upper bounds, with a row a step."""
+        self, first_run: int, checkpoints: list[int], threads: int, tables: Any, progress: Any
+    ) -> None: ...
+    def record(self, run: int, tables: Any, successes: _Floats, used: _Floats | None) -> None: ...
+    def contradicted(self, tables: Any) -> list[str]: ...
 
 @final
-class Stepper:
+class World:
+    """Without `runs`, arrays have no axis of runs. `budget` is in the caller's units."""
+
     def __new__(
         cls,
         problem: Problem,
-        seed: int,
+        feedback: Any,
+        seeds: Sequence[int],
         first_run: int,
         runs: int | None,
-        trials: int,
-        used: bool = False,
-    ) -> Stepper: ...
-    def play(self, amounts: object, budget: float) -> Any:
-        """Flags for one trial, and else counts. None unless given a plain array of doubles."""
+        budget: float,
+        *,
+        hears_amounts: bool = False,
+    ) -> World: ...
 
-    def take_turn(self, limits: _Floats, budget: float) -> tuple[_Flags, _Floats]:
-        """In which runs the job finished, and what it used."""
+    steps: Final[int]
+    turn: Final[int]
+    left: Final[Any]
+    load: Final[_Floats | None]
+    regret: Final[Any]
 
-    def used(self, budget: float) -> _Floats | None:
-        """What each job used in the last `play`, if that is told."""
+    def step(self, amounts: object) -> Any: ...
+    def take_turn(self, limit: object) -> tuple[Any, Any]: ...
+    def heard(self, name: str) -> Any:
+        """The successes, amounts, used, load or trials of the last step heard of, or None."""
 
-    def trials(self) -> NDArray[np.int64]:
-        """Those of each job in the coming step."""
+    def last(self, name: str) -> Any: ...
+    def save(self) -> str: ...
+    def restore(self, saved: str) -> None: ...
 
-    def turn(self) -> tuple[int, list[float]]:
-        """The job whose turn is next, and the share of the budget that each run has left."""
+@final
+class Settings:
+    def __new__(
+        cls,
+        jobs: JobTable | Problem,
+        policy: str,
+        seed: int,
+        *,
+        budget: float | None = None,
+        unit: float | None = None,
+        objective: str | None = None,
+        **columns: object,
+    ) -> Settings: ...
 
-    def steps(self) -> int: ...
-    def resume_turn(self, turn: tuple[int, list[float]]) -> None: ...
-    def reseed(self, seeds: list[int]) -> None: ...
-    def regret(self) -> _Floats: ...
-    def position(self) -> tuple[int, list[float], list[list[int]]]: ...
-    def resume(self, position: tuple[int, list[float], list[list[int]]]) -> None: ...
-
-# A minimum, a maximum, a value and a target.
-_Job: TypeAlias = tuple[float, float, float, float | None]
-# Those of a job that is added later, and those of each job.
-_Jobs: TypeAlias = tuple[_Job, list[_Job]]
-# The policy, the budget, the seed, the unit and whether the split is fair.
-_Settings: TypeAlias = tuple[str, float, int, float | None, bool]
-# What to warn of, each with the name of a job.
-_Concerns: TypeAlias = Sequence[tuple[str, str]]
+    jobs: Final[JobTable]
+    policy: Final[str]
+    seed: Final[int]
+    budget: Final[float]
+    unit: Final[float | None]
+    objective: Final[str]
+    features: Final[list[str]]
+    cutoffs: Final[list[float] | None]
 
 @final
 class Live:
-    def __new__(
-        cls, names: Sequence[str], shared: _Settings, jobs: _Jobs, cutoffs: _Floats | None
-    ) -> Live: ...
+    """`numpy` is the NumPy backend's policy, or None."""
+
+    def __new__(cls, settings: Settings, numpy: Any) -> Live: ...
+
+    index: Final[dict[str, int]]
+    settings: Final[Settings]
+    numpy: Final[Any]
+
     @staticmethod
-    def load(text: bytes) -> Live: ...
-    def save(self) -> str: ...
-    @property
-    def index(self) -> dict[str, int]:
-        """The place of each job by its name. Do not change it."""
-
-    def settings(self) -> _Settings: ...
-    def job_settings(self) -> _Jobs: ...
+    def load(text: bytes, numpy: Any) -> Live: ...
+    def save(self, whole: bool = False) -> str: ...
     def loads(self) -> list[float | None]: ...
-    def allocate(self, idle: list[bool], load: object) -> _Floats: ...
+    def allocate(self, lock: Any, load: object, idle: list[bool] | None = None) -> _Floats: ...
     def observe(
-        self, successes: object, trials: object, amounts: object, load: object, used: object
-    ) -> _Concerns: ...
-    def try_allocate(self) -> _Floats | None: ...
-    def try_observe(
-        self, successes: object, trials: object, amounts: object, load: object, used: object
-    ) -> _Concerns | None:
-        """These two need no lock. They give None, and change nothing, unless the step is small."""
-
-    def observe_rows(
-        self,
-        jobs: NDArray[np.uint32],
-        successes: _Floats,
-        trials: _Floats,
-        amounts: _Floats,
-        loads: _Floats | None,
-        used: _Floats | None,
-    ) -> _Concerns: ...
+        self, lock: Any, successes: Any, trials: Any, amounts: Any, load: Any, used: Any
+    ) -> None: ...
+    def observe_rows(self, rows: dict[str, Any]) -> None: ...
     def start_turns(self, idle: list[bool], load: object, resume: bool) -> int:
         """The number of the step, for the next three."""
 
     def next_turn(self, step: int) -> tuple[str, float] | None: ...
     def report_turn(
         self, step: int, job: int, success: float, used: float | None, amount: float | None
-    ) -> _Concerns: ...
+    ) -> None: ...
     def end_turns(self, step: int) -> None: ...
     def bounds(self) -> tuple[_Floats, _Floats]: ...
     def curves(self) -> list[list[list[float]]] | None:
@@ -213,38 +213,31 @@ class Live:
 
     def unspent(self) -> float: ...
     def least_budget(self) -> list[float]: ...
-    def explain(self) -> list[tuple[float, float, float, float, float, bool, bool, str | None]]: ...
-    def add_job(self, name: str, own: Sequence[float | None]) -> None: ...
+    def explain(self) -> list[dict[str, Any]]: ...
+    def add_job(self, name: str, own: list[tuple[str, float]]) -> None: ...
     def remove_job(self, name: str) -> None: ...
     def reorder(self, order: list[int]) -> None: ...
-    def set_budget(self, budget: float) -> None: ...
-    def set_job_settings(self, defaults: _Job, jobs: list[_Job]) -> None: ...
+    def set(self, name: str, given: object) -> None: ...
 
 @final
-class Batch:
-    def __new__(cls, version2: tuple[Any, ...] | None, saved: str) -> Batch:
-        """Open a pickle."""
+class LiveBatch:
+    def __new__(cls, settings: Settings, runs: int, numpy: Any) -> LiveBatch: ...
 
-    def __reduce__(self) -> tuple[Any, ...]: ...
+    index: Final[dict[str, int]]
+    settings: Final[Settings]
+    numpy: Final[Any]
+    is_on_vectors: Final[bool]
+
     @staticmethod
-    def start(
-        names: Sequence[str], shared: _Settings, jobs: _Jobs, cutoffs: _Floats | None, runs: int
-    ) -> Batch: ...
-    @property
-    def index(self) -> dict[str, int]: ...
-    def runs(self) -> int: ...
-    def is_on_vectors(self) -> bool: ...
-    def mark_contradicted(self, job: int) -> None: ...
-    def settings(self) -> _Settings: ...
-    def job_settings(self) -> _Jobs: ...
+    def load(text: str, numpy: Any) -> LiveBatch: ...
+    def save(self) -> str: ...
     def allocate(self, idle: list[bool], load: object, amounts: _Floats) -> None: ...
-    def observe_flags(self, flags: NDArray[np.uint8]) -> _Concerns: ...
-    def observe(
-        self, successes: object, trials: object, amounts: object, load: object, used: object
-    ) -> _Concerns: ...
-    def bounds(self) -> tuple[_Floats, _Floats, _Concerns]: ...
-    def set_budget(self, budget: float) -> None: ...
-    def set_job_settings(self, defaults: _Job, jobs: list[_Job]) -> None: ...
+    def observe(self, successes: Any, trials: Any, amounts: Any, load: Any, used: Any) -> None: ...
+    def bounds(self) -> tuple[_Floats, _Floats]: ...
+    def set(self, name: str, given: object) -> None: ...
+
+def upgrade_batch(settings: Settings, text: str, warned: list[int]) -> str: ...
+def warn_of_contradictions(names: list[str]) -> None: ...
 
 @final
 class Keys:

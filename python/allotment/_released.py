@@ -4,6 +4,7 @@ Each path that they name leads to a class of today, or to a bag of attributes, a
 turned into that of `_util.pickling`. `tests/released` has samples of them all.
 """
 
+import json
 import pickle
 import pkgutil
 import sys
@@ -12,8 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from allotment import _core, reference
 from allotment._util.pickling import UPGRADES
+from allotment.problem import Problem
 from allotment.responses import Markov
+from allotment.simulation.environment import Environment
 
 State = dict[str, Any]
 
@@ -29,12 +33,16 @@ class _Bag:
 PATHS: dict[str, Any] = {
     "allocator.Allocator": "allotment:Allocator",
     "contradictions.ModelWarning": "allotment:ModelWarning",
+    "_util.contradictions.ModelWarning": "allotment:ModelWarning",
     "environment.Environment": "allotment:Environment",
     "fitting.Fit": "allotment:Fit",
     "replaying.Replay": "allotment:Replay",
     "result.Record": "allotment:Record",
     "result.Result": "allotment:Result",
     "policies._ByName": dict,
+    "_core.Batch": _Bag,
+    "reference.engines.Batch": _Bag,
+    "reference.engines.Live": _Bag,
     "logs.Log": _Bag,
     "plan.Plan": _Bag,
 }
@@ -84,24 +92,50 @@ def _fit(fit: Any, old: State) -> State:
     return _state({"targets": None, "objective": "total", "_doubts_model": False} | old, log=log)
 
 
+def _in_numpy(engine: Any) -> Any:
+    """What the NumPy backend had learnt, and its last split."""
+    learner = getattr(engine, "run", None) or engine.runs
+    learner.shares = getattr(engine, "shares", 0.0)
+    return reference.stored(learner)
+
+
 def _allocator(allocator: Any, old: tuple[Any, Any]) -> State:
-    return _state({}, engine=old[0], policy=old[1])
+    if isinstance(engine := old[0], str):
+        return _state({}, saved=engine, numpy=None, policy=None)
+    return _state({}, saved=engine.checker, numpy=_in_numpy(engine), policy=old[1])
 
 
 def _batch(batch: Any, pickled: bytes) -> State:
     old = pickle.loads(pickled)
     engine = old.pop("_engine")
-    for job in old.get("_warned", ()):
-        engine.mark_contradicted(job)
+    numpy = _in_numpy(engine) if hasattr(engine, "checker") else None
+    version2, saved = getattr(engine, "checker", engine).arguments
+    if version2:
+        jobs, policy, budget, cutoffs, _, seed = version2
+        problem = Problem(dict(zip(dict(jobs), cutoffs or [1] * len(jobs), strict=True)))
+        settings = _core.Settings(problem._engine, policy, seed, budget=budget, values=dict(jobs))
+        saved = _core.upgrade_batch(settings, saved, list(old["_warned"]))
     own = {name: value for name, value in old.items() if name not in ("_warned", "_steps", "_lock")}
-    return _state(own, engine=engine)
+    return _state(own, saved=saved, numpy=numpy)
 
 
 def _environment(environment: Any, old: tuple[Any, ...]) -> State:
     options, position, late, *later = old
     if isinstance(options, int):  # the first release kept the run, the steps and the regret
         options, position, late = {"run": old[0]}, (old[1], [old[2]], [[]]), []
-    return _state({}, options=options, position=position, late=late, later=later)
+    Environment.__init__(environment, environment.problem, environment.seed, **options)
+    steps, regret, states = position
+    (turn, left), details, seeds = later or ((0, [1.0] * len(regret)), [], [])
+    # The outcomes that had been given out are gone, and so are the turns of a step under way.
+    unknown = np.zeros(len(regret) * len(environment.problem))
+    is_heard, has_used = steps > environment.delay, options.get("used") or environment.problem.turns
+    successes = [unknown] * is_heard + late + [unknown] * (turn > 0)
+    used = [unknown if own is None else own for *_, own in details[not is_heard :]]
+    used = used + [unknown] * (turn > 0) if has_used else [[]] * len(successes)
+    position = {"steps": steps, "turn": turn, "regret": regret, "left": left, "states": states}
+    for name, rows in (("successes", successes), ("used", used)):
+        position[name] = [np.ravel(row).astype(float).tolist() for row in rows]
+    return _state({"_seeds": seeds or [environment.seed]}, position=json.dumps(position))
 
 
 def _episode(episode: Any, old: State) -> State:

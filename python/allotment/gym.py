@@ -103,24 +103,23 @@ class AllotmentEnv(gymnasium.Env[Any, ArrayLike], Pickled):
         if aims_at_rates:
             return observation, before - regret, regret
         successes = observation["successes"] if type(observation) is dict else observation
-        load, trials, _ = environment._details
+        load, trials = map(environment._world.heard, ("load", "trials"))
         if load is None or trials is None:
             return observation, successes @ problem.values / self.trials, regret
         return observation, successes @ (problem.values * load / np.maximum(trials, 1)), regret
 
     def _amounts(self, action: ArrayLike) -> Floats:
-        shares, budget, least = (
-            floats(action, "the action"),
-            self.problem.budget,
-            self.problem._minimum,
-        )
+        shares, budget = floats(action, "the action"), self.problem.budget
         if not np.isfinite(shares).all():
             raise InputError("the action must be finite: give each job a share")
         if self.symmetric:
             shares = (np.clip(shares, -1, 1) + 1) / 2
         if not self.problem.turns:
             shares = shares / np.maximum(1.0, shares.sum(-1, keepdims=True))
-        return shares * budget if least is None else least + shares * max(budget - least.sum(), 0)
+        if "minimum" not in self.problem._features:
+            return shares * budget
+        least = self.problem.minimum
+        return least + shares * max(budget - least.sum(), 0)
 
     def _observe(self, environment: Environment, successes: Any) -> Any:
         """What is not yet known is 0."""
@@ -128,7 +127,9 @@ class AllotmentEnv(gymnasium.Env[Any, ArrayLike], Pickled):
         shape = (jobs,) if environment.runs is None else (environment.runs, jobs)
         if not isinstance(space, gymnasium.spaces.Dict):
             return np.asarray(np.zeros(shape) if successes is None else successes, space.dtype)
-        known = environment._details._asdict() | {"successes": successes, "load": environment.load}
+        known = {name: environment._world.heard(name) for name in space} | {
+            "load": environment.load
+        }
         return {
             name: np.full(shape, 0 if known[name] is None else known[name], own.dtype)
             for name, own in space.items()
@@ -198,7 +199,7 @@ class AllotmentVectorEnv(gymnasium.vector.VectorEnv[Any, ArrayLike, Any], Pickle
             if own is not None or self._generators[row] is None:
                 self._generators[row], _ = gymnasium.utils.seeding.np_random(own)
         environment = self._one._begin(0, self.num_envs)
-        environment._reseed(list(map(_run_seed, self._generators, seed)))
+        environment._begin(list(map(_run_seed, self._generators, seed)))
         return self._one._observe(environment, None), self._info(np.zeros(self.num_envs))
 
     def step(self, actions: ArrayLike) -> tuple[Any, Floats, Flags, Flags, dict[str, Any]]:

@@ -12,7 +12,8 @@ from typing import Any, ClassVar, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allotment._util.checks import MAX_HORIZON, floats, real, whole
+from allotment import _core
+from allotment._util.checks import MAX_HORIZON, flag, floats, real, whole
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.labels import for_every_job, labels_of
 from allotment._util.pickling import Pickled
@@ -70,9 +71,7 @@ class Optimistic(Policy):
                 if len(set(labels)) < len(labels):
                     raise InputError("lower_bounds names a job twice: give each job once")
                 self._set("lower_bounds", dict(zip(map(str, labels), bounds.tolist(), strict=True)))
-        if not isinstance(self.weighted, bool | np.bool_):
-            raise InputTypeError(f"weighted must be True or False, not {self.weighted!r}")
-        self._set("weighted", bool(self.weighted))
+        self._set("weighted", flag(self.weighted, "weighted"))
         if self.delta is not None:
             if not 0 < real(self.delta, "delta") < 1:
                 raise InputError(f"delta must lie between 0 and 1, not {self.delta}")
@@ -242,9 +241,9 @@ class BatchPolicy(Protocol):
 
 
 def resolve(
-    policy: Policy | str, horizon: int | None = None, names: Sequence[str] | None = None
+    policy: Policy | str, horizon: int | None = None, jobs: _core.JobTable | None = None
 ) -> Policy:
-    """Look a name up, give a missing horizon, and put settings by name in the order of `names`."""
+    """Look a name up, give a missing horizon, and put settings by name in the order of `jobs`."""
     if isinstance(policy, str):
         if policy not in POLICIES:
             raise InputError(f"unknown policy {policy!r}: choose from {', '.join(POLICIES)}")
@@ -256,8 +255,8 @@ def resolve(
         )
     if isinstance(policy, Optimistic):
         bounds = policy.lower_bounds
-        if isinstance(bounds, Mapping) and names is not None:
-            bounds = for_every_job(bounds, "lower_bounds", names)
+        if isinstance(bounds, Mapping) and jobs is not None:
+            bounds = for_every_job(bounds, "lower_bounds", list(jobs.index))
         return dataclasses.replace(policy, horizon=policy.horizon or horizon, lower_bounds=bounds)
     return policy
 

@@ -3,35 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Mapping, Sequence, Sized
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from allotment import _core
 from allotment._util import text
-from allotment._util.checks import (
-    MAX_JOBS,
-    Floats,
-    check_amounts,
-    floats,
-    positive,
-    read_only,
-    real,
-    whole,
-)
-from allotment._util.conditions import (
-    check_limits,
-    check_load,
-    check_targets,
-    check_values,
-    require,
-)
+from allotment._util.checks import Floats, check_amounts, flag, floats, read_only, real, whole
 from allotment._util.errors import InputError, InputTypeError
-from allotment._util.labels import ByJob, for_every_job, index_by_name, index_of, labels_of
+from allotment._util.jobs import Column, column_of, named_jobs
+from allotment._util.labels import ByJob, for_every_job, index_of, labels_of
+from allotment._util.loads import table_of_loads
 from allotment._util.pickling import Pickled
 from allotment.io.job_files import read_jobs
 from allotment.plots import problem as plots
@@ -45,39 +30,24 @@ Job: TypeAlias = float | Response | Markov
 _SHOWN_JOBS = 20
 
 
-def numbered_names(jobs: int) -> tuple[str, ...]:
-    return tuple(f"job{job}" for job in range(1, jobs + 1))
-
-
-def check_names(names: Iterable[str]) -> tuple[str, ...]:
-    """Return distinct, non-empty names in their order."""
-    if isinstance(names, str | bytes | set | frozenset) or not isinstance(names, Iterable):
-        raise InputTypeError(f"give the job names in a list, not {names!r:.60}")
-    listed = tuple(names)
-    for name in listed:
-        if not isinstance(name, str):
-            raise InputTypeError(f"a job name must be a string, not {name!r:.60}")
-        if not name.strip():
-            raise InputError("a job name is empty: give each job a name")
-    _check_count(len(listed))
-    if len(set(listed)) < len(listed):
-        repeated = Counter(listed).most_common(1)[0][0]
-        raise InputError(f"the job name {str(repeated)!r} is repeated: give each job its own")
-    return tuple(map(str, listed))
-
-
-def _check_count(jobs: int) -> None:
-    if jobs == 0:
-        raise InputError("there are no jobs: give at least one")
-    if jobs > MAX_JOBS:
-        raise InputError(f"there are {jobs:,} jobs: the limit is {MAX_JOBS:,}")
-
-
-def _labels(cutoffs: Any) -> Iterable[str] | None:
-    """The keys of a mapping, or the labels of a Series or a record if they are strings."""
-    labels = labels_of(cutoffs)
-    named = isinstance(cutoffs, Mapping) or all(isinstance(label, str) for label in labels or ())
-    return labels if named else None
+def _read_jobs(given: Any) -> tuple[_core.JobTable, Floats, dict[int, Response | Markov]]:
+    """The names, the cut-offs, and by their places the jobs for which a cut-off only stands in."""
+    labels, table = labels_of(given), None
+    if isinstance(given, Mapping) or (labels and all(isinstance(own, str) for own in labels)):
+        table = named_jobs(labels or ())
+    elif isinstance(given, Sized) and not isinstance(given, str):  # refused before it is copied
+        table = _core.JobTable(given.size if isinstance(given, np.ndarray) else len(given))
+    jobs, others = list(given.values()) if isinstance(given, Mapping) else given, {}
+    is_mixed = isinstance(jobs, Sequence) or getattr(jobs, "dtype", None) == np.dtype(object)
+    if is_mixed and any(issubclass(kind, Response | Markov) for kind in set(map(type, jobs))):
+        for job, own in enumerate(jobs := list(jobs)):
+            if isinstance(own, Response) and np.array_equal(own.rates, [0, 1]):
+                jobs[job] = own.cutoff
+            elif isinstance(own, Response | Markov):
+                jobs[job], others[job] = 1.0, own
+    if (cutoffs := floats(jobs, "cut-offs")).ndim != 1:
+        raise InputError(f"the cut-offs have shape {cutoffs.shape}: give a flat list, one a job")
+    return table or _core.JobTable(len(cutoffs)), cutoffs, others
 
 
 class Problem(Pickled):
@@ -110,16 +80,16 @@ class Problem(Pickled):
         array([150., 450.])
     """
 
-    _transient = ("_engine", "_budget", "_names", "_cutoffs", "_others", "_values", "_load")
-    _transient += ("_minimum", "_maximum", "_targets", "_objective", "_turns")
-    _values: Floats | None = None
-    _load: Floats | None = None
-    _minimum: Floats | None = None
-    _maximum: Floats | None = None
-    _targets: Floats | None = None
-    _objective = "total"
-    _turns = False
-    _others: Mapping[int, Response | Markov] = {}
+    _transient = ("_engine", "_others", "_load", "_budget", "_count", "_features", "_cache")
+
+    values = Column[Floats]()
+    """What a success of each job is worth."""
+    minimum = Column[Floats]()
+    """The least that each job gets."""
+    maximum = Column[Floats]()
+    """The most that each job can take, or infinity."""
+    targets = Column[Floats | None]()
+    """Each job's target, masked for a job that has none; or None if no job has one."""
 
     def __init__(
         self,
@@ -134,53 +104,17 @@ class Problem(Pickled):
         objective: str = "total",
         turns: bool = False,
     ) -> None:
-        self._budget = positive(budget, "budget")
-        if isinstance(cutoffs, Sized) and not isinstance(cutoffs, str):
-            _check_count(cutoffs.size if isinstance(cutoffs, np.ndarray) else len(cutoffs))
-        labels = _labels(cutoffs)
-        self._names = None if labels is None else check_names(labels)
-        jobs: Any = list(cutoffs.values()) if isinstance(cutoffs, Mapping) else cutoffs
-        if isinstance(jobs, Sequence) or getattr(jobs, "dtype", None) == np.dtype(object):
-            jobs = self._take_out_responses(jobs)
-        self._cutoffs = floats(jobs, "cut-offs").copy()
-        if self._cutoffs.ndim != 1:
-            raise InputError(
-                f"the cut-offs have shape {self._cutoffs.shape}: give a flat list, one for each job"
-            )
-        if not (good := self._cutoffs > 0).all():
-            require(good, "cut-off", self._cutoffs, self.names, "a positive number, or inf")
-        for job, other in self._others.items():
-            self._cutoffs[job] = (other.mix if isinstance(other, Markov) else other).cutoff
-        if values is not None:
-            self._values = check_values(values, self.names)
-        if load is not None:
-            self._load = check_load(load, self.names)
-            if self._load.ndim > 2:
-                raise InputError(f"the load has shape {self._load.shape}: give a row a step")
-        if minimum is not None or maximum is not None:
-            self._minimum, self._maximum = check_limits(minimum, maximum, self.names)
-        if targets is not None:
-            self._targets = check_targets(targets, self.names)
-        if objective not in ("total", "fair"):
-            raise InputError(f"unknown objective {objective!r:.60}: choose 'total' or 'fair'")
-        if not isinstance(turns, bool | np.bool_):
-            raise InputTypeError(f"turns must be True or False, not {turns!r:.60}")
-        self._objective, self._turns = objective, bool(turns)
-        if self._conditions():
-            self._engine  # noqa: B018 - it refuses conditions that do not go together
-
-    def _take_out_responses(self, jobs: Any) -> Any:
-        """Keep the jobs that need more than a cut-off, and give cut-offs with a stand-in there."""
-        if not any(issubclass(kind, Response | Markov) for kind in set(map(type, jobs))):
-            return jobs
-        cutoffs, others = list(jobs), {}
-        for job, given in enumerate(cutoffs):
-            if isinstance(given, Response) and np.array_equal(given.rates, [0, 1]):
-                cutoffs[job] = given.cutoff
-            elif isinstance(given, Response | Markov):
-                cutoffs[job], others[job] = 1.0, given
-        self._others = others
-        return cutoffs
+        jobs, numbers, self._others = _read_jobs(cutoffs)
+        self._budget, self._count = real(budget, "budget"), len(jobs)
+        self._load = None if load is None else read_only(table_of_loads(load, jobs.index))
+        if self._load is not None and self._load.ndim > 2:
+            raise InputError(f"the load has shape {self._load.shape}: give a row a step")
+        others = [(job, own._engine) for job, own in self._others.items()]
+        conditions: Any = self._budget, self._load, objective, flag(turns, "turns")
+        own: Any = {"values": values, "minimum": minimum, "maximum": maximum, "targets": targets}
+        self._engine = _core.Problem(jobs, numbers, others, *conditions, **own)
+        self._features = self._engine.features
+        self._cache: dict[str, Any] = {}
 
     @classmethod
     def read(
@@ -202,19 +136,14 @@ class Problem(Pickled):
     @property
     def names(self) -> tuple[str, ...]:
         """The names of the jobs, in job order."""
-        if self._names is None:
-            self._names = numbered_names(len(self))
-        return self._names
+        names: tuple[str, ...] = self._column("names")
+        return names
 
     @property
     def cutoffs(self) -> Floats:
         """The least amount at which each job has its highest rate."""
-        return read_only(self._cutoffs)
-
-    @property
-    def values(self) -> Floats:
-        """What a success of each job is worth."""
-        return read_only(np.ones(len(self)) if self._values is None else self._values)
+        cutoffs: Floats = self._column("cutoffs")
+        return cutoffs
 
     @property
     def responses(self) -> dict[str, Response | Markov]:
@@ -229,35 +158,17 @@ class Problem(Pickled):
     @property
     def load(self) -> Floats | None:
         """The loads in the shape that they were given, with the jobs in job order."""
-        return None if self._load is None else read_only(self._load)
-
-    @property
-    def minimum(self) -> Floats:
-        """The least that each job gets."""
-        return read_only(np.zeros(len(self)) if self._minimum is None else self._minimum)
-
-    @property
-    def maximum(self) -> Floats:
-        """The most that each job can take, or infinity."""
-        return read_only(np.full(len(self), np.inf) if self._maximum is None else self._maximum)
-
-    @property
-    def targets(self) -> Floats | None:
-        """Each job's target, masked for a job that has none; or None if no job has one."""
-        if self._targets is None:
-            return None
-        targets = read_only(self._targets)
-        return targets if targets.all() else np.ma.masked_equal(targets, 0, copy=False)
+        return self._load
 
     @property
     def objective(self) -> str:
         """What the best split aims at: "total" or "fair"."""
-        return self._objective
+        return "fair" if "objective" in self._features else "total"
 
     @property
     def turns(self) -> bool:
         """Whether the jobs run one after another, each passing on what it does not use."""
-        return self._turns
+        return "turns" in self._features
 
     @property
     def optimal_allocation(self) -> Floats:
@@ -289,12 +200,12 @@ class Problem(Pickled):
             >>> Problem([slow, quick, quick], 10, turns=True).optimal_limit("job1", 10)
             1.0
         """
-        if not self._turns:
+        if not self.turns:
             raise InputError("these jobs do not take turns: give Problem turns=True")
         if not 0 <= (left := real(left, "left")) <= self._budget:
             raise InputError(f"left must be from 0 to the budget of {self._budget:g}, not {left}")
         if isinstance(job, str):
-            job = index_of(job, index_by_name(self.names))
+            job = index_of(job, self._engine.jobs.index)
         return self._engine.best_limit(whole(job, "job", 0, len(self) - 1), left)
 
     def least_budget(self) -> float:
@@ -308,7 +219,7 @@ class Problem(Pickled):
             >>> Problem({"web": 300, "db": 900}, targets=0.9).least_budget()
             1080.0
         """
-        if self._targets is None:
+        if self.targets is None:
             raise InputError("no job has a target: give Problem targets=, such as 0.99")
         return max(self._engine.least_budgets())
 
@@ -323,7 +234,7 @@ class Problem(Pickled):
         array = np.atleast_1d(check_amounts(for_every_job(amounts, "the amounts", self.names)))
         if array.shape[-1] not in (1, len(self)):
             raise InputError(f"the amounts have shape {array.shape}: give one for each job")
-        loads = self._load if load is None else check_load(load, self.names)
+        loads = self._load if load is None else table_of_loads(load, self._engine.jobs.index)
         of_loads = (len(self),) if loads is None else loads.shape
         try:
             shape = np.broadcast_shapes(array.shape, of_loads)
@@ -361,70 +272,72 @@ class Problem(Pickled):
 
     def _response(self, job: int) -> Response:
         """The job's response in the long run."""
-        own = self._others.get(job, self._cutoffs[job])
+        own = self._others.get(job, self.cutoffs[job])
         return own.mix if isinstance(own, Markov) else as_response(own)
 
-    def _with(self, **changes: Any) -> Problem:
-        """The same jobs, with some other arguments."""
-        jobs = dict(zip(self.names, self._cutoffs.tolist(), strict=True)) | self.responses
-        given = {"budget": self._budget, "values": self._values, **self._conditions()}
-        return Problem(jobs, **given | changes)
+    def _column(self, name: str) -> Any:
+        """Each is fetched from the engine once."""
+        if name not in self._cache:
+            if name == "names":
+                self._cache[name] = tuple(self._engine.jobs.index)
+            elif name == "cutoffs":
+                self._cache[name] = read_only(self._engine.cutoffs)
+            else:
+                self._cache[name] = column_of(self._engine.jobs, name)
+        return self._cache[name]
 
-    @cached_property
-    def _engine(self) -> _core.Problem:
-        others = [(job, own._engine) for job, own in self._others.items()]
-        load = None if self._load is None else self._load.ravel()
-        lists = (load, self._minimum, self._maximum, self._targets)
-        conditions = (lists, self._objective == "fair", self._turns)
-        return _core.Problem(self._budget, self._cutoffs, self._values, others, conditions)
+    def _set(self, name: str, given: object) -> NoReturn:
+        raise AttributeError(f"the {name} of a Problem cannot be changed: make a new one")
 
     def _conditions(self) -> dict[str, Any]:
         """The load, limits and aims that are not the default, as `Problem` takes them."""
-        names = ("load", "minimum", "maximum", "targets")
-        given = {n: getattr(self, n) for n in names if getattr(self, f"_{n}") is not None}
-        aims = {"objective": self._objective, "turns": self._turns}
-        return given | {n: aim for n, aim in aims.items() if aim != getattr(Problem, f"_{n}")}
+        return {name: getattr(self, name) for name in self._features}
+
+    def _options(self) -> dict[str, Any]:
+        """All its arguments but the jobs, where they are not the default."""
+        values = {"values": self.values} if np.any(self.values != 1) else {}
+        return {"budget": self._budget, **values, **self._conditions()}
+
+    def _with(self, **changes: Any) -> Problem:
+        """The same jobs, with some other arguments."""
+        jobs = dict(zip(self.names, self.cutoffs.tolist(), strict=True)) | self.responses
+        return Problem(jobs, **self._options() | changes)
 
     def _stored(self) -> dict[str, Any]:
-        jobs = {"names": self._names, "cutoffs": self._cutoffs, "others": dict(self._others)}
-        return jobs | {"budget": self._budget, "values": self._values} | self._conditions()
+        names = self.names if self._engine.jobs.is_named else None
+        return {"names": names, "cutoffs": self.cutoffs, "others": self._others} | self._options()
 
     def _restore(self, names: Any, cutoffs: Any, others: Any, **options: Any) -> None:
         jobs = [others.get(*job) for job in enumerate(cutoffs.tolist())] if others else cutoffs
         Problem.__init__(self, dict(zip(names, jobs, strict=True)) if names else jobs, **options)
 
     def __len__(self) -> int:
-        return len(self._cutoffs)
+        return self._count
 
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Problem)
-            and (self.budget, self.names, self._others)
-            == (other.budget, other.names, other._others)
-            and np.array_equal([self._cutoffs, self.values], [other._cutoffs, other.values])
-            and all(
-                np.array_equal(getattr(self, f"_{name}"), getattr(other, f"_{name}"))
-                for name in self._conditions() | other._conditions()
-            )
-        )
+        def plain(problem: Problem) -> Any:
+            own = {"cutoffs": problem.cutoffs, **problem._options()}.items()
+            return problem.names, problem._others, {n: np.ma.array(v).tolist() for n, v in own}
+
+        return isinstance(other, Problem) and plain(self) == plain(other)
 
     def __hash__(self) -> int:
-        return hash((self._budget, self._cutoffs.tobytes()))
+        return hash((self._budget, self.cutoffs.tobytes()))
 
     def __repr__(self) -> str:
         shown = [
-            f"{name!r}: {self._others.get(job) or format(self._cutoffs[job], 'g')}"
+            f"{name!r}: {self._others.get(job) or format(self.cutoffs[job], 'g')}"
             for job, name in enumerate(self.names[:6])
         ]
         more = f", ... {len(self) - 6:,} more" if len(self) > 6 else ""
-        values = "" if self._values is None else f", values={self._values[:6].tolist()}"
-        rest = "".join(f", {name}={_brief(own)}" for name, own in self._conditions().items())
-        return f"Problem({{{', '.join(shown)}{more}}}, budget={self._budget:g}{values}{rest})"
+        options = ", ".join(f"{name}={_brief(own)}" for name, own in self._options().items())
+        return f"Problem({{{', '.join(shown)}{more}}}, {options})"
 
     def _repr_html_(self) -> str:
         loads = None if self._load is None else np.atleast_2d(self._load).mean(axis=0)
-        columns = {"value": self._values, "mean load": loads, "minimum": self._minimum}
-        columns |= {"maximum": self._maximum, "target": self._targets}
+        own = self._options().get
+        columns = {"value": own("values"), "mean load": loads, "minimum": own("minimum")}
+        columns |= {"maximum": own("maximum"), "target": self.targets}
         given = {name: column for name, column in columns.items() if column is not None}
 
         def row(job: int) -> list[str | float]:
@@ -435,13 +348,13 @@ class Problem(Pickled):
             return [
                 self.names[job],
                 kind,
-                self._cutoffs[job],
+                self.cutoffs[job],
                 self._response(job).rates[-1],
                 *cells,
             ]
 
         header = ["job", "kind", "cut-off", "highest rate", *given]
-        aims = ["shared fairly"] * (self._objective == "fair") + ["in turns"] * self._turns
+        aims = ["shared fairly"] * (self.objective == "fair") + ["in turns"] * self.turns
         caption = ", ".join([f"jobs {len(self):,}, budget {text.number(self._budget)}", *aims])
         rows = [*map(row, range(min(len(self), _SHOWN_JOBS)))]
         if len(self) > _SHOWN_JOBS:
@@ -452,6 +365,8 @@ class Problem(Pickled):
 def _brief(condition: Any) -> str:
     if np.ndim(condition) == 2:
         return f"<{len(condition):,} rows>"
+    if isinstance(condition, float):
+        return f"{condition:g}"
     return repr(condition[:6].tolist() if np.ndim(condition) else condition)
 
 

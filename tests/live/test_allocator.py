@@ -177,7 +177,7 @@ def test_steps_without_the_lock_never_meet_a_call_that_holds_it():
             other.result()
     finally:
         sys.setswitchinterval(interval)
-    (job,) = json.loads(allocator.__getstate__()[0])["state"]["allocator"]["jobs"]
+    (job,) = json.loads(allocator.__getstate__()["stored"]["saved"])["state"]["allocator"]["jobs"]
     assert job["watch"]["reports"] == steps
 
 

@@ -43,6 +43,12 @@ def real(value: Any, name: str) -> float:
         raise InputError(f"{name} is too large") from None
 
 
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputTypeError(f"{name} must be True or False, not {value!r:.60}")
+    return bool(value)
+
+
 def positive(value: Any, name: str) -> float:
     """Return `value` as a float from 1e-100 to 1e100."""
     if not 1e-100 <= (number := real(value, name)) <= 1e100:

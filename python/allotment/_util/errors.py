@@ -1,4 +1,4 @@
-"""The errors that mean bad input. Any other exception from this package is its own fault."""
+"""The errors that mean bad input, and a warning. Any other exception is this package's fault."""
 
 
 class InputError(ValueError):
@@ -27,3 +27,7 @@ class InputTypeError(TypeError):
 
 class MissingExtraError(ImportError):
     """An optional package is not installed."""
+
+
+class ModelWarning(UserWarning):
+    """A job's outcomes contradict the cut-off model. The amounts stay valid, but may be poor."""

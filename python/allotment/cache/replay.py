@@ -18,13 +18,13 @@ from allotment import _core
 from allotment._core import MAX_CAPACITY, MAX_REPLAY_STEPS, MAX_TENANTS
 from allotment._util.checks import Floats, floats, seed_or_draw, whole
 from allotment._util.errors import InputError, InputTypeError
+from allotment._util.jobs import named_jobs
 from allotment._util.pickling import Pickled
 from allotment._util.text import abridged, html_table, table
 from allotment.io import files, frames
 from allotment.io.traces import Source, read_trace, trace_reader
 from allotment.plots.replay import plot_split
 from allotment.policies import Oracle, Policy, resolve, to_json
-from allotment.problem import check_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -192,7 +192,7 @@ def _name(
     if not 1 <= len(sources) <= MAX_TENANTS:
         raise InputError(f"give 1 to {MAX_TENANTS:,} traces, one a tenant, not {len(sources):,}")
     if isinstance(traces, Mapping):
-        return check_names(traces), sources
+        return tuple(named_jobs(traces).index), sources
     names: list[str] = []
     for number, source in enumerate(sources, 1):
         file = Path(source).name if isinstance(source, str | os.PathLike) else ""

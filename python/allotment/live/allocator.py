@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
@@ -10,24 +9,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allotment import _core
+from allotment import _core, reference
 from allotment._util import text
-from allotment._util.checks import Floats, check_backend, real
-from allotment._util.contradictions import warn_of_all
+from allotment._util.checks import Floats, real
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob, index_of
 from allotment._util.least_budget import LeastBudget
 from allotment.io.logs import read_log
 from allotment.live import state_files
 from allotment.live.explanation import Explanation, explanation_of
-from allotment.live.jobs import check_aims, idle_flags, set_up
 from allotment.live.locks import new_lock
-from allotment.live.settings import Settings
+from allotment.live.settings import Settings, set_up
 from allotment.live.turns import Turn, turns_of
 from allotment.plots.curves import Curve, plot_curves
 from allotment.policies import Policy, from_json
-from allotment.problem import Problem, check_names
-from allotment.reference import engines
+from allotment.problem import Problem
 from allotment.responses import Response
 
 if TYPE_CHECKING:
@@ -65,7 +61,7 @@ class Allocator(Settings):
     """
 
     __slots__ = ("_policy",)
-    _engine: _core.Live | engines.Live
+    _engine: _core.Live
 
     def __init__(
         self,
@@ -82,11 +78,11 @@ class Allocator(Settings):
         seed: int | None = None,
         backend: str = "rust",
     ) -> None:
-        in_rust = check_backend(backend) == "rust"
         by_job = {"minimum": minimum, "maximum": maximum, "values": values, "targets": targets}
-        setup = set_up(jobs, policy, by_job, budget, unit, objective, seed)
-        engine = _core.Live(*setup.for_engine())
-        self._adopt(engine if in_rust else engines.Live(setup.in_numpy(), engine), setup.policy)
+        policy, settings, in_numpy = set_up(
+            jobs, policy, 1, seed, backend, budget=budget, unit=unit, objective=objective, **by_job
+        )
+        self._adopt(_core.Live(settings, in_numpy), policy)
 
     @classmethod
     def from_log(
@@ -125,14 +121,13 @@ class Allocator(Settings):
         )
         allocator = cls(rows.names, policy, budget=rows.budget, **options)
         at = rows.latest(getattr(allocator.policy, "memory", None))
-        columns = rows.jobs[at], rows.successes[at], rows.trials[at], rows.amounts[at]
-        loads, usages = (None if own is None else own[at] for own in (rows.loads, rows.used))
-        warn_of_all(allocator._engine.observe_rows(*columns, loads, usages), stacklevel=2)
+        columns = {n: own[at] for n, own in vars(rows).items() if isinstance(own, np.ndarray)}
+        allocator._engine.observe_rows(vars(rows) | columns)
         return allocator
 
-    def _adopt(self, engine: _core.Live | engines.Live, policy: Policy | None = None) -> None:
+    def _adopt(self, engine: _core.Live, policy: Policy | None = None) -> None:
         self._engine, self._lock = engine, new_lock()
-        self._policy = policy or from_json(engine.settings()[0])
+        self._policy = policy or from_json(engine.settings.policy)
 
     def allocate(self, *, idle: Iterable[str] | None = None, load: ByJob | None = None) -> Floats:
         """Start a step, and return its amounts in job order, in the budget's units.
@@ -143,10 +138,10 @@ class Allocator(Settings):
                 taken to depend on its amount over its load. A job that is left out keeps its last
                 load, and one with load 0 gets its minimum.
         """
-        if idle is None and load is None and (amounts := self._engine.try_allocate()) is not None:
-            return amounts
+        if idle is None:
+            return self._engine.allocate(self._lock, load)
         with self._lock:
-            return self._engine.allocate(idle_flags(idle, self._engine.index), load)
+            return self._engine.allocate(self._lock, load, self._idle(idle))
 
     def allocate_by_name(
         self, *, idle: Iterable[str] | None = None, load: ByJob | None = None
@@ -178,11 +173,7 @@ class Allocator(Settings):
             used: What a single trial used, such as its time or its peak memory, where known. A
                 failure that used less than its amount would not have been helped by more.
         """
-        if (concerns := self._engine.try_observe(successes, trials, amounts, load, used)) is None:
-            with self._lock:
-                concerns = self._engine.observe(successes, trials, amounts, load, used)
-        if concerns:
-            warn_of_all(concerns, stacklevel=2)
+        self._engine.observe(self._lock, successes, trials, amounts, load, used)
 
     def turns(
         self, *, idle: Iterable[str] | None = None, load: ByJob | None = None, resume: bool = True
@@ -208,9 +199,7 @@ class Allocator(Settings):
             test 45.0
         """
         with self._lock:
-            if not isinstance(self._engine, _core.Live):
-                engines.refuse()
-            step = self._engine.start_turns(idle_flags(idle, self._engine.index), load, resume)
+            step = self._engine.start_turns(self._idle(idle), load, resume)
             return turns_of(self._engine, self._lock, step)
 
     def add_job(
@@ -223,17 +212,14 @@ class Allocator(Settings):
         target: float | None = None,
     ) -> None:
         """Append a job. Unless given its own, it has any limit or target that was set for all."""
-        if target is not None:
-            check_aims(self._policy.name)
-        given = {"minimum": minimum, "maximum": maximum, "value": value, "target": target}
-        own = [None if number is None else real(number, what) for what, number in given.items()]
+        given = {"minimum": minimum, "maximum": maximum, "values": value, "targets": target}
+        own = [(n, real(x, n.removesuffix("s"))) for n, x in given.items() if x is not None]
         with self._lock:
-            self._engine.add_job(check_names([name])[0], own)
+            self._engine.add_job(name, own)
 
     def remove_job(self, name: str) -> None:
         """Forget a job. Those after it move up one place."""
         with self._lock:
-            index_of(name, self._engine.index)
             self._engine.remove_job(name)
 
     def _reorder(self, names: Iterable[str]) -> None:
@@ -255,8 +241,7 @@ class Allocator(Settings):
     @property
     def seed(self) -> int:
         """The seed that was given or drawn."""
-        with self._lock:
-            return self._engine.settings()[2]
+        return self._settings.seed
 
     @property
     def lower(self) -> Floats:
@@ -311,16 +296,9 @@ class Allocator(Settings):
                 for name, curve in self.curves().items()
             }
             loads = [1.0 if load is None else load for load in self._engine.loads()]
-            problem = Problem(
-                responses,
-                self.budget,
-                values=self.values,
-                load=loads if self._has_load() else None,
-                minimum=self.minimum,
-                maximum=self.maximum,
-                targets=self.targets,
-                objective=self.objective,
-            )
+            names = ("budget", "values", "minimum", "maximum", "targets", "objective")
+            options = {name: getattr(self, name) for name in names}
+            problem = Problem(responses, load=loads if self._has_load() else None, **options)
         return problem.plot_budget(ax, budgets, **style)
 
     def _has_load(self) -> bool:
@@ -330,26 +308,23 @@ class Allocator(Settings):
         """Write the whole state as JSON, atomically. `load` continues from it bit for bit."""
         # The lock covers the write too, or an older state could replace a newer one.
         with self._lock:
-            state_files.write_atomically(path, self._engine.save())
+            state_files.write_atomically(path, self._engine.save(whole=True))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Allocator:
         """Read what `save` wrote. A truncated, edited or newer file is refused."""
         allocator = cls.__new__(cls)
         try:
-            allocator._adopt(_core.Live.load(state_files.read(path)))
+            allocator._adopt(_core.Live.load(state_files.read(path), None))
         except ValueError as error:
             raise InputError(f"{path} cannot be loaded: {error}") from None
         return allocator
 
     def _stored(self) -> dict[str, Any]:
-        with self._lock:
-            if isinstance(self._engine, engines.Live):
-                return {"engine": copy.deepcopy(self._engine), "policy": self._policy}
-            return {"engine": self._engine.save(), "policy": None}
+        return super()._stored() | {"policy": self._policy}
 
-    def _restore(self, engine: str | engines.Live, policy: Policy | None) -> None:
-        self._adopt(_core.Live.load(engine.encode()) if isinstance(engine, str) else engine, policy)
+    def _restore(self, saved: str, numpy: Any, policy: Policy | None) -> None:
+        self._adopt(_core.Live.load(saved.encode(), reference.restored(numpy)), policy)
 
     def __repr__(self) -> str:
         with self._lock:

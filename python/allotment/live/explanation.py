@@ -97,9 +97,8 @@ class Explanation(list[JobExplanation], Pickled):
 def explanation_of(engine: Any) -> Explanation:
     """Ask an allocator's engine, whose lock is held."""
     explanation = Explanation()
-    columns = engine.index, engine.explain(), engine.loads(), engine.job_settings()[1]
-    for name, (*fields, standing), load, (*_, target) in zip(*columns, strict=True):
-        explanation.append(job := JobExplanation(name, *fields))
-        job.load, job.target, job.standing = load, target, standing
+    for row in engine.explain():
+        explanation.append(job := JobExplanation(*map(row.pop, _Fields._fields)))
+        vars(job).update(row)
     explanation.unspent = engine.unspent()
     return explanation

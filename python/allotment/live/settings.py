@@ -1,107 +1,118 @@
-"""The settings that both allocators let you read and change."""
+"""The settings that both allocators take, and let you read and change."""
 
 from __future__ import annotations
 
-import json
-from typing import TYPE_CHECKING, Any
+import numbers
+import threading
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-import numpy as np
-
-from allotment._util.checks import Floats, read_only, real
-from allotment._util.labels import ByJob
+from allotment import _core, reference
+from allotment._util.checks import MAX_JOBS, Floats, check_backend, real, seed_or_draw, whole
+from allotment._util.errors import InputTypeError
+from allotment._util.jobs import Column, column_of, named_jobs
+from allotment._util.labels import index_of
+from allotment._util.memory import check_memory
 from allotment._util.pickling import Pickled
-from allotment.live.jobs import check_aims, columns_of, read_column, rows_of
+from allotment.policies import Policy, bytes_a_job, resolve, to_json
+from allotment.problem import Problem
+from allotment.reference.fill import Greedy
 
-if TYPE_CHECKING:
-    import threading
+
+def set_up(
+    jobs: int | Iterable[str] | Problem,
+    policy: Policy | str,
+    runs: int,
+    seed: int | None,
+    backend: str,
+    **options: Any,
+) -> tuple[Policy, _core.Settings, Greedy | None]:
+    """The policy, the checked settings, and the runs of the NumPy backend if that is asked for."""
+    if isinstance(jobs, Problem):
+        table = jobs._engine.jobs
+    elif isinstance(jobs, Mapping):
+        raise InputTypeError("give the job names in a list, or their cut-offs in a Problem")
+    elif isinstance(jobs, numbers.Real):
+        table = _core.JobTable(whole(jobs, "the number of jobs", 1, MAX_JOBS))
+    else:
+        table = named_jobs(jobs)  # type: ignore[arg-type]
+    count, in_numpy = len(table), check_backend(backend) == "python"
+    check_memory(
+        count * 900 + runs * (count + 32 * (count > 128)) * bytes_a_job(resolve(policy)),
+        f"{count:,} jobs" + f" in {runs:,} runs" * (runs > 1),
+        "ask for fewer",
+    )
+    policy, seed = resolve(policy, None, table), seed_or_draw(seed)
+    options |= {n: real(options[n], n) for n in ("budget", "unit") if options[n] is not None}
+    source = jobs._engine if isinstance(jobs, Problem) else table
+    settings = _core.Settings(source, to_json(policy), seed, **options)
+    if not in_numpy:
+        return policy, settings, None
+    known = settings.jobs.column("values"), settings.budget, settings.cutoffs
+    return policy, settings, reference.start(policy, *known, seed, range(runs))
 
 
 class Settings(Pickled):
-    """Properties over an engine. A change keeps all that was learnt, and holds from the next step.
+    """Attributes over an engine. A change keeps all that was learnt, and holds from the next step.
 
     Assigning takes what the constructor does, and replaces the whole setting: a job that a mapping
     leaves out goes back to the default.
     """
 
     __slots__ = ("__weakref__", "_engine", "_lock")
-    _engine: Any
+    _engine: _core.Live | _core.LiveBatch
     _lock: threading.RLock
+
+    minimum = Column[Floats]()
+    """The least that each job gets. Assign to change it."""
+    maximum = Column[Floats]()
+    """The most that each job gets; inf where there is no limit. Assign to change it."""
+    values = Column[Floats]()
+    """What a success of each job is worth. Assign to change it."""
+    targets = Column[Floats | None]()
+    """Each job's target, masked for a job that has none; or None. Assign to change them."""
 
     @property
     def budget(self) -> float:
         """What is shared in each step. Assign to change it; all that was learnt is kept."""
-        with self._lock:
-            return float(self._engine.settings()[1])
+        return self._settings.budget
 
     @budget.setter
     def budget(self, budget: float) -> None:
-        with self._lock:
-            self._engine.set_budget(real(budget, "budget"))
+        self._set("budget", real(budget, "budget"))
 
     @property
     def unit(self) -> float | None:
         """Amounts are whole multiples of this. It cannot be changed."""
-        with self._lock:
-            unit: float | None = self._engine.settings()[3]
-        return unit
+        return self._settings.unit
 
     @property
     def objective(self) -> str:
         """What the split aims at: "total" or "fair". It cannot be changed."""
-        with self._lock:
-            return "fair" if self._engine.settings()[4] else "total"
+        return self._settings.objective
 
     @property
-    def minimum(self) -> Floats:
-        """The least that each job gets. Assign to change it."""
-        return read_only(np.array(self._column("minimum")))
-
-    @minimum.setter
-    def minimum(self, minimum: ByJob | None) -> None:
-        self._set_column("minimum", minimum)
-
-    @property
-    def maximum(self) -> Floats:
-        """The most that each job gets; inf where there is no limit. Assign to change it."""
-        return read_only(np.array(self._column("maximum")))
-
-    @maximum.setter
-    def maximum(self, maximum: ByJob | None) -> None:
-        self._set_column("maximum", maximum)
-
-    @property
-    def values(self) -> Floats:
-        """What a success of each job is worth. Assign to change it."""
-        return read_only(np.array(self._column("values")))
-
-    @values.setter
-    def values(self, values: ByJob | None) -> None:
-        self._set_column("values", values)
-
-    @property
-    def targets(self) -> Floats | None:
-        """Each job's target, masked for a job that has none; or None. Assign to change them."""
-        targets = read_only(np.array([own or 0.0 for own in self._column("targets")]))
-        if not targets.any():
-            return None
-        return targets if targets.all() else np.ma.masked_equal(targets, 0, copy=False)
-
-    @targets.setter
-    def targets(self, targets: ByJob | None) -> None:
-        if targets is not None:
-            check_aims(self._policy_name())
-        self._set_column("targets", targets)
-
-    def _policy_name(self) -> str:
+    def _settings(self) -> _core.Settings:
         with self._lock:
-            return str(json.loads(self._engine.settings()[0])["name"])
+            return self._engine.settings
 
-    def _column(self, what: str) -> list[Any]:
-        with self._lock:
-            return columns_of(self._engine.job_settings())[what].each
+    def _column(self, name: str) -> Floats | None:
+        return column_of(self._settings.jobs, name)
 
-    def _set_column(self, what: str, given: ByJob | None) -> None:
+    def _set(self, name: str, given: Any) -> None:
         with self._lock:
-            column = read_column(what, given, list(self._engine.index))
-            columns = columns_of(self._engine.job_settings()) | {what: column}
-            self._engine.set_job_settings(*rows_of(columns))
+            self._engine.set(name, given)
+
+    def _idle(self, idle: Iterable[str] | None) -> list[bool]:
+        """A flag for each job, or none if no job is idle."""
+        if idle is None:
+            return []
+        if hasattr(idle, "keys") or not isinstance(idle, Iterable):
+            raise InputTypeError(f"idle must be a list of job names, not {idle!r:.60}")
+        index = self._engine.index
+        jobs = {index_of(name, index) for name in ([idle] if isinstance(idle, str) else idle)}
+        return [job in jobs for job in range(len(index))] if jobs else []
+
+    def _stored(self) -> dict[str, Any]:
+        with self._lock:
+            return {"saved": self._engine.save(), "numpy": reference.stored(self._engine.numpy)}

@@ -9,7 +9,6 @@ import numpy as np
 
 from allotment._util import text
 from allotment._util.checks import real
-from allotment._util.contradictions import warn_of_all
 from allotment._util.labels import index_of
 
 if TYPE_CHECKING:
@@ -56,8 +55,7 @@ class Turn:
         amount = None if amount is None else real(amount, "amount")
         with self._lock:
             job = index_of(self._job, self._engine.index)
-            concerns = self._engine.report_turn(self._step, job, outcome, used, amount)
-        warn_of_all(concerns, stacklevel=2)
+            self._engine.report_turn(self._step, job, outcome, used, amount)
 
     def __repr__(self) -> str:
         return f"Turn(job={self._job!r}, amount={text.number(self._amount)})"

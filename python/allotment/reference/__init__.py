@@ -5,9 +5,11 @@ Every array has a row a run and a column a job, and the budget is 1.
 
 from __future__ import annotations
 
-from typing import Protocol
+import copy
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from allotment import policies
 from allotment._util.checks import Floats
@@ -16,14 +18,6 @@ from allotment.reference.adaptive import Adaptive
 from allotment.reference.anytime import Anytime
 from allotment.reference.fill import Greedy, fill
 from allotment.reference.optimistic import Optimistic
-
-
-class Runs(Protocol):
-    """Several runs that step together."""
-
-    def allocate(self) -> Floats: ...
-    def observe(self, amounts: Floats, successes: Floats, trials: Floats | float) -> None: ...
-    def bounds(self) -> tuple[Floats, Floats]: ...
 
 
 class Fixed(Greedy):
@@ -51,19 +45,18 @@ class Fixed(Greedy):
 
 def start(
     policy: policies.Policy,
-    jobs: int,
+    values: Floats,
     budget: float,
-    cutoffs: Floats | None,
+    cutoffs: ArrayLike | None,
     seed: int,
     runs: range,
-    values: Floats | None = None,
     best: Floats | None = None,
 ) -> Greedy:
     """Begin the given runs. The settings must have passed the engine's checks.
 
     The oracle plays `best`, in the budget's units, if it is given, and else fills the cut-offs.
     """
-    shape = (len(runs), jobs)
+    shape = (len(runs), jobs := len(values))
     learner: Greedy
     match policy:
         case policies.Optimistic(horizon, lower_bounds, weighted, delta):
@@ -76,7 +69,7 @@ def start(
         case policies.Equal():
             learner = Fixed(shape, None)
         case policies.Oracle() if cutoffs is not None:
-            learner = Fixed(shape, cutoffs / budget)
+            learner = Fixed(shape, np.divide(cutoffs, budget))
             learner.best = None if best is None else best / budget
         case _:
             raise InputError(
@@ -84,7 +77,20 @@ def start(
                 "the policies optimistic, unweighted, anytime, adaptive (without a memory), equal "
                 "and oracle"
             )
-    if values is not None and values.max() > 0:
+    if values.max() > 0:
         with np.errstate(divide="ignore", over="ignore"):  # a job that is worth nothing comes last
             learner.prices = np.minimum(values.max() / values, 1e100)
+    return learner
+
+
+def stored(learner: Greedy | None) -> tuple[str, dict[str, Any]] | None:
+    """The name of its class and its attributes, for a pickle."""
+    return None if learner is None else (type(learner).__name__, copy.deepcopy(vars(learner)))
+
+
+def restored(state: tuple[str, dict[str, Any]] | None) -> Greedy | None:
+    if state is None:
+        return None
+    learner: Greedy = object.__new__(globals()[state[0]])
+    vars(learner).update(state[1])
     return learner

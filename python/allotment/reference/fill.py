@@ -31,19 +31,24 @@ class Greedy(ABC):
     """A policy that fills jobs in ascending order of need over value."""
 
     prices: Floats | float = 1.0  # the greatest value over each job's own
+    shares: Floats | float = 0.0  # the last split
     unanswered: Flags | np.bool_ = np.False_  # funded in the last step, and not heard from since
 
     def rank(self, needs: Floats) -> Floats:
         return needs * self.prices
 
     def allocate(self) -> Floats:
-        amounts = self.split()
+        self.shares = amounts = self.split()
         self.unanswered = amounts > 0
         return amounts
 
-    def observe(self, amounts: Floats, successes: Floats, trials: Floats | float) -> None:
+    def latest(self) -> Floats:
+        """The last split, the lower bounds and the upper bounds, one above the other."""
+        return np.array(np.broadcast_arrays(self.shares, *self.bounds()), order="C")
+
+    def observe(self, successes: Floats, amounts: Floats, trials: Floats | float) -> None:
         self.unanswered = self.unanswered & np.equal(trials, 0)
-        self.learn(amounts * np.greater(trials, 0), successes, trials)
+        self.learn(amounts * np.greater(trials, 0), successes.astype(float), trials)
 
     @abstractmethod
     def split(self) -> Floats:

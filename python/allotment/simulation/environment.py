@@ -2,35 +2,19 @@
 
 from __future__ import annotations
 
-from collections import deque
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from allotment import _core
-from allotment._util.checks import (
-    MAX_HORIZON,
-    MAX_RUNS,
-    MAX_TRIALS,
-    Floats,
-    floats,
-    seed_or_draw,
-    whole,
-)
+from allotment._util.checks import MAX_HORIZON, MAX_RUNS, MAX_TRIALS, Floats, seed_or_draw, whole
 from allotment._util.errors import InputError
-from allotment._util.labels import ByJob, for_every_job
+from allotment._util.labels import ByJob
 from allotment._util.memory import check_memory
 from allotment._util.pickling import Pickled
 from allotment.problem import Problem, check_problem
-
-
-class _Details(NamedTuple):
-    """What is known of a step beside its successes."""
-
-    load: Floats | None = None
-    trials: NDArray[np.int64] | None = None
-    used: Floats | None = None
 
 
 class Environment(Pickled):
@@ -54,7 +38,7 @@ class Environment(Pickled):
         (array([10,  5]), array([20.,  0.]))
     """
 
-    _transient = ("_engine", "_late", "_late_details", "_details")
+    _transient = ("_world",)
 
     def __init__(
         self,
@@ -72,21 +56,17 @@ class Environment(Pickled):
         self.runs = None if runs is None else whole(runs, "runs", 1, MAX_RUNS)
         self.delay = whole(delay, "delay", 0, MAX_HORIZON)
         self.trials = whole(trials, "trials", 1, MAX_TRIALS)
-        size = (self.runs or 1) * (400 + 48 * len(problem))
-        check_memory(
-            size, f"{self.runs or 1:,} runs of {len(problem):,} jobs", "ask for fewer runs"
-        )
+        count, jobs = self.runs or 1, len(problem)
+        size = count * (400 + 64 * jobs)
+        check_memory(size, f"{count:,} runs of {jobs:,} jobs", "ask for fewer runs")
         self._tells_used = bool(used)
-        self._engine = _core.Stepper(
-            problem._engine, self.seed, self.run, self.runs, self.trials, self._tells_used
-        )
-        self._budget = problem.budget
-        # Only a step that has more to tell than its successes pays for keeping it.
-        self._detailed = self._tells_used or problem.turns or problem.load is not None
-        self._late: deque[NDArray[Any]] = deque()
-        self._late_details: deque[_Details] = deque()
-        self._details = _Details()
-        self._seeds: list[int] = []
+        self._begin([self.seed])
+
+    def _begin(self, seeds: Sequence[int]) -> None:
+        """With a seed for each run, each is the first of its own."""
+        heard = SimpleNamespace(delay=self.delay, trials=self.trials, used=self._tells_used)
+        self._seeds, runs = list(seeds), (self.run, self.runs)
+        self._world = _core.World(self.problem._engine, heard, seeds, *runs, self.problem.budget)
 
     def step(self, amounts: ByJob) -> Any:
         """Play one amount a job, in the budget's units.
@@ -99,19 +79,7 @@ class Environment(Pickled):
             An array of which jobs succeeded, or with `trials` or a load of how often. With `delay`
                 these are the outcomes of that many steps ago, and None until there are some.
         """
-        coming = (self.load, self._engine.trials()) if self._detailed else None
-        successes = self._engine.play(amounts, self._budget)
-        if successes is None:
-            amounts = for_every_job(amounts, "the amounts", self.problem.names)
-            successes = self._engine.play(floats(amounts, "the amounts"), self._budget)
-        if coming:
-            self._late_details.append(_Details(*coming, self._engine.used(self._budget)))
-            if len(self._late_details) > self.delay:
-                self._details = self._late_details.popleft()
-        if not self.delay:
-            return successes
-        self._late.append(successes)
-        return self._late.popleft() if len(self._late) > self.delay else None
+        return self._world.step(amounts)
 
     def take_turn(self, limit: ArrayLike) -> tuple[Any, Any]:
         """Run the job whose `turn` it is, within a limit that is cut to what is `left`.
@@ -126,35 +94,28 @@ class Environment(Pickled):
         """
         if self.delay:
             raise InputError("a turn's outcome comes at once: leave out delay, or use step()")
-        limits = floats(limit, "the limit")
-        if limits.shape not in ((), (self.runs,)):
-            raise InputError(f"the limit has shape {limits.shape}: give one, or one for each run")
-        finished, used = self._engine.take_turn(np.full(self.runs or 1, limits), self._budget)
-        return (finished[0].item(), used[0].item()) if self.runs is None else (finished, used)
+        return self._world.take_turn(limit)
 
     @property
     def turn(self) -> str:
         """The job whose turn is next."""
-        return self.problem.names[self._engine.turn()[0]]
+        return self.problem.names[self._world.turn]
 
     @property
     def left(self) -> Any:
         """What is left of the budget for that turn: a float, or with `runs` an array."""
-        left = np.multiply(self._engine.turn()[1], self._budget)
-        return float(left[0]) if self.runs is None else left
+        return self._world.left
 
     @property
     def load(self) -> Floats | None:
         """Each job's load in the coming step, if the problem has a load."""
-        if (load := self.problem.load) is None or load.ndim == 1:
-            return load
-        row: Floats = load[self._engine.steps() % len(load)]
-        return row
+        return self._world.load
 
     @property
     def used(self) -> Floats | None:
         """What each job used, in the step whose outcomes `step` gave last."""
-        return self._details.used
+        used: Floats | None = self._world.heard("used")
+        return used
 
     @property
     def feedback(self) -> dict[str, Any]:
@@ -162,39 +123,19 @@ class Environment(Pickled):
 
         It has `trials`, and where they apply `used` and, for late outcomes, the `load` of the time.
         """
-        load, trials, used = self._details
-        known = {"trials": self.trials if load is None else trials, "used": used}
-        known["load"] = load if self.delay else None
+        heard, trials = self._world.heard, self._world.heard("trials")
+        known = {"trials": self.trials if trials is None else trials, "used": heard("used")}
+        known["load"] = heard("load") if self.delay else None
         return {name: value for name, value in known.items() if value is not None}
 
     @property
     def regret(self) -> Any:
         """The regret of all steps so far: a float, or with `runs` an array of each run's."""
-        regret = self._engine.regret()
-        return float(regret[0]) if self.runs is None else regret
-
-    def _reseed(self, seeds: list[int]) -> None:
-        """Make each run the first one of its own seed, before any step."""
-        self._seeds = seeds
-        self._engine.reseed(seeds)
+        return self._world.regret
 
     def _stored(self) -> dict[str, Any]:
-        options = {name: getattr(self, name) for name in ("run", "runs", "delay", "trials")}
-        details = [tuple(own) for own in (self._details, *self._late_details)]
-        return {
-            "options": options | {"used": self._tells_used},
-            "position": self._engine.position(),
-            "late": list(self._late),
-            "later": (self._engine.turn(), details, self._seeds),
-        }
+        return {"position": self._world.save()}
 
-    def _restore(self, options: Any, position: Any, late: Any, later: Any) -> None:
-        Environment.__init__(self, self.problem, self.seed, **options)
-        if later:  # which the second release lacks
-            turn, details, seeds = later
-            self._reseed(seeds)
-            self._engine.resume_turn(turn)
-            self._late_details.extend(_Details(*own) for own in details)
-            self._details = self._late_details.popleft()
-        self._engine.resume(position)
-        self._late.extend(late)
+    def _restore(self, position: str) -> None:
+        self._begin(self._seeds)
+        self._world.restore(position)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,15 +17,15 @@ from allotment._util.checks import (
     MAX_TRIALS,
     Floats,
     check_backend,
+    flag,
     floats,
     whole,
 )
-from allotment._util.errors import InputError, InputTypeError
+from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
 from allotment.policies import (
     BatchPolicy,
     CustomPolicy,
-    Optimistic,
     Policy,
     bytes_a_job,
     name_of,
@@ -32,14 +33,14 @@ from allotment.policies import (
     to_json,
 )
 from allotment.problem import Problem, check_problem
-from allotment.simulation.custom import CustomRuns
 from allotment.simulation.record import Record
-from allotment.simulation.stepping import Stepping
+from allotment.simulation.stepping import Stepping, Teller
 
 AnyPolicy: TypeAlias = Policy | CustomPolicy | BatchPolicy | str
 
 MAX_THREADS = 1024
 MAX_CHECKPOINTS = 10_000_000
+_STEPS_A_REPORT = 64
 
 # Ten to a decade, so that each power of ten is one.
 _CHECKPOINTS = np.unique(np.round(10 ** (np.arange(12 * 10 + 1) / 10)).astype(np.int64))
@@ -72,12 +73,6 @@ def run_numbers(first_run: int, runs: int) -> range:
     runs = whole(runs, "runs", 1, MAX_RUNS)
     first_run = whole(first_run, "first_run", 0, MAX_RUNS - runs)
     return range(first_run, first_run + runs)
-
-
-def check_flag(flag: bool, name: str) -> bool:
-    if not isinstance(flag, bool | np.bool_):
-        raise InputTypeError(f"{name} must be True or False, not {flag!r:.60}")
-    return bool(flag)
 
 
 def _checked_checkpoints(checkpoints: ArrayLike) -> tuple[int, ...]:
@@ -133,10 +128,9 @@ class Request:
             raise InputError(f"the checkpoint {steps[-1]:,} is past the horizon of {horizon:,}")
         runs, threads = len(numbers), whole(threads, "threads", 1, MAX_THREADS)
         delay = whole(delay, "delay", 0, MAX_HORIZON)
-        trials, used = whole(trials, "trials", 1, MAX_TRIALS), check_flag(used, "used")
+        trials, used = whole(trials, "trials", 1, MAX_TRIALS), flag(used, "used")
         if not isinstance(policy, CustomPolicy | BatchPolicy):
-            by_name = isinstance(getattr(policy, "lower_bounds", None), dict)
-            policy = resolve(policy, horizon, problems[0].names if by_name else None)
+            policy = resolve(policy, horizon, problems[0]._engine.jobs)
         settings = (horizon, runs, seed, threads, check_backend(backend), delay, trials)
         request = cls(tuple(problems), policy, *settings, used, numbers.start, steps)
 
@@ -148,13 +142,14 @@ class Request:
             f"{runs:,} runs of {jobs:,} jobs" + f" with a delay of {delay:,}" * (delay > 0),
             "ask for fewer runs, and go on with first_run=",
         )
-        if isinstance(policy, Policy):
-            request._simulator(policy)
-            if backend == "python":
-                request._start_reference(policy, range(0))
-        else:
-            request._stepper(0, 0)
+        if request._simulator is None:
+            request._world(range(0))
+        elif backend == "python":
+            request._start(range(0))
         return request
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: own for name, own in vars(self).items() if name != "_simulator"}
 
     @property
     def problem(self) -> Problem:
@@ -175,22 +170,22 @@ class Request:
         """`progress` gets the steps done so far, summed over the problems and these runs."""
         steps, jobs, count = self.steps.tolist(), len(self.problem), len(runs) * len(self.problems)
         tables = Tables(*(np.zeros((count, n)) for n in (len(steps), jobs, jobs, jobs)))
-        if self.backend == "rust" and isinstance(self.policy, Policy):
-            self._simulator(self.policy).run(runs.start, steps, self.threads, tables, progress)
+        if self.backend == "rust" and self._simulator:
+            self._simulator.run(runs.start, steps, self.threads, tables, progress)
             return tables
 
-        columns = {step: column for column, step in enumerate(steps)}
-        together = len(runs) if isinstance(self.policy, Policy | BatchPolicy) else 1
+        together = len(runs) if self._is_batched else 1
         for first in range(0, len(runs), together):
             rows = slice(first, first + together)
             stepping = self._start(runs[rows])
-            for step, played in zip(range(1, self.horizon + 1), stepping, strict=False):
-                if step in columns:
-                    tables.regret[rows, columns[step]] = stepping.stepper.regret()
-                    tables.amounts[rows] = played.amounts / stepping.units
-                if progress and step % 64 == 0:
-                    progress(first * self.horizon + together * step)
-            tables.lower[rows], tables.upper[rows] = stepping.learner.bounds()
+            for column, checkpoint in enumerate(steps):
+                while (done := stepping.world.steps) < checkpoint:
+                    if progress and done % _STEPS_A_REPORT == 0:
+                        progress(first * self.horizon + together * done)
+                    stepping.play(min(checkpoint - done, _STEPS_A_REPORT - done % _STEPS_A_REPORT))
+                tables.regret[rows, column] = stepping.world.regret
+            for table, last in zip(tables[1:], self._last(stepping), strict=True):
+                table[rows] = last
         return tables
 
     def record(self, run: int) -> Record:
@@ -200,84 +195,74 @@ class Request:
             f"a record of {shape[0]:,} steps and {shape[1]:,} jobs",
             "record a shorter simulation",
         )
-        amounts, successes, lower, upper = by_job = tuple(np.zeros(shape) for _ in range(4))
-        regret, used = (
-            np.zeros(self.horizon),
-            np.zeros(shape) if self.used or problem.turns else None,
-        )
-        if self.backend == "rust" and isinstance(self.policy, Policy):
-            self._simulator(self.policy).record(
-                run, (amounts, successes, lower, upper), regret, used
-            )
+        tables = Tables(np.zeros((self.horizon, 1)), *np.zeros((3, *shape)))
+        successes, used = np.zeros(shape), np.zeros(shape) if self.used or problem.turns else None
+        if self.backend == "rust" and self._simulator:
+            self._simulator.record(run, tables, successes, used)
         else:
             # The runs of a batch policy share their random numbers, so all are played again.
             runs = self.numbers if isinstance(self.policy, BatchPolicy) else range(run, run + 1)
             stepping, row = self._start(runs), runs.index(run)
-            for step, played in zip(range(self.horizon), stepping, strict=False):
-                rows = (
-                    played.amounts / stepping.units,
-                    played.successes,
-                    *stepping.learner.bounds(),
-                )
-                for table, values in zip(by_job, rows, strict=True):
-                    table[step] = np.atleast_2d(values)[row]
-                regret[step] = stepping.stepper.regret()[row]
-                if used is not None and played.used is not None:
-                    used[step] = np.atleast_2d(played.used)[row] / stepping.units
-        Tables(regret, amounts, lower, upper).to_units(problem.budget)
+            for step in range(self.horizon):
+                stepping.play(1)
+                world = stepping.world
+                rows = (np.reshape(world.regret, (-1, 1)), *self._last(stepping))
+                filled = [*zip(tables, rows, strict=True), (successes, world.last("successes"))]
+                filled += [] if used is None else [(used, world.last("used") / self._units)]
+                for table, cells in filled:
+                    table[step] = np.broadcast_to(cells, (len(runs), table.shape[1]))[row]
+        tables.to_units(problem.budget)
         outcomes = successes.astype(bool if self.trials == 1 and problem.load is None else np.int64)
         used = None if used is None else used * problem.budget
-        return Record(problem, amounts, outcomes, lower, upper, regret, used)
+        return Record(problem, tables.amounts, outcomes, *tables[2:], tables.regret.ravel(), used)
 
     def contradicted_jobs(self, tables: Tables) -> list[str]:
-        """Where the model holds, only wrong settings can make the bounds of `Optimistic` cross."""
-        if not isinstance(self.policy, Optimistic):
-            return []
-        crossed = tables.lower > tables.upper * (1 + 1e-9)
-        wrong = np.asarray(crossed.reshape(len(self.problems), -1, len(self.problem)).any(axis=1))
-        if self.policy.lower_bounds is not None:
-            wrong |= np.asarray(self.policy.lower_bounds) > self.problem.cutoffs
-        return [
-            self.problems[place].names[wrong[place].argmax()]
-            for place in np.flatnonzero(wrong.any(axis=1))
-            if not self.problems[place].responses
-        ]
+        """Those whose bounds show that the policy's settings are wrong."""
+        return self._simulator.contradicted(tables) if self._simulator else []
 
-    def _simulator(self, policy: Policy) -> _core.Simulator:
+    @cached_property
+    def _simulator(self) -> _core.Simulator | None:
+        """There is none for a user's own policy. Making it checks the policy's settings."""
+        if not isinstance(self.policy, Policy):
+            return None
         problems = [problem._engine for problem in self.problems]
-        settings = self.seed, self.delay, self.trials, self.used
-        return _core.Simulator(problems, to_json(policy), *settings)
+        return _core.Simulator(problems, to_json(self.policy), self.seed, self)
 
-    def _stepper(self, first_run: int, rows: int | None) -> _core.Stepper:
-        return _core.Stepper(
-            self.problem._engine, self.seed, first_run, rows, self.trials, self.used
-        )
+    @property
+    def _is_batched(self) -> bool:
+        return isinstance(self.policy, Policy | BatchPolicy)
+
+    @property
+    def _units(self) -> float:
+        """The budget in the units of a learner that is written in Python."""
+        return 1.0 if isinstance(self.policy, Policy) else self.problem.budget
+
+    def _last(self, stepping: Stepping) -> list[Floats]:
+        """The last amounts and the bounds, as shares of the budget."""
+        return [own / self._units for own in (stepping.world.last("amounts"), *stepping.bounds())]
+
+    def _world(self, runs: range) -> _core.World:
+        which = [self.seed], runs.start, len(runs) if self._is_batched else None
+        return _core.World(self.problem._engine, self, *which, self._units, hears_amounts=True)
 
     def _start(self, runs: range) -> Stepping:
-        policy, feedback = self.policy, (self.delay, self.trials)
-        learner: reference.Runs | CustomRuns
-        if isinstance(policy, Policy):
-            learner = self._start_reference(policy, runs)
-        else:
-            learner = CustomRuns(policy, self.problem, self.horizon, self.seed, runs, *feedback)
-        rows = len(runs) if isinstance(policy, Policy | BatchPolicy) else None
-        whose = f"policy {name_of(policy)!r}" + f", run {runs.start}" * (rows is None)
-        stepper = self._stepper(runs.start, rows)
-        return Stepping(learner, self.problem, stepper, rows, *feedback, whose)
-
-    def _start_reference(self, policy: Policy, runs: range) -> reference.Runs:
-        problem = self.problem
-        if beyond := [*problem._conditions(), *["used"] * self.used]:
-            raise InputError(
-                f"the python backend cannot play with {beyond[0]}=: use backend='rust'"
-            )
-        return reference.start(
-            policy,
-            len(problem),
-            problem.budget,
-            problem._engine.needs(),
-            self.seed,
-            runs,
-            problem.values,
-            problem.optimal_allocation,
+        policy, problem, tell = (
+            self.policy,
+            self.problem,
+            Teller(self.problem, self.delay, self.trials),
         )
+        if isinstance(policy, Policy):
+            if beyond := [*problem._conditions(), *["used"] * self.used]:
+                fix = "use backend='rust'"
+                raise InputError(f"the python backend cannot play with {beyond[0]}=: {fix}")
+            known = problem.values, problem.budget, problem._engine.needs(), self.seed, runs
+            learner = reference.start(policy, *known, problem.optimal_allocation)
+        else:
+            rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(runs.start,)))
+            sizes = len(problem), problem.budget, self.horizon
+            if isinstance(policy, BatchPolicy):
+                learner = tell(policy.start_batch, 5)(*sizes, len(runs), rng)
+            else:
+                learner = tell(policy.start, 4)(*sizes, rng)
+        whose = f"policy {name_of(policy)!r}" + f", run {runs.start}" * (not self._is_batched)
+        return Stepping(learner, self._world(runs), problem, tell, whose)

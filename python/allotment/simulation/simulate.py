@@ -10,8 +10,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from allotment._util.checks import MAX_HORIZON, MAX_TRIALS, seed_or_draw, whole
-from allotment._util.contradictions import warn_of
+from allotment import _core
+from allotment._util.checks import MAX_HORIZON, MAX_TRIALS, flag, seed_or_draw, whole
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
 from allotment.policies import BatchPolicy, CustomPolicy, Policy, label_of, name_of, resolve
@@ -19,7 +19,7 @@ from allotment.problem import Problem, check_problem
 from allotment.simulation.cells import Sweep
 from allotment.simulation.execution import AnyExecutor, Progress, default_threads, execute
 from allotment.simulation.failures import sweep_error
-from allotment.simulation.request import MAX_THREADS, AnyPolicy, Request, check_flag, run_numbers
+from allotment.simulation.request import MAX_THREADS, AnyPolicy, Request, run_numbers
 from allotment.simulation.result import Result
 from allotment.simulation.store import Store
 
@@ -70,8 +70,7 @@ def simulate(
     settings = (runs, seed, threads, backend, delay, trials, used, first_run, checkpoints)
     request = Request.checked([problem], policy, horizon, *settings)
     (tables,) = execute([request], executor, progress)
-    for name in request.contradicted_jobs(tables):
-        warn_of(name, stacklevel=2)
+    _core.warn_of_contradictions(request.contradicted_jobs(tables))
     return Result(request, tables)
 
 
@@ -136,13 +135,12 @@ def sweep(
     opened = None if store is None else Store(store, create=True)
     seed = opened.seed if opened and seed is None else seed_or_draw(seed)
 
-    work = Sweep(*axes, numbers, seed, check_flag(used, "used"), threads, backend, executor, opened)
+    work = Sweep(*axes, numbers, seed, flag(used, "used"), threads, backend, executor, opened)
     work.play(progress)
     records, failures = work.results(with_settings=_is_list(delay) or _is_list(trials))
     if failures:
         raise sweep_error(records, failures)
-    for name in work.contradicted:
-        warn_of(name, stacklevel=2)
+    _core.warn_of_contradictions(list(work.contradicted))
     return records
 
 

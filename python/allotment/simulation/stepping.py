@@ -2,140 +2,147 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
-from collections import deque
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from inspect import Parameter, signature
+from types import FunctionType, MethodType
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from allotment import _core, reference
+from allotment import _core
 from allotment._util.checks import Floats, floats
 from allotment._util.errors import InputError, InputTypeError
-from allotment._util.labels import for_every_job
 from allotment.problem import Problem
-from allotment.simulation.custom import CustomRuns
+from allotment.reference.fill import Greedy
 
-# The share of the budget that a change of units may add to an amount, or take from it.
-_ROUNDING = 1e-14
+Method: TypeAlias = Callable[..., Any]
+
+# What a learner can be told of its problem. The loads of later steps are not for it to know.
+_CONDITIONS = ("minimum", "maximum", "targets", "objective")
 
 
-class Step(NamedTuple):
-    """What was applied and what came of it, in the learner's units."""
+def _keywords(method: Method, positional: int) -> dict[str, bool]:
+    """The keywords that a method names after so many arguments, and whether each is required."""
+    try:
+        parameters = list(signature(method).parameters.values())
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return {}
+    chosen = method.keywords if isinstance(method, functools.partial) else {}
+    return {
+        parameter.name: parameter.default is Parameter.empty
+        for place, parameter in enumerate(parameters)
+        if parameter.name not in chosen
+        and (
+            parameter.kind is Parameter.KEYWORD_ONLY
+            or (parameter.kind is Parameter.POSITIONAL_OR_KEYWORD and place >= positional)
+        )
+    }
 
-    amounts: Floats
-    successes: NDArray[Any]
-    used: Floats | None = None
+
+# Reading a signature takes as long as ten steps do, and each run has a learner of its own.
+_keywords_of_function = functools.lru_cache(maxsize=64)(_keywords)
+
+
+class Teller:
+    """Has a user's methods called with the keywords that they name.
+
+    What this simulation does not have, such as a load, is left to a method's own default. If it has
+    none, it gets a stand-in that has no effect.
+    """
+
+    def __init__(self, problem: Problem, delay: int, trials: int) -> None:
+        self.delay = delay
+        self._settings = {"trials": trials, "delay": delay, "values": problem.values}
+        self._settings |= {n: own for n, own in problem._conditions().items() if n in _CONDITIONS}
+        self._stand_ins = {name: getattr(problem, name) for name in _CONDITIONS}
+        self._stand_ins |= {"load": np.ones(len(problem)), "used": None}
+
+    def __call__(
+        self, method: Any, positional: int, facts: Mapping[str, Callable[[], Any]] = {}
+    ) -> Any:
+        """`facts` gives those of a step, or None. What cannot be called becomes None."""
+        if isinstance(method, MethodType) and isinstance(method.__func__, FunctionType):
+            named = _keywords_of_function(method.__func__, positional + 1)
+        else:
+            named = _keywords(method, positional)
+        if not named:
+            return method if callable(method) else None
+        given = {name: own for name, own in self._stand_ins.items() if named.get(name)}
+        given |= {name: own for name, own in self._settings.items() if name in named}
+        # Arrays are copied, as it may write over them.
+        given |= {name: own.copy() for name, own in given.items() if isinstance(own, np.ndarray)}
+        asked = [(name, fact) for name, fact in facts.items() if name in named]
+
+        def call(*arguments: Any) -> Any:
+            known = {name: own for name, fact in asked if (own := fact()) is not None}
+            return method(*arguments, **given | known)
+
+        return call
 
 
 class Stepping:
-    """Plays a learner's runs a step at a time. `whose` names them in an error.
-
-    Attributes:
-        units: The budget in the units of the learner.
-    """
+    """Plays a learner's runs in a world. `whose` names them in an error."""
 
     def __init__(
-        self,
-        learner: reference.Runs | CustomRuns,
-        problem: Problem,
-        stepper: _core.Stepper,
-        rows: int | None,
-        delay: int,
-        trials: int,
-        whose: str,
+        self, learner: Any, world: _core.World, problem: Problem, tell: Teller, whose: str
     ) -> None:
-        self.learner, self.problem, self.stepper, self.rows = learner, problem, stepper, rows
-        self.delay, self.trials, self.whose = delay, trials, whose
-        self.units = problem.budget if isinstance(learner, CustomRuns) else 1.0
-        self._maximum = problem._conditions().get("maximum")
+        self.learner, self.world, self._jobs, self._whose = learner, world, len(problem), whose
+        of_outcomes = ("amounts", "used", "load", "trials")
+        heard = {name: functools.partial(world.heard, name) for name in of_outcomes}
+        self._observe = tell(getattr(learner, "observe", None), 1, heard)
+        self._allocate = tell(getattr(learner, "allocate", None), 0, {"load": lambda: world.load})
+        self._limit = problem.turns and tell(getattr(learner, "limit", None), 2)
+        self._turns: Any = (
+            problem.turns and not self._limit and tell(getattr(learner, "turns", None), 0)
+        )
+        if not (self._turns or (self._observe and (self._allocate or self._limit))):
+            raise InputTypeError(f"{whose}: start must return an object with allocate and observe")
+        if self._turns and tell.delay:
+            raise InputError(f"{whose}: turns() hears of outcomes at once, so takes no delay")
 
-    def __iter__(self) -> Iterator[Step]:
-        if isinstance(self.learner, CustomRuns):
-            return self._own_steps(self.learner)
-        return self._reference_steps(self.learner)
+    def play(self, steps: int) -> None:
+        allocate, step, observe = self._allocate, self.world.step, self._observe
+        if self._limit or self._turns:
+            for _ in range(steps):
+                self._play_turns()
+            return
+        for _ in range(steps):
+            amounts = allocate()
+            try:
+                successes = step(amounts)
+            except (InputError, InputTypeError) as error:
+                raise self._located(error) from None
+            if successes is not None:
+                observe(successes)
 
-    def _reference_steps(self, learner: reference.Runs) -> Iterator[Step]:
-        late: deque[Step] = deque()
-        while True:
-            late.append(step := self._play_split(learner.allocate()))
-            if len(late) > self.delay:
-                amounts, successes, _ = late.popleft()
-                learner.observe(amounts, successes.astype(np.float64), float(self.trials))
-            yield step
+    def _play_turns(self) -> None:
+        world, step = self.world, self.world.steps
+        if self._limit:
+            for job in range(self._jobs):
+                self._take_turn(self._limit(job, world.left))
+            if (successes := world.heard("successes")) is not None:
+                self._observe(successes)
+        else:
+            for turn in itertools.islice(self._turns(), self._jobs + 1):
+                finished, used = self._take_turn(turn.amount)
+                turn.report(finished, used=used)
+        if (world.steps, world.turn) != (step + 1, 0):
+            raise InputError(f"{self._whose}: give one limit for each of the {self._jobs:,} jobs")
 
-    def _own_steps(self, learner: CustomRuns) -> Iterator[Step]:
-        if learner.turns and self.delay:
-            raise InputError(f"{self.whose}: turns() hears of outcomes at once, so takes no delay")
-        late: deque[tuple[NDArray[Any], dict[str, Any]]] = deque()
-        allocate, observe = learner.allocate, None if learner.turns else learner.observe
-        table, in_turns = self.problem.load, self.problem.turns
-        for load in itertools.cycle([None] if table is None else np.atleast_2d(table)):
-            trials = self.trials if load is None else self.stepper.trials()
-            if in_turns or allocate is None:
-                step = self._play_turns(learner)
-            else:
-                step = self._play_split(allocate.call(**allocate.named(load=load)))
-            if observe:
-                facts = observe.named(
-                    amounts=step.amounts, used=step.used, load=load, trials=trials
-                )
-                late.append((step.successes.copy(), facts))
-                if len(late) > self.delay:
-                    successes, facts = late.popleft()
-                    observe.call(successes, **facts)
-            yield step
-
-    def _play_split(self, given: Any) -> Step:
+    def _take_turn(self, limit: Any) -> tuple[Any, Any]:
         try:
-            amounts = self._table_of(given)
-            successes = self.stepper.play(amounts, self.units)
+            return self.world.take_turn(limit)
         except (InputError, InputTypeError) as error:
             raise self._located(error) from None
-        if self._maximum is not None:
-            np.minimum(amounts, self._maximum, out=amounts)
-        return Step(amounts, successes, self.stepper.used(self.units))
-
-    def _table_of(self, given: Any) -> Floats:
-        """A copy, as a learner may write its next amounts over these."""
-        return floats(for_every_job(given, "the amounts", self.problem.names), "the amounts").copy()
-
-    def _play_turns(self, learner: CustomRuns) -> Step:
-        jobs = len(self.problem)
-        if learner.limit:
-            turns = [self._take_turn(learner.limit.call(job, self._left())) for job in range(jobs)]
-        elif learner.turns:
-            turns = []
-            for turn in itertools.islice(learner.turns.call(), jobs + 1):
-                turns.append(taken := self._take_turn(turn.amount))
-                turn.report(taken.successes[()], used=taken.used[()])
-        elif learner.allocate:
-            limits = np.atleast_1d(self._table_of(learner.allocate.call()))
-            turns = [self._take_turn(own) for own in np.moveaxis(limits, -1, 0)[: jobs + 1]]
-        if len(turns) != jobs:
-            raise InputError(f"{self.whose}: give one limit for each of the {jobs:,} jobs")
-        return Step(*(np.stack(column, axis=-1) for column in zip(*turns, strict=True)))
-
-    def _left(self) -> Any:
-        left = np.multiply(self.stepper.turn()[1], self.units)
-        return left if self.rows else left.item()
-
-    def _take_turn(self, given: Any) -> Any:
-        """The limit is cut here, as the engine would cut it, so that the learner can be told it."""
-        problem, job = self.problem, self.stepper.turn()[0]
-        shape = () if self.rows is None else (self.rows,)
-        room = self._left() - problem.minimum[job + 1 :].sum()
-        try:
-            if (wanted := floats(given, "the limit")).shape not in ((), shape):
-                raise InputError(f"the limit has shape {wanted.shape}: give one, or one a run")
-            limits = np.minimum(wanted, np.clip(room, problem.minimum[job], problem.maximum[job]))
-            finished, used = self.stepper.take_turn(np.atleast_1d(limits), self.units)
-        except (InputError, InputTypeError) as error:
-            raise self._located(error) from None
-        # Rounding must not make a time-out look like a failure of the job's own.
-        used = np.where(used >= limits - _ROUNDING * self.units, limits, used)
-        return Step(np.reshape(limits, shape), finished.reshape(shape), used.reshape(shape))
 
     def _located(self, error: Exception) -> Exception:
-        return type(error)(f"{self.whose}, step {self.stepper.steps() + 1}: {error}")
+        return type(error)(f"{self._whose}, step {self.world.steps + 1}: {error}")
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """In the learner's units, and in any shape that broadcasts to that of its amounts."""
+        if isinstance(self.learner, Greedy):
+            return self.learner.bounds()
+        lower, upper = getattr(self.learner, "lower", 0.0), getattr(self.learner, "upper", np.inf)
+        return floats(lower, "lower"), floats(upper, "upper")

@@ -5,6 +5,7 @@ use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 
 pyo3::import_exception!(allotment._util.errors, InputError);
+pyo3::import_exception!(allotment._util.errors, InputTypeError);
 
 /// Use as `.map_err(raise)`.
 pub fn raise(error: Error) -> PyErr {

@@ -1,7 +1,8 @@
 //! Reads the arguments of `observe`, and loads. Plain arrays, lists and dicts are read here, as a call into
 //! Python would cost more than the step; all else goes through `labels.by_job`.
 
-use allotment_core::live::{Argument, Outcomes};
+use allotment_core::live::Outcomes;
+use allotment_core::model::Argument;
 use numpy::{
     Element, PyArray1, PyArrayDescr, PyArrayDescrMethods, PyArrayMethods, PyReadonlyArrayDyn,
     PyUntypedArray, PyUntypedArrayMethods, dtype,

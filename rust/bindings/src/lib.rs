@@ -5,17 +5,21 @@ mod cache;
 mod error;
 mod feedback;
 mod fitting;
+mod jobs;
 mod problem;
 mod signals;
 mod simulation;
 mod tables;
 mod traces;
+mod world;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_class::<jobs::JobTable>()?;
+    module.add_class::<world::World>()?;
     allocators::register(module)?;
     problem::register(module)?;
     simulation::register(module)?;

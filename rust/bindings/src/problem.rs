@@ -1,12 +1,16 @@
 //! Responses, Markov jobs and problems.
 
-use allotment_core::model::{self, Chance};
+use std::sync::Arc;
+
+use allotment_core::model::{self, Chance, JobSettings};
 use allotment_core::problem::{self, Conditions};
 use allotment_core::{Interrupt, Result};
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::error::raise;
+use crate::jobs::{JobTable, is_fair, names_of};
 use crate::signals::{interruptible, interruptible_if};
 
 type Column<'py> = PyReadonlyArray1<'py, f64>;
@@ -94,40 +98,55 @@ enum Other<'py> {
     Markov(PyRef<'py, Markov>),
 }
 
-/// The flattened rows of loads, the minimums, maximums and targets, and whether the objective is
-/// fair and the jobs take turns.
-type Given<'py> = ([Option<Column<'py>>; 4], bool, bool);
-
 #[pyclass(frozen)]
 pub struct Problem(pub problem::Problem);
 
 #[pymethods]
 impl Problem {
     #[new]
+    #[pyo3(signature = (jobs, cutoffs, others, budget, load, objective, turns, **columns))]
+    #[expect(clippy::too_many_arguments, reason = "they are those of Python's class")]
     fn new(
-        budget: f64,
+        jobs: &JobTable,
         cutoffs: Column,
-        values: Option<Column>,
         others: Vec<(usize, Other)>,
-        conditions: Given,
+        budget: f64,
+        load: Option<PyReadonlyArrayDyn<f64>>,
+        objective: &Bound<PyAny>,
+        turns: bool,
+        columns: Option<&Bound<PyDict>>,
     ) -> PyResult<Self> {
-        let listed = |column: Option<Column>| column.map_or(Ok(Vec::new()), |own| own.to_vec());
         let others = others.iter().map(|(job, other)| match other {
             Other::Response(own) => (*job, model::Markov::constant(own.0.clone())),
             Other::Markov(own) => (*job, own.0.clone()),
         });
-        let ([load, minimums, maximums, targets], fair, turns) = conditions;
-        let conditions = Conditions {
-            load: listed(load)?.into(),
-            minimums: listed(minimums)?,
-            maximums: listed(maximums)?,
-            targets: listed(targets)?,
-            fair,
-            turns,
-        };
-        let plain =
-            problem::Problem::new(budget, cutoffs.to_vec()?, listed(values)?, others.collect());
-        plain.and_then(|plain| plain.under(conditions)).map(Self).map_err(raise)
+        let mut table = jobs.table.clone();
+        for (setting, given) in jobs.read(columns)? {
+            let own = Arc::make_mut(&mut table);
+            own.set(setting, &given).map_err(raise)?;
+            // No job joins a problem, and an allocator takes only what its jobs have.
+            own.shared = JobSettings::default();
+        }
+        let load = load.as_ref().map(|own| own.as_slice().map(Arc::from)).transpose()?;
+        let conditions = Conditions { load, fair: is_fair(objective)?, turns };
+        let made =
+            problem::Problem::new(budget, cutoffs.to_vec()?, others.collect(), table, conditions);
+        made.map(Self).map_err(raise)
+    }
+
+    #[getter]
+    fn jobs(&self) -> JobTable {
+        JobTable::of(self.0.table.clone())
+    }
+
+    #[getter]
+    fn cutoffs<'py>(&self, py: Python<'py>) -> Floats<'py> {
+        PyArray1::from_slice(py, &self.0.cutoffs)
+    }
+
+    #[getter]
+    fn features(&self) -> Vec<String> {
+        names_of(self.0.features())
     }
 
     fn best<'py>(&self, py: Python<'py>) -> PyResult<(Floats<'py>, f64)> {
@@ -170,6 +189,7 @@ impl Problem {
     ) -> PyResult<Floats<'py>> {
         let (amounts, jobs) = (amounts.as_slice()?, self.0.jobs());
         let loads = loads.as_ref().map_or(Ok(&[][..]), Table::as_slice)?;
+        self.0.table.check_loads(loads).map_err(raise)?;
         let load = |at| loads.get(at).copied().unwrap_or(1.0);
         computed(py, amounts.len(), |at| self.0.rate_under(at % jobs, amounts[at], load(at)))
     }

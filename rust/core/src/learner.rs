@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
+use crate::live::relay::Relay;
 pub use crate::model::objective::Constraints;
 use crate::solve::polyline::Point;
 
@@ -66,11 +67,9 @@ pub trait Learner: Send + Sync {
     /// The bounds on a job's cut-off at a relative load of 1: 0 and infinity where nothing is known.
     fn bounds(&self, job: usize) -> (f64, f64);
 
-    /// Appends a job of which nothing is known.
-    fn add_job(&mut self);
-
-    /// Forgets a job; those after it move up. At least one job remains.
-    fn remove_job(&mut self, job: usize);
+    /// Appends so many jobs of which nothing is known, and then forgets those at the rising places
+    /// in `leaving`. At least one job remains.
+    fn change_jobs(&mut self, joining: usize, leaving: &[usize]);
 
     /// Puts the jobs in another order, in which job `i` is the old job `order[i]`, if it can.
     fn reorder(&mut self, _order: &[usize]) -> bool {
@@ -127,6 +126,16 @@ pub trait Learner: Send + Sync {
     fn expected_trials(&self, _job: usize) -> f64 {
         1.0
     }
+
+    fn as_relay(&mut self) -> Option<&mut Relay> {
+        None
+    }
+}
+
+/// Takes out the items at some rising places, in one pass.
+pub fn remove_places<T>(items: &mut Vec<T>, places: &[usize]) {
+    let (mut places, mut all) = (places.iter().copied().peekable(), 0..);
+    items.retain(|_| all.next().is_none_or(|place| places.next_if_eq(&place).is_none()));
 }
 
 /// Why a job may have an amount that its curve does not explain.

@@ -236,7 +236,7 @@ fn the_largest_block_and_the_rows_after_it_act_as_a_lone_learner() {
 /// By hand: a unit earns 1 / 2 from the first job and 30 / 3 from the second.
 #[test]
 fn every_rule_learns_to_serve_the_more_valuable_job_first() {
-    let problem = Problem::new(1.0, vec![2.0, 3.0], vec![1.0, 30.0], Default::default()).unwrap();
+    let problem = support::of_jobs(1.0, &[2.0, 3.0], &[1.0, 30.0], Default::default());
     assert_eq!(greedy(&problem.cutoffs, &problem.values, 1.0), [0.0, 1.0]);
     for policy in POLICIES.iter().filter(|policy| !policy.contains("equal")) {
         let run = &simulate(&problem, &Policy::parse(policy).unwrap(), 1, 1, Level::Scalar)[0];

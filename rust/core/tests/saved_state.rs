@@ -1,8 +1,8 @@
 //! Saved state with a right checksum and wrong contents: it is refused, or it works.
 
-use allotment_core::live::{JobSettings, Live, Report, Settings, seal};
-use allotment_core::model::Units;
-use allotment_core::policies::{Feature, Policy};
+use allotment_core::live::{Live, Report, Settings, seal};
+use allotment_core::model::{Features, JobSettings, JobTable, Units};
+use allotment_core::policies::Policy;
 use serde_json::{Value, json};
 
 const POLICIES: [&str; 10] = [
@@ -21,19 +21,19 @@ const POLICIES: [&str; 10] = [
 /// An allocator with no settings, or with all that its policy takes, part-way through a step.
 fn under_way(policy: &str, plain: bool) -> Live {
     let policy = Policy::parse(policy).unwrap();
-    let hears = |feature| !plain && policy.check_hears(feature).is_ok();
-    let loaded = hears(Feature::Load);
-    let in_turns = hears(Feature::Turns) && !matches!(policy, Policy::Oracle);
-    let (target, defaults) = (hears(Feature::Targets).then_some(0.9), JobSettings::default());
+    let hears = |feature| !plain && policy.profile().check_hears(feature).is_ok();
+    let loaded = hears(Features::LOAD);
+    let in_turns = hears(Features::TURNS) && !matches!(policy, Policy::Oracle);
+    let (target, defaults) = (hears(Features::TARGETS).then_some(0.9), JobSettings::default());
     let limited = JobSettings { minimum: 2.0, maximum: 40.0, value: 3.0, target };
+    let rows = vec![if plain { defaults } else { limited }, defaults];
     let settings = Settings {
         policy,
         seed: 0,
         units: Units { budget: 64.0, unit: (!plain).then_some(1.0) },
         fair: false,
-        defaults,
-        names: vec!["a".into(), "b".into()],
-        jobs: vec![if plain { defaults } else { limited }, defaults],
+        jobs: JobTable::new(vec!["a".into(), "b".into()], rows).unwrap().into(),
+        relayed: false,
     };
     let mut live = Live::new(settings, Some(&[20.0, f64::INFINITY])).unwrap();
     play(&mut live, 40, "before the edit");
@@ -111,7 +111,7 @@ fn no_edit_of_one_value_causes_a_panic_or_an_invalid_amount() {
                 for replacement in replacements.as_array().unwrap() {
                     let mut edited = state.clone();
                     *edited.pointer_mut(place).unwrap() = replacement.clone();
-                    let Ok(mut live) = Live::load(seal(edited).as_bytes()) else {
+                    let Ok(mut live) = Live::load(seal(edited).as_bytes(), false) else {
                         refused += 1;
                         continue;
                     };

@@ -1,94 +1,112 @@
 //! Many allocators that step together.
 
-use allotment_core::live::{Change, JobSettings, LiveBatch};
-use numpy::{PyArray1, PyReadonlyArray2, PyReadwriteArray2};
+use allotment_core::{Interrupt, Result, live};
+use numpy::{
+    Element, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyReadwriteArray2,
+    PyUntypedArrayMethods,
+};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyType};
+use pyo3::types::PyDict;
 
-use super::{Floats, JobRow, JobRows, SharedRow, Warnings};
-use super::{fill_index, job_rows, job_settings, settings, shared_row, warnings};
+use super::settings::{Settings, change};
+use super::{Floats, Warnings, in_numpy};
 use crate::error::raise;
 use crate::feedback::{Given, argument, outcomes};
+use crate::jobs::index_of;
 use crate::signals::interruptible;
 
-/// What pickles of version 2 hold beside the saved runs: the jobs with their values, the policy,
-/// the budget, the oracle's cut-offs, the runs and the seed.
-type Version2 = (Vec<(String, f64)>, String, f64, Option<Vec<f64>>, usize, u64);
-/// What a pickle makes a batch from.
-type Arguments = (Option<Version2>, String);
-
-#[pyclass(module = "allotment._core")]
-pub struct Batch {
-    batch: LiveBatch,
+#[pyclass]
+pub struct LiveBatch {
+    batch: live::LiveBatch,
     /// The place of each job by its name.
     #[pyo3(get)]
     index: Py<PyDict>,
+    /// The NumPy backend's policy, if that is the one in use.
+    #[pyo3(get)]
+    numpy: Option<Py<PyAny>>,
 }
 
-impl Batch {
-    fn indexed(py: Python, batch: allotment_core::Result<LiveBatch>) -> PyResult<Self> {
-        let (batch, index) = (batch.map_err(raise)?, PyDict::new(py));
-        fill_index(&index, batch.settings())?;
-        Ok(Self { batch, index: index.unbind() })
+impl LiveBatch {
+    fn of(py: Python, batch: Result<live::LiveBatch>, numpy: Option<Py<PyAny>>) -> PyResult<Self> {
+        let mut batch = batch.map_err(raise)?;
+        if let Some(policy) = numpy.as_ref().map(|own| own.bind(py)) {
+            in_numpy::catch_up(policy, relayed(&mut batch, in_numpy::runs_of(policy)?)?)?;
+        }
+        Ok(Self { index: index_of(py, &batch.settings().jobs)?.unbind(), batch, numpy })
     }
 
-    fn warnings(&mut self) -> Warnings {
-        warnings(self.batch.take_notices(), self.batch.settings())
+    /// Does some work, and then warns of what it has found.
+    fn warning<T: Send>(
+        this: &Bound<Self>,
+        work: impl FnOnce(&mut live::LiveBatch, &mut Interrupt) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let (py, mut borrowed) = (this.py(), this.try_borrow_mut()?);
+        let Self { batch, numpy, .. } = &mut *borrowed;
+        let result = interruptible(py, |stop| work(batch, stop))?;
+        if let Some(policy) = numpy {
+            in_numpy::catch_up(policy.bind(py), relayed(batch, 0)?)?;
+        }
+        let warnings = Warnings::of(batch.take_notices(), batch.settings());
+        drop(borrowed);
+        warnings.give(py).map(|()| result)
     }
+
+    /// One outcome for each run and job, in the form that the vectors take.
+    fn flags<'py>(&self, given: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArray2<u8>>> {
+        fn array<'a, 'py, T: Element>(
+            given: &'a Bound<'py, PyAny>,
+        ) -> Option<&'a Bound<'py, PyArray2<T>>> {
+            given.cast_exact::<PyArray2<T>>().ok().filter(|own| own.is_c_contiguous())
+        }
+        let (py, batch) = (given.py(), &self.batch);
+        let flags = if array::<bool>(given).is_some_and(|own| own.shape() == batch.shape()) {
+            return Ok(given.call_method1("view", ("u1",))?.cast_into()?);
+        } else if let Some((own, Ok(cells))) = array::<f64>(given).map(|own| (own, own.to_vec())) {
+            batch.flags(own.shape(), cells.into_iter().map(Some))
+        } else if let Some((own, Ok(cells))) = array::<i64>(given).map(|own| (own, own.to_vec())) {
+            batch.flags(own.shape(), cells.into_iter().map(|count| Some(count as f64)))
+        } else {
+            let read = argument(given, "successes", self.index.bind(py))?;
+            batch.flags(&read.shape, read.cells.into_iter())
+        };
+        PyArray1::from_vec(py, flags.map_err(raise)?).reshape(batch.shape())
+    }
+}
+
+fn relayed(batch: &mut live::LiveBatch, runs: usize) -> PyResult<&mut [live::Live]> {
+    Interrupt::never(|never| batch.relayed(runs, never)).map_err(raise)
 }
 
 #[pymethods]
-impl Batch {
-    /// Opens a pickle.
+impl LiveBatch {
     #[new]
-    fn new(py: Python, version2: Option<Version2>, saved: &str) -> PyResult<Self> {
-        let Some((jobs, policy, budget, _, _, seed)) = version2 else {
-            return Self::indexed(py, py.detach(|| LiveBatch::load(saved)));
-        };
-        let JobSettings { minimum, maximum, value, target } = JobSettings::default();
-        let rows = jobs.iter().map(|job| (minimum, maximum, job.1, target)).collect();
-        let (names, defaults) =
-            (jobs.into_iter().map(|job| job.0), (minimum, maximum, value, target));
-        let old = settings(names.collect(), (policy, budget, seed, None, false), (defaults, rows))?;
-        Self::indexed(py, py.detach(|| LiveBatch::load_version2(old, saved)))
-    }
-
-    fn __reduce__<'py>(&mut self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, Arguments)> {
-        let saved = interruptible(py, |stop| self.batch.finish(stop).map(|()| self.batch.save()))?;
-        Ok((py.get_type::<Self>(), (None, saved)))
+    fn new(
+        py: Python,
+        settings: &Settings,
+        runs: usize,
+        numpy: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
+        let (own, cutoffs) = (settings.for_engine(numpy.is_some()), settings.cutoffs.as_deref());
+        Self::of(py, py.detach(|| live::LiveBatch::new(own, cutoffs, runs)), numpy)
     }
 
     #[staticmethod]
-    fn start(
-        py: Python,
-        names: Vec<String>,
-        shared: SharedRow,
-        jobs: JobRows,
-        cutoffs: Option<Vec<f64>>,
-        runs: usize,
-    ) -> PyResult<Self> {
-        let settings = settings(names, shared, jobs)?;
-        Self::indexed(py, py.detach(|| LiveBatch::new(settings, cutoffs.as_deref(), runs)))
+    fn load(py: Python, text: &str, numpy: Option<Py<PyAny>>) -> PyResult<Self> {
+        Self::of(py, py.detach(|| live::LiveBatch::load(text, numpy.is_some())), numpy)
     }
 
-    fn runs(&self) -> usize {
-        self.batch.shape()[0]
+    fn save(&mut self, py: Python) -> PyResult<String> {
+        interruptible(py, |stop| self.batch.finish(stop).map(|()| self.batch.save()))
     }
 
+    #[getter]
+    fn settings(&self) -> Settings {
+        Settings::of(self.batch.settings())
+    }
+
+    #[getter]
     fn is_on_vectors(&self) -> bool {
         self.batch.is_on_vectors()
-    }
-
-    fn mark_contradicted(&mut self, job: usize) {
-        self.batch.mark_contradicted(job);
-    }
-
-    fn settings(&self) -> SharedRow {
-        shared_row(self.batch.settings())
-    }
-
-    fn job_settings(&self) -> JobRows {
-        job_rows(self.batch.settings())
     }
 
     fn allocate(
@@ -99,48 +117,48 @@ impl Batch {
         mut amounts: PyReadwriteArray2<f64>,
     ) -> PyResult<()> {
         let load = load.map(|load| argument(load, "load", self.index.bind(py))).transpose()?;
+        if let Some(policy) = &self.numpy {
+            let is_plain = idle.is_empty() && load.is_none();
+            in_numpy::allocate(policy.bind(py), relayed(&mut self.batch, 0)?, is_plain)?;
+        }
         let amounts = amounts.as_slice_mut()?;
         interruptible(py, |stop| self.batch.allocate(idle, load.as_ref(), amounts, stop))
     }
 
-    fn observe_flags(&mut self, py: Python, flags: PyReadonlyArray2<u8>) -> PyResult<Warnings> {
-        let flags = flags.as_slice()?;
-        interruptible(py, |stop| self.batch.observe_flags(flags, stop))?;
-        Ok(self.warnings())
-    }
-
     fn observe(
-        &mut self,
+        this: &Bound<Self>,
         successes: &Bound<PyAny>,
         trials: Given,
         amounts: Given,
         load: Given,
         used: Given,
-    ) -> PyResult<Warnings> {
-        let py = successes.py();
-        let outcomes = outcomes(successes, [trials, amounts, load, used], self.index.bind(py))?;
-        interruptible(py, |stop| self.batch.observe(outcomes, stop))?;
-        Ok(self.warnings())
-    }
-
-    fn bounds<'py>(&mut self, py: Python<'py>) -> PyResult<(Floats<'py>, Floats<'py>, Warnings)> {
-        let batch = &mut self.batch;
-        let (lower, upper) = interruptible(py, |stop| batch.finish(stop).map(|()| batch.bounds()))?;
-        Ok((PyArray1::from_vec(py, lower), PyArray1::from_vec(py, upper), self.warnings()))
-    }
-
-    fn set_budget(&mut self, py: Python, budget: f64) -> PyResult<()> {
-        interruptible(py, |stop| self.batch.change(&Change::Budget(budget), stop))
-    }
-
-    fn set_job_settings(
-        &mut self,
-        py: Python,
-        defaults: JobRow,
-        jobs: Vec<JobRow>,
     ) -> PyResult<()> {
-        let change =
-            Change::Jobs(job_settings(defaults), jobs.into_iter().map(job_settings).collect());
+        let others = [trials, amounts, load, used];
+        if others.iter().all(Option::is_none) {
+            let flags: PyReadonlyArray2<u8> =
+                this.try_borrow()?.flags(successes)?.try_readonly()?;
+            let flags = flags.as_slice()?;
+            return Self::warning(this, |batch, stop| batch.observe_flags(flags, stop));
+        }
+        let outcomes = outcomes(successes, others, this.try_borrow()?.index.bind(this.py()))?;
+        Self::warning(this, |batch, stop| batch.observe(outcomes, stop))
+    }
+
+    fn bounds<'py>(this: &Bound<'py, Self>) -> PyResult<(Floats<'py>, Floats<'py>)> {
+        let (lower, upper) =
+            Self::warning(this, |batch, stop| batch.finish(stop).map(|()| batch.bounds()))?;
+        Ok((PyArray1::from_vec(this.py(), lower), PyArray1::from_vec(this.py(), upper)))
+    }
+
+    fn set(&mut self, py: Python, name: &str, given: &Bound<PyAny>) -> PyResult<()> {
+        let change = change(name, given, self.index.bind(py))?;
         interruptible(py, |stop| self.batch.change(&change, stop))
     }
+}
+
+/// What `save` would give for a batch whose pickle is of version 2.
+#[pyfunction]
+pub fn upgrade_batch(settings: &Settings, text: &str, warned: Vec<usize>) -> PyResult<String> {
+    let batch = live::LiveBatch::load_version2(settings.for_engine(false), text, &warned);
+    Ok(batch.map_err(raise)?.save())
 }

@@ -1,56 +1,128 @@
 //! One allocator.
 //!
-//! A lock costs a third of a small step, so the `try_` methods go without. They keep the GIL and
-//! run no Python code, which makes them atomic, and give `None` wherever they could not.
+//! A lock costs a third of a small step, so `allocate` and `observe` take theirs only if they must.
+//! Without it they keep the GIL and run no Python code, which makes them atomic.
+
+use std::slice::from_mut;
 
 use allotment_core::learner::{CurvePoint, Standing};
-use allotment_core::live::{self, Change, Explained, JobSettings, Report};
+use allotment_core::live::{self, Explained, Report, Roster};
+use allotment_core::model::Setting;
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyTuple};
+use pyo3::types::PyDict;
 
-use super::{Floats, JobRow, JobRows, SharedRow, Warnings};
-use super::{fill_index, job_rows, job_settings, settings, shared_row, warnings};
+use super::settings::{Settings, change};
+use super::{Floats, Warnings, in_numpy};
 use crate::error::raise;
 use crate::feedback::{Given, argument, outcomes, plain_outcomes};
+use crate::jobs::{index_of, name_of};
 use crate::signals::interruptible;
 
 /// More outcomes than this take long enough to give up the GIL for, with any policy.
 const FEW_OUTCOMES: usize = 1024;
 
-/// The fields of a `JobExplanation` after the name, and then its standing.
-type ExplainedRow = (f64, f64, f64, f64, f64, bool, bool, Option<&'static str>);
 type Numbers<'py> = PyReadonlyArray1<'py, f64>;
+
+/// The attributes of Python's `Log`.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Rows<'py> {
+    jobs: PyReadonlyArray1<'py, u32>,
+    successes: Numbers<'py>,
+    trials: Numbers<'py>,
+    amounts: Numbers<'py>,
+    loads: Option<Numbers<'py>>,
+    used: Option<Numbers<'py>>,
+}
+
+/// The attributes of a `JobExplanation`.
+#[derive(IntoPyObject)]
+struct JobExplanation {
+    job: String,
+    amount: f64,
+    rate: f64,
+    lower: f64,
+    upper: f64,
+    gain: f64,
+    exploring: bool,
+    down: bool,
+    load: Option<f64>,
+    target: Option<f64>,
+    standing: Option<&'static str>,
+}
 
 /// Giving up the GIL costs more than a small step does, and far more if another thread takes it.
 fn run<T: Send>(py: Python, quick: bool, work: impl FnOnce() -> T + Send) -> T {
     if quick { work() } else { py.detach(work) }
 }
 
+fn locked<T>(lock: &Bound<PyAny>, work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
+    lock.call_method0(pyo3::intern!(lock.py(), "acquire"))?;
+    let result = work();
+    lock.call_method0(pyo3::intern!(lock.py(), "release")).and(result)
+}
+
 #[pyclass]
 pub struct Live {
-    live: live::Live,
-    /// The place of each job by its name.
+    roster: Roster,
+    /// The place of each job by its name. There is none from a change of jobs until it is needed.
+    index: Option<Py<PyDict>>,
+    /// The NumPy backend's policy, if that is the one in use.
     #[pyo3(get)]
-    index: Py<PyDict>,
+    numpy: Option<Py<PyAny>>,
 }
 
 impl Live {
-    fn indexed(py: Python, live: allotment_core::Result<live::Live>) -> PyResult<Self> {
-        let (live, index) = (live.map_err(raise)?, PyDict::new(py));
-        fill_index(&index, live.settings())?;
-        Ok(Self { live, index: index.unbind() })
+    fn of(
+        py: Python,
+        live: allotment_core::Result<live::Live>,
+        numpy: Option<Py<PyAny>>,
+    ) -> PyResult<Self> {
+        let mut live = live.map_err(raise)?;
+        numpy.iter().try_for_each(|own| in_numpy::catch_up(own.bind(py), from_mut(&mut live)))?;
+        let index = Some(index_of(py, &live.settings().jobs)?.unbind());
+        Ok(Self { roster: Roster::new(live), index, numpy })
+    }
+
+    /// Works on the allocator, if that can be done without the lock.
+    #[inline(always)]
+    fn unlocked<T>(
+        this: &Bound<Self>,
+        work: impl FnOnce(&mut live::Live, &Bound<PyDict>) -> Option<T>,
+    ) -> Option<T> {
+        let Self { roster, index: Some(index), numpy: None } = &mut *this.try_borrow_mut().ok()?
+        else {
+            return None;
+        };
+        work(roster.settled().ok().filter(|live| live.is_quick())?, index.bind(this.py()))
+    }
+
+    fn read<T>(this: &Bound<Self>, work: impl FnOnce(&live::Live) -> T) -> PyResult<T> {
+        if let Some(live) = this.try_borrow()?.roster.if_settled() {
+            return Ok(work(live));
+        }
+        Ok(work(this.try_borrow_mut()?.roster.settled().map_err(raise)?))
+    }
+
+    /// `is_small` says whether the work is no more than a step's.
+    fn write<T: Send>(
+        this: &Bound<Self>,
+        is_small: bool,
+        work: impl FnOnce(&mut live::Live) -> allotment_core::Result<T> + Send,
+    ) -> PyResult<T> {
+        let (py, Self { roster, numpy, .. }) = (this.py(), &mut *this.try_borrow_mut()?);
+        let live = roster.settled().map_err(raise)?;
+        let result = run(py, is_small && live.is_quick(), || work(live)).map_err(raise)?;
+        numpy.iter().try_for_each(|own| in_numpy::catch_up(own.bind(py), from_mut(live)))?;
+        Ok(result)
     }
 
     /// Reading arguments may run Python code, and so a signal handler that uses this allocator.
     /// It must not be borrowed meanwhile.
-    fn index_of<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyDict>> {
-        Ok(this.try_borrow()?.index.bind(this.py()).clone())
-    }
-
     fn loads_of(this: &Bound<Self>, load: Given) -> PyResult<Vec<Option<f64>>> {
         let Some(load) = load else { return Ok(Vec::new()) };
-        let index = Self::index_of(this)?;
+        let index = Self::index(this)?;
         argument(load, "load", &index)?.row("load", index.len()).map_err(raise)
     }
 
@@ -61,133 +133,143 @@ impl Live {
         reports: impl Iterator<Item = Report> + Clone + Send,
         count: usize,
     ) -> PyResult<Warnings> {
-        let (py, read) = (this.py(), this.try_borrow()?);
-        let live = &read.live;
-        if live.takes_long(count) {
-            let (copy, notices) = interruptible(py, |interrupt| live.observed(reports, interrupt))?;
-            drop(read);
-            let found = warnings(notices, copy.settings());
-            this.try_borrow_mut()?.live = copy;
-            return Ok(found);
-        }
-        drop(read);
-        let live = &mut this.try_borrow_mut()?.live;
-        let quick = live.is_quick() && count <= FEW_OUTCOMES;
-        let notices = run(py, quick, || live.observe(reports)).map_err(raise)?;
-        Ok(warnings(notices, live.settings()))
-    }
-
-    fn change(&mut self, py: Python, change: Change) -> PyResult<()> {
-        run(py, self.live.is_quick(), || self.live.change(&change)).map_err(raise)
+        let copied = Self::read(this, |live| {
+            let (py, reports) = (this.py(), reports.clone());
+            live.takes_long(count).then(|| interruptible(py, |stop| live.observed(reports, stop)))
+        })?;
+        let copied = copied.transpose()?;
+        Self::write(this, count <= FEW_OUTCOMES, |live| {
+            let notices = match copied {
+                Some((copy, notices)) => {
+                    *live = copy;
+                    notices
+                }
+                None => live.observe(reports)?,
+            };
+            Ok(Warnings::of(notices, live.settings()))
+        })
     }
 }
 
 #[pymethods]
 impl Live {
     #[new]
-    fn new(
-        py: Python,
-        names: Vec<String>,
-        shared: SharedRow,
-        jobs: JobRows,
-        cutoffs: Option<Vec<f64>>,
-    ) -> PyResult<Self> {
-        let settings = settings(names, shared, jobs)?;
-        Self::indexed(py, py.detach(|| live::Live::new(settings, cutoffs.as_deref())))
+    fn new(py: Python, settings: &Settings, numpy: Option<Py<PyAny>>) -> PyResult<Self> {
+        let (own, cutoffs) = (settings.for_engine(numpy.is_some()), settings.cutoffs.as_deref());
+        Self::of(py, py.detach(|| live::Live::new(own, cutoffs)), numpy)
     }
 
     #[staticmethod]
-    fn load(py: Python, text: &[u8]) -> PyResult<Self> {
-        Self::indexed(py, py.detach(|| live::Live::load(text)))
+    fn load(py: Python, text: &[u8], numpy: Option<Py<PyAny>>) -> PyResult<Self> {
+        Self::of(py, py.detach(|| live::Live::load(text, numpy.is_some())), numpy)
     }
 
-    fn save(&self, py: Python) -> String {
-        py.detach(|| self.live.save())
+    /// Unless it must be `whole`, what the NumPy backend has learnt is left to the caller.
+    #[pyo3(signature = (whole=false))]
+    fn save(this: &Bound<Self>, whole: bool) -> PyResult<String> {
+        let saved = Self::read(this, |live| {
+            let checked = if whole { live.settings().check_not_relayed() } else { Ok(()) };
+            checked.map(|()| this.py().detach(|| live.save()))
+        });
+        saved?.map_err(raise)
     }
 
-    fn settings(&self) -> SharedRow {
-        shared_row(self.live.settings())
+    #[getter]
+    fn index<'py>(this: &Bound<'py, Self>) -> PyResult<Bound<'py, PyDict>> {
+        if let Some(index) = &this.try_borrow()?.index {
+            return Ok(index.bind(this.py()).clone());
+        }
+        let index = Self::read(this, |live| index_of(this.py(), &live.settings().jobs))??;
+        // A signal handler may ask while long work has the allocator borrowed.
+        if let Ok(mut own) = this.try_borrow_mut() {
+            own.index = Some(index.clone().unbind());
+        }
+        Ok(index)
     }
 
-    fn job_settings(&self) -> JobRows {
-        job_rows(self.live.settings())
+    #[getter]
+    fn settings(this: &Bound<Self>) -> PyResult<Settings> {
+        Self::read(this, |live| Settings::of(live.settings()))
     }
 
-    fn loads(&self) -> Vec<Option<f64>> {
-        self.live.loads()
+    fn loads(this: &Bound<Self>) -> PyResult<Vec<Option<f64>>> {
+        Self::read(this, live::Live::loads)
     }
 
+    #[pyo3(signature = (lock, load, idle=None))]
     fn allocate<'py>(
         this: &Bound<'py, Self>,
-        idle: Vec<bool>,
+        lock: &Bound<PyAny>,
         load: Given,
+        idle: Option<Vec<bool>>,
     ) -> PyResult<Floats<'py>> {
-        let (py, loads) = (this.py(), Self::loads_of(this, load)?);
-        let live = &mut this.try_borrow_mut()?.live;
-        let amounts = run(py, live.is_quick(), || live.allocate(&idle, &loads)).map_err(raise)?;
-        Ok(PyArray1::from_slice(py, amounts))
-    }
-
-    fn try_allocate<'py>(this: &Bound<'py, Self>) -> Option<Floats<'py>> {
-        let mut free = this.try_borrow_mut().ok().filter(|free| free.live.is_quick())?;
-        Some(PyArray1::from_slice(this.py(), free.live.allocate(&[], &[]).ok()?))
-    }
-
-    fn try_observe<'py>(
-        this: &Bound<'py, Self>,
-        successes: &Bound<PyAny>,
-        trials: Given,
-        amounts: Given,
-        load: Given,
-        used: Given,
-    ) -> Option<Bound<'py, PyTuple>> {
-        let mut free = this.try_borrow_mut().ok().filter(|free| free.live.is_quick())?;
-        let (py, Self { live, index }) = (this.py(), &mut *free);
-        let outcomes = plain_outcomes(successes, [trials, amounts, load, used], index.bind(py))?;
-        let notices = live.observe_outcomes(&outcomes).ok()?;
-        if notices.is_empty() {
-            return Some(PyTuple::empty(py));
+        let py = this.py();
+        let plain = |live: &mut live::Live, _: &Bound<PyDict>| {
+            Some(PyArray1::from_slice(py, live.allocate(&[], &[]).ok()?))
+        };
+        if load.is_none()
+            && idle.is_none()
+            && let Some(amounts) = Self::unlocked(this, plain)
+        {
+            return Ok(amounts);
         }
-        PyTuple::new(py, warnings(notices, live.settings())).ok()
+        locked(lock, || {
+            // Plain steps go without the lock again once there is an index.
+            Self::index(this)?;
+            let (idle, loads) = (idle.unwrap_or_default(), Self::loads_of(this, load)?);
+            let Self { roster, numpy, .. } = &mut *this.try_borrow_mut()?;
+            let (live, is_plain) =
+                (roster.settled().map_err(raise)?, idle.is_empty() && loads.is_empty());
+            if let Some(policy) = numpy {
+                in_numpy::allocate(policy.bind(py), from_mut(live), is_plain)?;
+            }
+            let amounts = run(py, live.is_quick(), || live.allocate(&idle, &loads));
+            Ok(PyArray1::from_slice(py, amounts.map_err(raise)?))
+        })
     }
 
     fn observe(
         this: &Bound<Self>,
+        lock: &Bound<PyAny>,
         successes: &Bound<PyAny>,
         trials: Given,
         amounts: Given,
         load: Given,
         used: Given,
-    ) -> PyResult<Warnings> {
-        let index = Self::index_of(this)?;
-        let outcomes = outcomes(successes, [trials, amounts, load, used], &index)?;
-        outcomes.check(this.try_borrow()?.live.settings()).map_err(raise)?;
-        Self::learn(this, outcomes.reports(index.len()), outcomes.successes.cells.len())
+    ) -> PyResult<()> {
+        let others = [trials, amounts, load, used];
+        let plain = Self::unlocked(this, |live, index| {
+            let notices = live.observe_outcomes(&plain_outcomes(successes, others, index)?).ok()?;
+            Some(Warnings::of(notices, live.settings()))
+        });
+        let warnings = match plain {
+            Some(warnings) => warnings,
+            None => locked(lock, || {
+                let index = Self::index(this)?;
+                let outcomes = outcomes(successes, others, &index)?;
+                Self::read(this, |live| outcomes.check(live.settings()))?.map_err(raise)?;
+                Self::learn(this, outcomes.reports(index.len()), outcomes.successes.cells.len())
+            })?,
+        };
+        warnings.give(this.py())
     }
 
-    fn observe_rows(
-        this: &Bound<Self>,
-        jobs: PyReadonlyArray1<u32>,
-        successes: Numbers,
-        trials: Numbers,
-        amounts: Numbers,
-        loads: Option<Numbers>,
-        used: Option<Numbers>,
-    ) -> PyResult<Warnings> {
-        let loads = loads.as_ref().map(Numbers::as_slice).transpose()?.unwrap_or_default();
-        let used = used.as_ref().map(Numbers::as_slice).transpose()?.unwrap_or_default();
-        let counts = successes.as_slice()?.iter().zip(trials.as_slice()?);
-        let rows = jobs.as_slice()?.iter().zip(counts).zip(amounts.as_slice()?).enumerate();
-        let count = rows.len();
-        let reports = rows.map(|(row, ((&job, (&successes, &trials)), &amount))| Report {
-            job: job as usize,
-            successes,
-            trials: Some(trials),
-            amount: Some(amount),
-            load: loads.get(row).copied(),
-            used: used.get(row).copied().filter(|used| !used.is_nan()),
-        });
-        Self::learn(this, reports, count)
+    fn observe_rows(this: &Bound<Self>, rows: Rows) -> PyResult<()> {
+        let loads = rows.loads.as_ref().map(Numbers::as_slice).transpose()?.unwrap_or_default();
+        let used = rows.used.as_ref().map(Numbers::as_slice).transpose()?.unwrap_or_default();
+        let counts = rows.successes.as_slice()?.iter().zip(rows.trials.as_slice()?);
+        let all = rows.jobs.as_slice()?.iter().zip(counts).zip(rows.amounts.as_slice()?);
+        let count = all.len();
+        let reports =
+            all.enumerate().map(|(row, ((&job, (&successes, &trials)), &amount))| Report {
+                job: job as usize,
+                successes,
+                trials: Some(trials),
+                amount: Some(amount),
+                load: loads.get(row).copied(),
+                used: used.get(row).copied().filter(|used| !used.is_nan()),
+            });
+        Self::learn(this, reports, count)?.give(this.py())
     }
 
     fn start_turns(
@@ -197,97 +279,96 @@ impl Live {
         resume: bool,
     ) -> PyResult<u64> {
         let loads = Self::loads_of(this, load)?;
-        let live = &mut this.try_borrow_mut()?.live;
-        run(this.py(), live.is_quick(), || live.start_turns(&idle, &loads, resume)).map_err(raise)
+        Self::write(this, true, |live| live.start_turns(&idle, &loads, resume))
     }
 
-    fn next_turn(&mut self, py: Python, step: u64) -> PyResult<Option<(String, f64)>> {
-        let turn = run(py, self.live.is_quick(), || self.live.next_turn(step)).map_err(raise)?;
-        Ok(turn.map(|turn| (self.live.settings().names[turn.job].to_string(), turn.amount)))
+    fn next_turn(this: &Bound<Self>, step: u64) -> PyResult<Option<(String, f64)>> {
+        Self::write(this, true, |live| {
+            let turn = live.next_turn(step)?;
+            Ok(turn.map(|turn| (live.settings().jobs.name(turn.job).into(), turn.amount)))
+        })
     }
 
     fn report_turn(
-        &mut self,
-        py: Python,
+        this: &Bound<Self>,
         step: u64,
         job: usize,
         success: f64,
         used: Option<f64>,
         amount: Option<f64>,
-    ) -> PyResult<Warnings> {
-        let report = Report { used, amount, ..Report::new(job, success) };
-        let notices = run(py, self.live.is_quick(), || self.live.report_turn(step, report));
-        Ok(warnings(notices.map_err(raise)?, self.live.settings()))
-    }
-
-    fn end_turns(&mut self, step: u64) {
-        self.live.end_turns(step);
-    }
-
-    fn bounds<'py>(&self, py: Python<'py>) -> (Floats<'py>, Floats<'py>) {
-        let (lower, upper) = run(py, self.live.is_quick(), || self.live.bounds());
-        (PyArray1::from_vec(py, lower), PyArray1::from_vec(py, upper))
-    }
-
-    fn curves(&self, py: Python) -> Option<Vec<Vec<[f64; 4]>>> {
-        let row = |point: &CurvePoint| [point.amount, point.rate, point.lower, point.upper];
-        let curves = py.detach(|| self.live.curves())?;
-        Some(curves.iter().map(|curve| curve.iter().map(row).collect()).collect())
-    }
-
-    fn unspent(&self) -> f64 {
-        self.live.unspent()
-    }
-
-    fn least_budget(&self, py: Python) -> PyResult<[f64; 3]> {
-        py.detach(|| self.live.least_budget()).map_err(raise)
-    }
-
-    fn explain(&self, py: Python) -> Vec<ExplainedRow> {
-        let row = |Explained { point: at, gain, status }| {
-            let standing = status.target.map(|standing| match standing {
-                Standing::Met => "met",
-                Standing::LacksBudget => "lacks budget",
-                Standing::OutOfReach => "out of reach",
-            });
-            (at.amount, at.rate, at.lower, at.upper, gain, status.exploring, status.down, standing)
-        };
-        py.detach(|| self.live.explain().into_iter().map(row).collect())
-    }
-
-    fn add_job(&mut self, py: Python, name: &str, own: [Option<f64>; 4]) -> PyResult<()> {
-        let ([minimum, maximum, value, target], shared) = (own, self.live.settings().defaults);
-        let job = JobSettings {
-            minimum: minimum.unwrap_or(shared.minimum),
-            maximum: maximum.unwrap_or(shared.maximum),
-            value: value.unwrap_or(shared.value),
-            target: target.or(shared.target),
-        };
-        self.change(py, Change::Add(name.into(), job))?;
-        self.index.bind(py).set_item(name, self.live.jobs() - 1)
-    }
-
-    fn remove_job(&mut self, py: Python, name: String) -> PyResult<()> {
-        self.change(py, Change::Remove(name))?;
-        fill_index(self.index.bind(py), self.live.settings())
-    }
-
-    fn reorder(&mut self, py: Python, order: Vec<usize>) -> PyResult<()> {
-        self.live.reorder(&order).map_err(raise)?;
-        fill_index(self.index.bind(py), self.live.settings())
-    }
-
-    fn set_budget(&mut self, py: Python, budget: f64) -> PyResult<()> {
-        self.change(py, Change::Budget(budget))
-    }
-
-    fn set_job_settings(
-        &mut self,
-        py: Python,
-        defaults: JobRow,
-        jobs: Vec<JobRow>,
     ) -> PyResult<()> {
-        let jobs = jobs.into_iter().map(job_settings).collect();
-        self.change(py, Change::Jobs(job_settings(defaults), jobs))
+        let report = Report { used, amount, ..Report::new(job, success) };
+        let warnings = Self::write(this, true, |live| {
+            Ok(Warnings::of(live.report_turn(step, report)?, live.settings()))
+        });
+        warnings?.give(this.py())
+    }
+
+    fn end_turns(&mut self, step: u64) -> PyResult<()> {
+        self.roster.settled().map(|live| live.end_turns(step)).map_err(raise)
+    }
+
+    fn bounds<'py>(this: &Bound<'py, Self>) -> PyResult<(Floats<'py>, Floats<'py>)> {
+        let py = this.py();
+        let (lower, upper) = Self::read(this, |live| run(py, live.is_quick(), || live.bounds()))?;
+        Ok((PyArray1::from_vec(py, lower), PyArray1::from_vec(py, upper)))
+    }
+
+    fn curves(this: &Bound<Self>) -> PyResult<Option<Vec<Vec<[f64; 4]>>>> {
+        let row = |point: &CurvePoint| [point.amount, point.rate, point.lower, point.upper];
+        let curves = Self::read(this, |live| this.py().detach(|| live.curves()))?;
+        Ok(curves.map(|all| all.iter().map(|curve| curve.iter().map(row).collect()).collect()))
+    }
+
+    fn unspent(this: &Bound<Self>) -> PyResult<f64> {
+        Self::read(this, live::Live::unspent)
+    }
+
+    fn least_budget(this: &Bound<Self>) -> PyResult<[f64; 3]> {
+        Self::read(this, |live| this.py().detach(|| live.least_budget()))?.map_err(raise)
+    }
+
+    fn explain(this: &Bound<Self>) -> PyResult<Vec<JobExplanation>> {
+        Self::read(this, |live| {
+            let (jobs, loads) = (&live.settings().jobs, live.loads());
+            let row = |(job, Explained { point, gain, status })| JobExplanation {
+                job: jobs.name(job).into(),
+                amount: point.amount,
+                rate: point.rate,
+                lower: point.lower,
+                upper: point.upper,
+                gain,
+                exploring: status.exploring,
+                down: status.down,
+                load: loads[job],
+                target: jobs.job(job).target,
+                standing: status.target.map(|standing| match standing {
+                    Standing::Met => "met",
+                    Standing::LacksBudget => "lacks budget",
+                    Standing::OutOfReach => "out of reach",
+                }),
+            };
+            this.py().detach(|| live.explain().into_iter().enumerate().map(row).collect())
+        })
+    }
+
+    fn add_job(&mut self, name: &Bound<PyAny>, own: Vec<(String, f64)>) -> PyResult<()> {
+        let own = own.iter().map(|(setting, number)| Ok((Setting::named(setting)?, *number)));
+        let own = own.collect::<allotment_core::Result<Vec<_>>>().map_err(raise)?;
+        self.roster.add(&name_of(name)?, &own).map(|()| self.index = None).map_err(raise)
+    }
+
+    fn remove_job(&mut self, name: &Bound<PyAny>) -> PyResult<()> {
+        self.roster.remove(&name_of(name)?).map(|()| self.index = None).map_err(raise)
+    }
+
+    fn reorder(&mut self, order: Vec<usize>) -> PyResult<()> {
+        self.index = None;
+        self.roster.settled().and_then(|live| live.reorder(&order)).map_err(raise)
+    }
+
+    fn set(this: &Bound<Self>, name: &str, given: &Bound<PyAny>) -> PyResult<()> {
+        let change = change(name, given, &Self::index(this)?)?;
+        Self::write(this, true, |live| live.change(&change))
     }
 }

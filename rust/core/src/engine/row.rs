@@ -6,8 +6,12 @@ use super::saved::Saved;
 use super::{Clock, Fields, Heard, Outcome, Rule};
 use crate::Result;
 use crate::lanes::Lanes;
-use crate::learner::{Constraints, Learner, Sample};
+use crate::learner::{Constraints, Learner, Sample, remove_places};
 use crate::random::Stream;
+
+/// Each job that joins lowers all probes, at least by half or else to a share of the jobs. So the
+/// last so many of a crowd have the same effect as all of it.
+const LAST_ARRIVALS: usize = 64;
 
 /// With one lane it is a [`Learner`].
 pub struct Row<R: Rule, V: Lanes = f64> {
@@ -125,15 +129,6 @@ impl<R: Rule> Row<R> {
         change(&self.rule, &mut self.states[job]);
         publish::<R, f64>(&mut self.fill, job, &self.states[job]);
     }
-
-    /// Follows a change in the number of `states`.
-    fn resize(&mut self) {
-        let jobs = self.states.len();
-        self.rule.set_jobs(jobs);
-        self.fill.resize(jobs);
-        (0..jobs).for_each(|job| self.edit(job, |_, _| {}));
-        self.set_clock(true);
-    }
 }
 
 /// Here `fill.amounts` also marks the jobs of which nothing was heard: `observe` clears it.
@@ -182,19 +177,24 @@ impl<R: Rule> Learner for Row<R> {
         self.job_bounds(job)
     }
 
-    fn add_job(&mut self) {
-        let jobs = self.fill.jobs() + 1;
-        self.states.push(self.rule.fresh(None, jobs));
-        self.resize();
-        (0..jobs).for_each(|index| self.edit(index, |rule, job| rule.limit_probe(job, jobs)));
-    }
-
-    fn remove_job(&mut self, job: usize) {
-        let later = job + 1..self.states.len();
-        self.fill.amounts.copy_within(later.clone(), job);
-        self.fill.prices.copy_within(later, job);
-        self.states.remove(job);
-        self.resize();
+    fn change_jobs(&mut self, joining: usize, leaving: &[usize]) {
+        let all = self.states.len() + joining;
+        for jobs in self.states.len() + 1..=all {
+            self.states.push(self.rule.fresh(None, jobs));
+            self.rule.set_jobs(jobs);
+            if all - jobs < LAST_ARRIVALS {
+                self.states.iter_mut().for_each(|job| self.rule.limit_probe(job, jobs));
+            }
+        }
+        self.fill.resize(all);
+        remove_places(&mut self.fill.amounts, leaving);
+        remove_places(&mut self.fill.prices, leaving);
+        remove_places(&mut self.states, leaving);
+        let jobs = self.states.len();
+        self.rule.set_jobs(jobs);
+        self.fill.resize(jobs);
+        (0..jobs).for_each(|job| self.edit(job, |_, _| {}));
+        self.set_clock(true);
     }
 
     fn rescale(&mut self, factor: f64) {

@@ -7,13 +7,15 @@
 //!
 //! A call that is interrupted has taken effect: the next one first does what was left of it.
 
-use super::changes::changed;
-use super::feedback::have_crossed;
+use std::sync::Arc;
+
 use super::watch::Assumption;
-use super::{Argument, Change, Concern, Live, Notice, Outcomes, Settings, State};
+use super::{Change, Concern, Live, Notice, Outcomes, Settings, State};
 use crate::batch::{Batch, SavedRun};
 use crate::lanes::Level;
 use crate::learner::Sample;
+use crate::model::{Argument, shape_text};
+use crate::policies::have_crossed;
 use crate::{Error, Interrupt, Result, ensure};
 
 /// Looking for crossed bounds in every run costs more than a step, so it waits for so many.
@@ -21,7 +23,7 @@ const STEPS_BETWEEN_LOOKS: u64 = 256;
 /// What it costs to take one job of one run off the vectors, in the rows of an [`Interrupt`].
 const RESUME_COST: usize = 64;
 
-pub(super) enum Runs {
+pub(crate) enum Runs {
     /// With the state of the first run.
     Together(Batch, Box<State>),
     Apart(Vec<Live>),
@@ -50,9 +52,8 @@ impl LiveBatch {
     pub fn new(settings: Settings, cutoffs: Option<&[f64]>, runs: usize) -> Result<Self> {
         ensure!(runs > 0, "there are no runs: give at least one");
         let state = State::new(settings)?;
-        let constraints = state.constraints();
-        let plain = constraints.is_free() && constraints.targets.is_empty() && !constraints.fair;
-        let runs = if plain && state.settings.learns_quickly() {
+        let suits_vectors = state.settings.policy.profile().is_quick && !state.settings.relayed;
+        let runs = if suits_vectors && state.shares.features().is_empty() {
             Runs::Together(plain_batch(&state, cutoffs, runs, false)?, state.into())
         } else {
             let start = |run| Live::start(state.clone(), cutoffs, run);
@@ -61,11 +62,11 @@ impl LiveBatch {
         Ok(Self::of(runs))
     }
 
-    pub(super) fn of(runs: Runs) -> Self {
+    pub(crate) fn of(runs: Runs) -> Self {
         Self { runs, unanswered: 0, told_of_lateness: false, unfinished: None, notices: Vec::new() }
     }
 
-    pub fn settings(&self) -> &Settings {
+    pub fn settings(&self) -> &Arc<Settings> {
         &self.first().settings
     }
 
@@ -124,9 +125,41 @@ impl LiveBatch {
         ensure!(
             shape.ends_with(&load.shape),
             "load has shape {}: give one for each job, or (runs, jobs), ({runs}, {jobs})",
-            load.shape_text()
+            shape_text(&load.shape)
         );
         Ok((0..load.cells.len().max(jobs)).map(|at| load.cell(at)).collect())
+    }
+
+    /// Outcomes that come with nothing else, in the form that [`Self::observe_flags`] takes.
+    pub fn flags(
+        &self,
+        shape: &[usize],
+        cells: impl Iterator<Item = Option<f64>>,
+    ) -> Result<Vec<u8>> {
+        self.check_shape(shape)?;
+        let (table, jobs) = (&self.settings().jobs, shape[1]);
+        let flag = |(at, outcome): (usize, _)| match outcome {
+            Some(flag @ (0.0 | 1.0)) => Ok(flag as u8),
+            None => {
+                Err(in_run(table.fault(at % jobs, "is missing from successes: add it"), at / jobs))
+            }
+            Some(outcome) => {
+                let fault =
+                    format!("has the outcome {outcome:?}: give 0 or 1, or counts with trials=");
+                Err(in_run(table.fault(at % jobs, &fault), at / jobs))
+            }
+        };
+        cells.enumerate().map(flag).collect()
+    }
+
+    fn check_shape(&self, given: &[usize]) -> Result<()> {
+        let (shape @ [runs, jobs], text) = (self.shape(), || shape_text(given));
+        ensure!(
+            given == shape,
+            "successes has shape {}: give (runs, jobs), ({runs}, {jobs})",
+            text()
+        );
+        Ok(())
     }
 
     /// Learns from one outcome for each run and job, at the last amounts. A byte of 0 is a failure.
@@ -156,12 +189,8 @@ impl LiveBatch {
     /// Learns from outcomes that have a row a run.
     pub fn observe(&mut self, outcomes: Outcomes, interrupt: &mut Interrupt) -> Result<()> {
         self.finish(interrupt)?;
-        let shape @ [count, jobs] = self.shape();
-        ensure!(
-            outcomes.successes.shape == shape && outcomes.successes.cells.len() == count * jobs,
-            "successes has shape {}: give (runs, jobs), ({count}, {jobs})",
-            outcomes.successes.shape_text()
-        );
+        let [count, jobs] = self.shape();
+        self.check_shape(&outcomes.successes.shape)?;
         outcomes.check_against_successes(self.settings())?;
         for run in 0..count {
             let state = match &self.runs {
@@ -237,8 +266,19 @@ impl LiveBatch {
 
     pub fn change(&mut self, change: &Change, interrupt: &mut Interrupt) -> Result<()> {
         self.finish(interrupt)?;
-        changed(self.first(), change)?;
-        Live::change_all(self.apart(interrupt)?, change)
+        let changed = self.first().changed(change)?;
+        self.apart(interrupt)?.iter_mut().for_each(|live| live.take_up(changed.clone()));
+        Ok(())
+    }
+
+    /// At least `count` runs, for [`super::relay`]. Any that are missing start as the first one is.
+    pub fn relayed(&mut self, count: usize, interrupt: &mut Interrupt) -> Result<&mut [Live]> {
+        self.finish(interrupt)?;
+        let runs = self.apart(interrupt)?;
+        while runs.len() < count {
+            runs.push(Live::resume(runs[0].state.clone(), runs[0].learner.save())?);
+        }
+        Ok(runs)
     }
 
     fn first(&self) -> &State {
@@ -249,7 +289,7 @@ impl LiveBatch {
     }
 
     /// The runs, taken off the vectors if they were on them.
-    fn apart(&mut self, interrupt: &mut Interrupt) -> Result<&mut [Live]> {
+    fn apart(&mut self, interrupt: &mut Interrupt) -> Result<&mut Vec<Live>> {
         if let Runs::Together(batch, first) = &self.runs {
             let resume = |SavedRun { pending, learner, .. }| {
                 interrupt.advance(first.jobs.len() * RESUME_COST)?;

@@ -1,27 +1,39 @@
-//! Changes to the jobs and their settings, which keep all that was learnt.
+//! Changes to the settings and to the order of the jobs, which keep all that was learnt.
 
 use std::sync::Arc;
 
-use super::settings::Shares;
-use super::{JobSettings, Live, Settings, State};
-use crate::model::objective::Constraints;
-use crate::policies::Policy;
-use crate::{Error, Result, ensure};
+use super::{Live, Settings, State};
+use crate::model::{Argument, JobTable, Setting, Shares};
+use crate::{Result, ensure};
 
 /// How far the budget may move from its first value, so that what was learnt stays in range.
 const MOST_BUDGET_FACTOR: f64 = 1e9;
 
 pub enum Change {
     Budget(f64),
-    /// The settings of jobs that are added without any, and those of each job.
-    Jobs(JobSettings, Vec<JobSettings>),
-    Add(String, JobSettings),
-    Remove(String),
+    /// Replaces a setting of all jobs. One that is not given goes back to the default.
+    Jobs(Setting, Option<Argument>),
 }
 
 impl Live {
     pub fn change(&mut self, change: &Change) -> Result<()> {
-        Self::change_all(std::slice::from_mut(self), change)
+        let changed = self.state.changed(change)?;
+        self.take_up(changed);
+        Ok(())
+    }
+
+    pub(super) fn take_up(&mut self, (settings, shares): (Arc<Settings>, Arc<Shares>)) {
+        let state = &mut self.state;
+        let (factor, matters) = (state.shares.scale / shares.scale, shares != state.shares);
+        (state.settings, state.shares) = (settings, shares);
+        if factor != 1.0 {
+            self.learner.rescale(factor);
+            let pending = state.jobs.iter_mut().filter_map(|job| job.pending.as_mut());
+            pending.for_each(|share| *share *= factor);
+        }
+        if matters {
+            self.replan_turns(&[], factor);
+        }
     }
 
     /// Puts the jobs in another order, in which job `i` is the old job `order[i]`. Any turns that
@@ -33,11 +45,9 @@ impl Live {
         if order.is_sorted() {
             return Ok(());
         }
-        let mut settings = self.settings().clone();
-        permute(&mut settings.names, order);
-        permute(&mut settings.jobs, order);
-        let shares = settings.in_shares()?;
-        let name = settings.policy.name();
+        let (names, rows) = self.settings().jobs.select(order.iter().copied());
+        let settings = self.state.with_jobs(JobTable::new(names, rows)?);
+        let (shares, name) = (settings.in_shares()?, settings.policy.profile().name);
         ensure!(self.learner.reorder(order), "the policy {name} cannot reorder jobs: use 'robust'");
         let state = &mut self.state;
         (state.settings, state.shares, state.turns) = (settings.into(), shares.into(), None);
@@ -47,36 +57,6 @@ impl Live {
         permute(&mut state.loads.references, order);
         Ok(())
     }
-
-    /// Changes some runs, at least one, that have the same settings.
-    pub(super) fn change_all(runs: &mut [Self], change: &Change) -> Result<()> {
-        let first = &runs[0].state;
-        let (settings, shares, removed) = changed(first, change)?;
-        let shares = Arc::new(shares);
-        let (factor, jobs) = (first.shares.scale / shares.scale, settings.jobs.len());
-        let matters = shares != first.shares || jobs != first.jobs.len();
-        let settings = Arc::new(settings);
-        for live in runs {
-            (live.state.settings, live.state.shares) = (settings.clone(), shares.clone());
-            if let Some(job) = removed {
-                live.state.remove_job(job);
-                live.learner.remove_job(job);
-            } else if jobs > live.jobs() {
-                live.state.add_job();
-                live.learner.add_job();
-            } else if factor != 1.0 {
-                live.learner.rescale(factor);
-                let pending = live.state.jobs.iter_mut().filter_map(|job| job.pending.as_mut());
-                pending.for_each(|share| *share *= factor);
-            }
-            live.shares.resize(jobs, 0.0);
-            live.amounts.resize(jobs, 0.0);
-            if matters {
-                live.replan_turns(removed, factor);
-            }
-        }
-        Ok(())
-    }
 }
 
 /// An empty list stays empty.
@@ -84,46 +64,31 @@ fn permute<T: Clone>(items: &mut Vec<T>, order: &[usize]) {
     *items = order.iter().filter_map(|&old| items.get(old).cloned()).collect();
 }
 
-/// The new settings, checked and also in shares, and the place of a job that is removed.
-pub(super) fn changed(state: &State, change: &Change) -> Result<(Settings, Shares, Option<usize>)> {
-    let (mut settings, mut removed) = (Settings::clone(&state.settings), None);
-    match change {
-        Change::Budget(budget) => settings.units.budget = *budget,
-        Change::Jobs(defaults, jobs) => {
-            (settings.defaults, settings.jobs) = (*defaults, jobs.clone());
-        }
-        Change::Add(name, job) => {
-            ensure!(
-                !settings.names.iter().any(|own| **own == **name),
-                "there is already a job named '{name}'"
-            );
-            ensure!(
-                !matches!(settings.policy, Policy::Oracle),
-                "the oracle does not know the cut-off of '{name}': make a new allocator"
-            );
-            settings.names.push(name.as_str().into());
-            settings.jobs.push(*job);
-        }
-        Change::Remove(name) => {
-            let job = settings.names.iter().position(|own| **own == **name);
-            let job =
-                job.ok_or_else(|| Error::invalid(format!("there is no job named '{name}'")))?;
-            ensure!(
-                settings.jobs.len() > 1,
-                "'{name}' is the only job: add another before removing it"
-            );
-            settings.names.remove(job);
-            settings.jobs.remove(job);
-            removed = Some(job);
-        }
+impl State {
+    /// The same settings for other jobs.
+    pub(super) fn with_jobs(&self, mut jobs: JobTable) -> Settings {
+        jobs.shared = self.settings.jobs.shared;
+        Settings { jobs: jobs.into(), ..Settings::clone(&self.settings) }
     }
-    let shares = settings.in_shares()?;
-    Constraints { values: &shares.values, ..state.constraints() }.check_aims(false)?;
-    let (budget, first) = (settings.units.budget, state.first_budget);
-    ensure!(
-        (budget / first).max(first / budget) <= MOST_BUDGET_FACTOR,
-        "a budget of {budget} is over {MOST_BUDGET_FACTOR:e} times away from the first, {first}: \
-         make a new allocator"
-    );
-    Ok((settings, shares, removed))
+
+    /// The new settings, checked and also in shares.
+    pub(super) fn changed(&self, change: &Change) -> Result<(Arc<Settings>, Arc<Shares>)> {
+        self.settings.check_not_relayed()?;
+        let mut settings = Settings::clone(&self.settings);
+        match change {
+            Change::Budget(budget) => settings.units.budget = *budget,
+            Change::Jobs(setting, given) => {
+                Arc::make_mut(&mut settings.jobs).clear(*setting);
+                given.iter().try_for_each(|given| settings.set(*setting, given))?;
+            }
+        }
+        let shares = settings.in_shares()?;
+        let (budget, first) = (settings.units.budget, self.first_budget);
+        ensure!(
+            (budget / first).max(first / budget) <= MOST_BUDGET_FACTOR,
+            "a budget of {budget} is over {MOST_BUDGET_FACTOR:e} times away from the first, \
+             {first}: make a new allocator"
+        );
+        Ok((settings.into(), shares.into()))
+    }
 }

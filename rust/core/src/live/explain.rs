@@ -3,7 +3,7 @@
 
 use super::Live;
 use crate::learner::{Constraints, CurvePoint, Status};
-use crate::policies::Feature;
+use crate::model::Features;
 use crate::solve::polyline;
 use crate::{Error, Result, ensure};
 
@@ -56,11 +56,11 @@ impl Live {
 
     /// The least budget that would meet every target under the last loads, and an interval for it.
     pub fn least_budget(&self) -> Result<[f64; 3]> {
-        self.settings().policy.check_hears(Feature::Targets)?;
+        self.settings().policy.profile().check_hears(Features::TARGETS)?;
         let constraints = Constraints { idle: &[], ..self.state.constraints() };
         ensure!(!constraints.targets.is_empty(), "no job has a target: give targets=");
         let shares = self.learner.least_budget(&constraints).ok_or_else(|| {
-            let name = self.settings().policy.name();
+            let name = self.settings().policy.profile().name;
             Error::invalid(format!("the policy {name} learns no curves: use 'robust'"))
         })?;
         Ok(shares.map(|share| share * self.state.shares.scale))
@@ -87,7 +87,7 @@ impl Live {
     }
 
     fn explain_job(&self, index: usize) -> Explained {
-        let (job, own) = (&self.state.jobs[index], &self.settings().jobs[index]);
+        let (job, own) = (&self.state.jobs[index], self.settings().jobs.job(index));
         let (scale, load) = (self.state.shares.scale, self.relative_load(index));
         let more = (job.amount + MORE * self.settings().units.budget).min(own.maximum);
         let shares = [job.amount, more].map(|amount| amount / scale);
@@ -100,7 +100,7 @@ impl Live {
             let bounds = self.learner.bounds(index);
             let slope = job.watch.recent_slope().map(|slope| slope * scale);
             // Until a failure, a policy that learns cut-offs is still searching for one.
-            let searches = self.settings().policy.learns_cutoffs() && bounds.0 == 0.0;
+            let searches = self.settings().policy.profile().learns_cutoffs && bounds.0 == 0.0;
             let exploring = searches && job.amount > 0.0;
             let status = Status { exploring, down: job.watch.is_down(self.jobs()), target: None };
             (shares.map(|share| between_bounds(bounds, slope, share / load)), status)

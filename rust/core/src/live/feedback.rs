@@ -3,7 +3,8 @@
 use super::watch::Assumption;
 use super::{Concern, Live, Notice, Outcomes, Report, State};
 use crate::learner::Sample;
-use crate::policies::{Feature, LEAST_SHARE, Policy};
+use crate::model::Features;
+use crate::policies::{LEAST_SHARE, have_crossed};
 use crate::{Error, Interrupt, Result};
 
 const MOST_TRIALS: f64 = 1e15;
@@ -68,7 +69,7 @@ impl Live {
     }
 
     pub(super) fn report_cost(&self) -> usize {
-        REPORT_COSTS[usize::from(!self.settings().learns_quickly())]
+        REPORT_COSTS[usize::from(!self.settings().policy.profile().is_quick)]
     }
 
     /// Takes reports that have been checked. If `watched`, they are tested against the model.
@@ -84,7 +85,7 @@ impl Live {
         state.take_first_loads(reports.clone());
         let assumed = Assumption::of(&state.settings.policy, state.jobs.len()).filter(|_| watched);
         // Only its bounds can reveal a wrong lower bound in the settings.
-        let bounds_cross = matches!(state.settings.policy, Policy::Optimistic(_));
+        let bounds_cross = state.settings.policy.profile().bounds_can_cross;
         let mut notices = Vec::new();
         for report @ Report { job, .. } in reports {
             proceed()?;
@@ -106,10 +107,6 @@ impl Live {
         }
         Ok(notices)
     }
-}
-
-pub(super) fn have_crossed((lower, upper): (f64, f64)) -> bool {
-    lower > upper * (1.0 + 1e-9)
 }
 
 impl State {
@@ -199,11 +196,11 @@ impl State {
             }
             _ => return Ok(()),
         };
-        Err(self.settings.fault(job, &fault))
+        Err(self.settings.jobs.fault(job, &fault))
     }
 
     fn check_used(&self, Report { job, successes, trials, .. }: Report, used: f64) -> Result<()> {
-        self.settings.policy.check_hears(Feature::Used)?;
+        self.settings.check_hears(Features::USED)?;
         let is_single = |count| count == 0.0 || count == 1.0;
         let fault = match trials {
             _ if !self.is_amount(used) => not_an_amount("has used", used),
@@ -213,7 +210,7 @@ impl State {
             ),
             _ => return Ok(()),
         };
-        Err(self.settings.fault(job, &fault))
+        Err(self.settings.jobs.fault(job, &fault))
     }
 
     #[inline]

@@ -5,24 +5,29 @@ mod changes;
 mod explain;
 mod feedback;
 mod notices;
+pub mod relay;
 mod reports;
+mod roster;
 pub(crate) mod saved;
 mod settings;
 mod state;
 mod turns;
 mod watch;
 
+use std::sync::Arc;
+
 use crate::Result;
 use crate::learner::Learner;
-use crate::model::Units;
 pub use batch::LiveBatch;
+pub(crate) use batch::Runs;
 pub use changes::Change;
 pub use explain::Explained;
 pub use notices::{Concern, Notice};
-pub use reports::{Argument, Outcomes, Report};
+pub use reports::{Outcomes, Report};
+pub use roster::Roster;
 pub use saved::seal;
-pub use settings::{JobSettings, Settings};
-use state::State;
+pub use settings::Settings;
+pub(crate) use state::State;
 pub use turns::Turn;
 
 /// A refused call changes nothing.
@@ -42,8 +47,7 @@ impl Live {
 
     fn start(state: State, cutoffs: Option<&[f64]>, run: u64) -> Result<Self> {
         let settings = &state.settings;
-        let learner =
-            settings.policy.learner(&settings.setup(cutoffs, false), settings.seed, run)?;
+        let learner = settings.learner(&settings.setup(cutoffs, false), run)?;
         Ok(Self::assemble(state, learner))
     }
 
@@ -56,13 +60,13 @@ impl Live {
         self.state.jobs.len()
     }
 
-    pub fn settings(&self) -> &Settings {
+    pub fn settings(&self) -> &Arc<Settings> {
         &self.state.settings
     }
 
     /// Whether a step is sure to take no more than some tens of microseconds.
     pub fn is_quick(&self) -> bool {
-        self.jobs() <= 256 && self.settings().learns_quickly()
+        self.jobs() <= 256 && self.settings().policy.profile().is_quick
     }
 
     /// Starts a step, and gives its amounts. Each list is empty or has an item a job, and a job

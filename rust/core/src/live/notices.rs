@@ -1,4 +1,4 @@
-//! What the user should be warned of. The engine decides when, and Python has the words.
+//! What the user should be warned of.
 
 /// An amount falls short if it is under this part of the one proposed.
 const SHORT: f64 = 0.9;
@@ -17,6 +17,39 @@ pub enum Concern {
     Overrun,
     /// Its outcome was credited to the newest amount, though older ones await theirs.
     Lateness,
+}
+
+impl Concern {
+    /// The warning, about the job with this name.
+    pub fn message(self, name: &str) -> String {
+        let job = format!("job '{}'", name.escape_debug());
+        match self {
+            Self::Contradiction => format!(
+                "the outcomes of {job} contradict the cut-off model, so the split may be poor. Use \
+                 the policy 'robust', which does not assume it (or Adaptive(memory=...) for a slow \
+                 drift alone, or Curves() for caches), and check any lower_bounds or delta that \
+                 you gave"
+            ),
+            Self::IgnoredLoad => format!(
+                "what {job} needs hardly grows with its load. The allocator corrects for that, but \
+                 loses a little in doing so: give the job a constant load, such as its mean"
+            ),
+            Self::Shortfall => format!(
+                "{job} keeps being applied less than it is offered, so the rest is wasted. If it \
+                 cannot take more, set its maximum, and the rest will go to other jobs"
+            ),
+            Self::Overrun => format!(
+                "{job} used far more than its amount, so it counts as having had what it used. \
+                 Check that the limit is enforced, and that used= is in the budget's units"
+            ),
+            Self::Lateness => String::from(
+                "allocate() was called several times before this observe(), which credits the \
+                 outcomes to the newest amounts. If they are late, as with a delay, give the \
+                 amounts that they belong to with amounts=. If you meant to skip those steps, give \
+                 the newest with amounts=",
+            ),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Settings;
+use crate::model::{Argument, shape_text};
 use crate::{Result, ensure};
 
 /// What the user says of one job in one step.
@@ -25,36 +26,6 @@ impl Report {
     }
 }
 
-/// One argument: a number, one for each job, or a row of those for each step or run.
-pub struct Argument {
-    pub shape: Vec<usize>,
-    /// Row after row, with `None` for what is missing.
-    pub cells: Vec<Option<f64>>,
-}
-
-impl Argument {
-    /// One number, or one row, stands for all.
-    #[inline]
-    pub(super) fn cell(&self, index: usize) -> Option<f64> {
-        self.cells.get(index).copied().unwrap_or_else(|| self.cells[index % self.cells.len()])
-    }
-
-    pub(super) fn shape_text(&self) -> String {
-        let sizes: Vec<_> = self.shape.iter().map(usize::to_string).collect();
-        format!("({}{})", sizes.join(", "), if sizes.len() == 1 { "," } else { "" })
-    }
-
-    /// A cell for each of `jobs`, from one number or one row.
-    pub fn row(self, what: &str, jobs: usize) -> Result<Vec<Option<f64>>> {
-        ensure!(
-            self.shape.is_empty() || self.shape == [jobs],
-            "{what} has shape {}: give {jobs} values, one for each job",
-            self.shape_text()
-        );
-        Ok(if self.shape.is_empty() { vec![self.cells[0]; jobs] } else { self.cells })
-    }
-}
-
 pub struct Outcomes {
     pub successes: Argument,
     pub trials: Option<Argument>,
@@ -66,22 +37,22 @@ pub struct Outcomes {
 impl Outcomes {
     /// Checks the shapes for one allocator, whose rows are steps.
     pub fn check(&self, settings: &Settings) -> Result<()> {
-        let (successes, jobs) = (&self.successes, settings.jobs.len());
+        let (successes, jobs) = (&self.successes, settings.jobs.count());
         ensure!(
             successes.shape.len() <= 2 && successes.shape.last() == Some(&jobs),
             "successes has shape {}: give {jobs} values, one for each job",
-            successes.shape_text()
+            shape_text(&successes.shape)
         );
         ensure!(
             successes.shape.len() == 1 || self.amounts.is_some(),
             "successes has shape {}: a batch of steps needs amounts=",
-            successes.shape_text()
+            shape_text(&successes.shape)
         );
         self.check_against_successes(settings)
     }
 
     pub(super) fn check_against_successes(&self, settings: &Settings) -> Result<()> {
-        let (successes, jobs) = (&self.successes, settings.jobs.len());
+        let (successes, jobs) = (&self.successes, settings.jobs.count());
         // Each with whether one number may stand for all, and whether a job may be left out.
         for (what, argument, one_for_all, optional) in [
             ("trials", &self.trials, true, false),
@@ -95,13 +66,13 @@ impl Outcomes {
                     || argument.shape == [jobs]
                     || (argument.shape.is_empty() && one_for_all),
                 "{what} has shape {}: give it that of successes, {}",
-                argument.shape_text(),
-                successes.shape_text()
+                shape_text(&argument.shape),
+                shape_text(&successes.shape)
             );
             let lacks = |&at: &usize| successes.cells[at].is_some() && argument.cell(at).is_none();
             if let Some(at) = (0..successes.cells.len()).find(lacks).filter(|_| !optional) {
                 let fault = format!("has an outcome, but is missing from {what}: add it");
-                return Err(settings.fault(at % jobs, &fault));
+                return Err(settings.jobs.fault(at % jobs, &fault));
             }
         }
         Ok(())

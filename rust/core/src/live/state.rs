@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::notices::Shortfall;
-use super::settings::{Settings, Shares};
+use super::settings::Settings;
 use super::turns::Position;
 use super::watch::Watch;
-use crate::model::load::{Known, Loads, MOST_LOAD};
+use crate::model::load::{Known, Loads};
 use crate::model::objective::Constraints;
-use crate::policies::Feature;
+use crate::model::{Features, Shares};
 use crate::{Result, ensure};
 
 /// What has happened to one job.
@@ -52,11 +52,10 @@ pub struct State {
 
 impl State {
     pub fn new(settings: Settings) -> Result<Self> {
-        settings.check_names()?;
-        let state = Self {
+        Ok(Self {
             shares: Arc::new(settings.in_shares()?),
             first_budget: settings.units.budget,
-            jobs: vec![Job::default(); settings.jobs.len()],
+            jobs: vec![Job::default(); settings.jobs.count()],
             settings: Arc::new(settings),
             loads: Loads::default(),
             idle: Vec::new(),
@@ -65,26 +64,22 @@ impl State {
             turns: None,
             told_of_shortfall: false,
             told_of_overrun: false,
-        };
-        state.constraints().check_aims(false)?;
-        Ok(state)
+        })
     }
 
     #[inline]
     pub fn constraints(&self) -> Constraints<'_> {
-        let Shares { unit, minimums, maximums, values, targets, .. } = &*self.shares;
         let (idle, Loads { relative: loads, references }) = (&self.idle, &self.loads);
-        let (unit, fair) = (*unit, self.settings.fair);
-        Constraints { minimums, maximums, idle, unit, values, loads, references, targets, fair }
+        Constraints { idle, loads, references, ..self.shares.constraints() }
     }
 
     /// The least and the most that each job may get in this step, in the user's units.
     #[inline]
     pub fn limits(&self) -> impl Fn(usize) -> (f64, f64) {
-        let (jobs, idle) = (&self.settings.jobs[..], &self.idle[..]);
+        let (jobs, idle) = (&*self.settings.jobs, &self.idle[..]);
         move |job| match idle.get(job) {
             Some(true) => (0.0, 0.0),
-            _ => (jobs[job].minimum, jobs[job].maximum),
+            _ => (jobs.job(job).minimum, jobs.job(job).maximum),
         }
     }
 
@@ -99,12 +94,12 @@ impl State {
     }
 
     pub fn check_load(&self, job: usize, load: f64) -> Result<()> {
-        self.settings.policy.check_hears(Feature::Load)?;
+        self.settings.check_hears(Features::LOAD)?;
         if Loads::is_valid(load) {
-            return Ok(());
+            Ok(())
+        } else {
+            Err(self.settings.jobs.bad_load(job, load, None))
         }
-        let range = format!("{:e} to {MOST_LOAD:e}", 1.0 / MOST_LOAD);
-        Err(self.settings.fault(job, &format!("has the load {load:?}: give 0, or from {range}")))
     }
 
     /// Takes what [`Self::check_step`] has passed.
@@ -122,9 +117,9 @@ impl State {
         if loads.iter().all(Option::is_none) {
             return;
         }
-        let (policy, learnt) = (&self.settings.policy, self.first_outcome.is_some());
-        let known = match policy.starts_from_problem() {
-            true if !(learnt && policy.learns_cutoffs()) => Known::Cutoffs,
+        let (profile, learnt) = (self.settings.policy.profile(), self.first_outcome.is_some());
+        let known = match profile.starts_from_problem {
+            true if !(learnt && profile.learns_cutoffs) => Known::Cutoffs,
             _ if learnt => Known::Outcomes,
             _ => Known::Nothing,
         };
@@ -135,32 +130,5 @@ impl State {
     /// The load, in the user's units, that the learner's bounds are for: 1 without a load.
     pub fn reference_load(&self, job: usize) -> f64 {
         self.constraints().reference(job).unwrap_or(1.0)
-    }
-
-    pub fn add_job(&mut self) {
-        self.jobs.push(Job::default());
-        if !self.idle.is_empty() {
-            self.idle.push(false);
-        }
-        if !self.loads.relative.is_empty() {
-            self.loads.relative.push(1.0);
-            self.loads.references.push(0.0);
-        }
-    }
-
-    pub fn remove_job(&mut self, job: usize) {
-        self.jobs.remove(job);
-        if !self.idle.is_empty() {
-            self.idle.remove(job);
-        }
-        if !self.idle.contains(&true) {
-            self.idle.clear();
-        }
-        if self.jobs.iter().all(|job| job.load.is_none()) {
-            self.loads = Loads::default();
-        } else {
-            self.loads.relative.remove(job);
-            self.loads.references.remove(job);
-        }
     }
 }

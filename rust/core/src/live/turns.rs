@@ -1,7 +1,7 @@
 //! A step in which the jobs run one after another, and each leaves what it did not use to the rest.
 
 use super::{Live, Notice, Report};
-use crate::policies::{Feature, Policy};
+use crate::model::Features;
 use crate::{Error, Result, ensure};
 
 /// Where the turns of a step stand.
@@ -34,9 +34,9 @@ impl Live {
         resume: bool,
     ) -> Result<u64> {
         let state = &mut self.state;
-        state.settings.policy.check_hears(Feature::Turns)?;
+        state.settings.check_hears(Features::TURNS)?;
         ensure!(
-            !matches!(state.settings.policy, Policy::Oracle),
+            !state.settings.policy.profile().knows_problem,
             "a live oracle knows only the best fixed split: for turns, see Problem.optimal_limit"
         );
         state.constraints().check_aims(true)?;
@@ -46,7 +46,7 @@ impl Live {
             let before = (state.idle.clone(), state.loads.clone());
             state.set_step(if idle.is_empty() { &before.0 } else { idle }, loads);
             if (&state.idle, &state.loads) != (&before.0, &before.1) {
-                self.replan_turns(None, 1.0);
+                self.replan_turns(&[], 1.0);
             }
         } else {
             state.set_step(idle, loads);
@@ -82,7 +82,7 @@ impl Live {
         self.check_under_way(step)?;
         let Report { job, amount, used, .. } = report;
         let own = self.state.jobs.get(job).ok_or_else(|| Error::invalid("there is no such job"))?;
-        let twice = || self.settings().fault(job, "has reported its turn already");
+        let twice = || self.settings().jobs.fault(job, "has reported its turn already");
         let share = own.pending.ok_or_else(twice)?;
         let notices = self.observe([report].into_iter())?;
         let own = &mut self.state.jobs[job];
@@ -102,11 +102,11 @@ impl Live {
     }
 
     /// Follows a change in the middle of a step. `factor` is the old budget over the new one.
-    pub(super) fn replan_turns(&mut self, removed: Option<usize>, factor: f64) {
+    pub(super) fn replan_turns(&mut self, removed: &[usize], factor: f64) {
         let Some(mut position) = self.state.turns else { return };
         self.learner.start_turns(&self.state.constraints(), self.jobs());
-        position.job -= usize::from(removed.is_some_and(|job| job < position.job));
-        let replaced = removed.is_some() && self.state.turns.map(|own| own.job) == removed;
+        let replaced = removed.contains(&position.job);
+        position.job -= removed.partition_point(|&job| job < position.job);
         self.pass_turn_to(position.job, 1.0 - (1.0 - position.left) * factor);
         if let Some(now) = &mut self.state.turns {
             now.offered = position.offered && !replaced && now.job == position.job;

@@ -5,7 +5,7 @@
 //! once hardly larger amounts have succeeded every time.
 
 use crate::learner::Sample;
-use crate::policies::Policy;
+use crate::policies::{Policy, Profile};
 
 /// A bound from report t of one of K jobs is wrong with probability about e^-LEVEL / (K t). Over
 /// all jobs and 10¹² reports, that sums to about 0.002.
@@ -36,9 +36,10 @@ pub struct Assumption {
 }
 
 impl Assumption {
+    #[inline]
     pub fn of(policy: &Policy, jobs: usize) -> Option<Self> {
-        let memory = if let Policy::Adaptive(rule) = policy { rule.memory } else { None };
-        policy.learns_cutoffs().then_some(Self { jobs, memory })
+        let Profile { learns_cutoffs, memory, .. } = policy.profile();
+        learns_cutoffs.then_some(Self { jobs, memory })
     }
 }
 

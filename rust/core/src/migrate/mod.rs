@@ -1,5 +1,6 @@
 //! Every older format of saved state, and its way to the present one.
 
+mod batch;
 mod curves;
 mod robust;
 mod thompson;

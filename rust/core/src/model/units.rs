@@ -14,8 +14,7 @@ pub struct Units {
 }
 
 impl Units {
-    /// Checks the budget and the unit, and that the minimums fit.
-    pub fn check(&self, minimums: impl Iterator<Item = f64>) -> Result<()> {
+    pub fn check(&self) -> Result<()> {
         let budget = self.budget;
         ensure!(
             (1e-100..=1e100).contains(&budget),
@@ -31,11 +30,17 @@ impl Units {
                 "the budget holds more than {MOST_UNITS:e} units of {unit}: use a larger unit"
             );
         }
-        let mut needed = 0.0;
-        for minimum in minimums {
-            ensure!(minimum >= 0.0, "a minimum must be a number from 0 up, not {minimum}");
-            needed += self.unit.map_or(minimum, |unit| units_for(minimum, unit));
-        }
+        Ok(())
+    }
+
+    /// What a minimum takes up: its whole units, if there is a unit.
+    pub fn needed(&self, minimum: f64) -> f64 {
+        self.unit.map_or(minimum, |unit| units_for(minimum, unit))
+    }
+
+    /// Refuses a sum of [`Self::needed`] that does not fit.
+    pub fn check_minimums(&self, needed: f64) -> Result<()> {
+        let budget = self.budget;
         let room = self.unit.map_or(budget * (1.0 + SLACK), |unit| self.count(unit));
         ensure!(
             needed <= room,

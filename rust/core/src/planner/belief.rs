@@ -160,9 +160,7 @@ pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned {
         None
     }
 
-    fn add_job(&mut self) {}
-
-    fn remove_job(&mut self, _job: usize) {}
+    fn change_jobs(&mut self, _joining: usize, _leaving: &[usize]) {}
 
     fn reorder(&mut self, _order: &[usize]) {}
 

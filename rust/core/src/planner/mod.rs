@@ -25,7 +25,9 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::learner::{Constraints, CurvePoint, Learner, Sample, Status, parse_state};
+use crate::learner::{
+    Constraints, CurvePoint, Learner, Sample, Status, parse_state, remove_places,
+};
 use crate::random::Stream;
 use crate::solve::knapsack::Knapsack;
 use crate::solve::turns::Schedule;
@@ -268,16 +270,12 @@ impl<M: Model> Learner for Planner<M> {
         (lower * self.first_budget, upper * self.first_budget)
     }
 
-    fn add_job(&mut self) {
+    fn change_jobs(&mut self, joining: usize, leaving: &[usize]) {
         let budget = 1.0 / self.first_budget;
-        self.jobs.push(Job::new(Room { share: budget / (self.jobs.len() + 1) as f64, budget }));
-        self.model.add_job();
-        self.reset_plan();
-    }
-
-    fn remove_job(&mut self, job: usize) {
-        self.jobs.remove(job);
-        self.model.remove_job(job);
+        let sizes = self.jobs.len() + 1..=self.jobs.len() + joining;
+        self.jobs.extend(sizes.map(|jobs| Job::new(Room { share: budget / jobs as f64, budget })));
+        remove_places(&mut self.jobs, leaving);
+        self.model.change_jobs(joining, leaving);
         self.reset_plan();
     }
 

@@ -80,8 +80,10 @@ fn abuse<M: Model>(planner: &mut Planner<M>, seed: u64, steps: usize) -> Vec<f64
             planner.observe(job, Sample { load, used, ..sample });
         }
         match (150.0 * draw()) as usize {
-            0 => planner.add_job(),
-            1 if amounts.len() > 1 => planner.remove_job((draw() * amounts.len() as f64) as usize),
+            0 => planner.change_jobs(1, &[]),
+            1 if amounts.len() > 1 => {
+                planner.change_jobs(0, &[(draw() * amounts.len() as f64) as usize])
+            }
             2 => {
                 let next = libm::pow(1e9, wildness * (2.0 * draw() - 1.0));
                 planner.rescale(budget / next);

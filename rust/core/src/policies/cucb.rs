@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::LEAST_SHARE;
-use crate::learner::{Constraints, CurvePoint, Learner, Sample, parse_state};
+use crate::learner::{Constraints, CurvePoint, Learner, Sample, parse_state, remove_places};
 use crate::{Result, ensure};
 
 /// A step takes time in the square of the parts, and must stay short enough to be interrupted.
@@ -181,12 +181,9 @@ impl Learner for Cucb {
         Some(curve)
     }
 
-    fn add_job(&mut self) {
-        self.arms.push(Vec::new());
-    }
-
-    fn remove_job(&mut self, job: usize) {
-        self.arms.remove(job);
+    fn change_jobs(&mut self, joining: usize, leaving: &[usize]) {
+        self.arms.resize(self.arms.len() + joining, Vec::new());
+        remove_places(&mut self.arms, leaving);
     }
 
     fn reorder(&mut self, order: &[usize]) -> bool {

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Setup, shares};
+use super::{Policy, Setup, shares};
 use crate::engine::{Clock, Outcome, Rule, job_state};
 use crate::lanes::Lanes;
+use crate::learner::Constraints;
 use crate::{Result, ensure};
 
 /// Small enough that all jobs fit, so that spreading the leftover makes the split equal.
@@ -31,6 +32,11 @@ impl Fixed {
         );
         Ok(Self { cutoffs: Some(shares(setup.cutoffs, "cut-off", setup)?) })
     }
+}
+
+/// Writes the amounts that the oracle gives.
+pub fn best_split(setup: &Setup, constraints: &Constraints, amounts: &mut [f64]) -> Result<()> {
+    Policy::Oracle.learner(setup, 0, 0).map(|mut oracle| oracle.allocate(constraints, amounts))
 }
 
 impl Rule for Fixed {

@@ -6,6 +6,7 @@ pub mod cucb;
 pub mod curves;
 pub mod fixed;
 pub mod optimistic;
+mod profile;
 pub mod robust;
 pub mod thompson;
 
@@ -19,6 +20,7 @@ use crate::learner::Learner;
 use crate::planner::Planner;
 use crate::random::{Purpose, Stream};
 use crate::{Error, Result, ensure};
+pub use profile::{Profile, have_crossed};
 
 /// Halving stops here, or a job that never fails would reach 0.
 const LEAST_PROBE: f64 = 1.0 / (1u64 << 60) as f64;
@@ -40,16 +42,6 @@ pub enum Policy {
     Oracle,
 }
 
-/// What a user can tell or ask that not every policy can act on.
-#[derive(Clone, Copy, Debug)]
-pub enum Feature {
-    Load,
-    Used,
-    Turns,
-    Targets,
-    Fairness,
-}
-
 /// What a policy is built for.
 #[derive(Clone, Copy)]
 pub struct Setup<'a> {
@@ -62,13 +54,17 @@ pub struct Setup<'a> {
 }
 
 /// Work that is generic over the kind of policy.
-pub trait Visitor {
+pub trait Visitor: Sized {
     type Output;
 
     /// For a policy on the vector path.
     fn rule<R: Rule>(self, rule: R) -> Self::Output;
     /// For any other. `new` makes the learner of one run from its random stream.
     fn learner(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> Self::Output;
+    /// For the one learner that has a vector layout of its own.
+    fn thompson(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> Self::Output {
+        self.learner(new)
+    }
 }
 
 impl Policy {
@@ -83,7 +79,7 @@ impl Policy {
             Self::Optimistic(settings) => work.rule(optimistic::Optimistic::new(settings, setup)?),
             Self::Anytime(rule) => work.rule(rule.checked()?),
             Self::Thompson => {
-                work.learner(&|stream| Box::new(thompson::Thompson::new(jobs, stream)))
+                work.thompson(&|stream| Box::new(thompson::Thompson::new(jobs, stream)))
             }
             Self::Adaptive(rule) => work.rule(rule.checked()?),
             Self::Curves => {
@@ -118,42 +114,29 @@ impl Policy {
         self.visit(setup, One(setup.jobs, Stream::new(seed, run, Purpose::Policy)))
     }
 
-    /// Whether its first state follows from the problem's budget or cut-offs.
-    pub fn starts_from_problem(&self) -> bool {
+    /// Refuses settings that do not suit the setup.
+    pub fn check(&self, setup: &Setup) -> Result<()> {
+        struct Nothing;
+        impl Visitor for Nothing {
+            type Output = ();
+
+            fn rule<R: Rule>(self, _rule: R) {}
+
+            fn learner(self, _new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) {}
+        }
+        self.visit(setup, Nothing)
+    }
+
+    /// The lower bounds on the cut-offs that the user has vouched for, in the budget's units.
+    pub fn lower_bounds(&self) -> &[f64] {
         match self {
-            Self::Optimistic(settings) => settings.lower_bounds.is_some(),
-            policy => matches!(policy, Self::Oracle),
+            Self::Optimistic(settings) => settings.lower_bounds.as_deref().unwrap_or_default(),
+            _ => &[],
         }
     }
 
-    /// Refuses what the policy would have to ignore. The yardsticks take everything, so that they
-    /// can be played beside any other policy.
-    pub fn check_hears(&self, feature: Feature) -> Result<()> {
-        let (hears, reason) = match (self, feature) {
-            (Self::Robust | Self::Equal | Self::Oracle, _) => return Ok(()),
-            (policy, Feature::Load) => (
-                !matches!(policy, Self::Curves),
-                "takes no load, as a hit ratio does not depend on the load: give the requests as \
-                 trials, or",
-            ),
-            (_, Feature::Used) => (false, "cannot learn from what a job used:"),
-            (_, Feature::Turns) => (false, "cannot plan turns:"),
-            (policy, Feature::Targets) => {
-                (matches!(policy, Self::Curves), "cannot aim at targets:")
-            }
-            (policy, Feature::Fairness) => (matches!(policy, Self::Curves), "cannot share fairly:"),
-        };
-        ensure!(hears, "the policy {} {reason} use 'robust'", self.name());
-        Ok(())
-    }
-
-    pub fn name(&self) -> String {
-        serde_json::json!(self)["name"].as_str().unwrap_or_default().into()
-    }
-
-    /// Whether it takes the cut-off model as given, and learns from that.
-    pub fn learns_cutoffs(&self) -> bool {
-        matches!(self, Self::Optimistic(_) | Self::Anytime(_) | Self::Thompson | Self::Adaptive(_))
+    pub fn to_json(&self) -> String {
+        serde_json::json!(self).to_string()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Best, BestLimits, Conditions, Problem};
+use super::{Best, BestLimits, Problem};
 use crate::engine::fill;
 use crate::model::RAMP;
 use crate::model::objective::Constraints;
@@ -27,7 +27,7 @@ impl Problem {
     }
 
     fn solve(&self, row: usize, interrupt: &mut Interrupt) -> Result<Best> {
-        let (budget, plain) = (self.budget, self.conditions.is_plain());
+        let (budget, plain) = (self.budget, self.features().is_empty());
         if plain && self.others.is_empty() {
             let amounts = fill::greedy_until(&self.cutoffs, &self.values, budget, interrupt)?;
             return Ok(Best { amounts, gap: 0.0 });
@@ -62,13 +62,13 @@ impl Problem {
     pub fn best_limit(&self, job: usize, left: f64, interrupt: &mut Interrupt) -> Result<f64> {
         ensure!(job < self.jobs(), "there is no job {job}");
         let limit = self.best_limits(interrupt)?.limit(job, left / self.budget) * self.budget;
-        let (response, conditions) = (self.response(job), &self.conditions);
+        let (response, own) = (self.response(job), self.table.job(job));
         let corners = response.amounts();
         let next = corners.get(corners.partition_point(|&corner| corner < limit * (1.0 - NEARLY)));
         let limit =
             next.copied().filter(|corner| limit >= corner * (1.0 - NEARLY)).unwrap_or(limit);
-        let kept: f64 = conditions.minimums.iter().skip(job + 1).sum();
-        Ok(limit.min(left - kept).clamp(conditions.minimum(job).min(left), conditions.maximum(job)))
+        let kept = self.table.minimums_after(job);
+        Ok(limit.min(left - kept).clamp(own.minimum.min(left), own.maximum))
     }
 
     /// The [`Self::reward`] of the best splits, as a mean over the rows of loads; or in turns, what
@@ -107,19 +107,17 @@ impl Problem {
         let need = |job| match constraints.target(job) {
             Some(target) if constraints.is_active(job) => {
                 let need = self.need(job, target, constraints.load(job));
-                if need <= self.conditions.maximum(job) { need } else { f64::INFINITY }
+                if need <= self.table.job(job).maximum { need } else { f64::INFINITY }
             }
             _ => 0.0,
         };
-        (0..self.jobs()).map(|job| need(job).max(self.conditions.minimum(job))).sum()
+        (0..self.jobs()).map(|job| need(job).max(self.table.job(job).minimum)).sum()
     }
 
     /// Cut-offs whose greedy fill is the best split, for the oracle. Under a load no such cut-offs
     /// need exist, and these are the problem's own.
     pub fn oracle_cutoffs(&self, interrupt: &mut Interrupt) -> Result<Vec<f64>> {
-        let Conditions { load, .. } = &self.conditions;
-        let follows_cutoffs = self.others.is_empty() && !self.conditions.aims_at_rates();
-        let own = follows_cutoffs || !load.is_empty();
+        let own = self.follows_cutoffs() || self.conditions.load.is_some();
         let amounts = if own { &self.cutoffs } else { &self.best(0, interrupt)?.amounts };
         Ok(amounts
             .iter()
@@ -158,7 +156,7 @@ impl Problem {
     fn offers(&self, job: usize, row: usize) -> Vec<Offer> {
         let constraints = self.constraints(row);
         let offer = |amount| Offer { amount, worth: self.score(&constraints, job, amount) };
-        let (least, load) = (self.conditions.minimum(job), constraints.load(job));
+        let (least, load) = (self.table.job(job).minimum, constraints.load(job));
         let mut offers = vec![offer(least)];
         if !constraints.is_active(job) {
             return offers;
@@ -169,10 +167,8 @@ impl Problem {
         };
         let target =
             constraints.target(job).map_or(f64::INFINITY, |rate| self.need(job, rate, load));
-        let most = loaded(self.cutoffs[job])
-            .min(target)
-            .min(self.conditions.maximum(job))
-            .min(self.budget);
+        let most =
+            loaded(self.cutoffs[job]).min(target).min(self.table.job(job).maximum).min(self.budget);
         let corners = self.others.get(&job).map_or(&[][..], |own| own.mix.amounts());
         for amount in
             corners.iter().map(|&each| loaded(each)).take_while(|&a| a < most).chain([most])

@@ -1,23 +1,31 @@
 //! Jobs that share a budget, in the user's units.
 
 mod best;
-mod conditions;
 mod turns;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
 pub use crate::solve::exact::Best;
-pub use conditions::Conditions;
 pub use turns::BestLimits;
 
 use crate::model::objective::Constraints;
-use crate::model::{Chance, Cutoff, Markov, Response};
+use crate::model::{Chance, Cutoff, Features, JobTable, Markov, Response, Setting, Shares, Units};
 use crate::{Result, ensure};
 
 /// Responses in shares of the budget are moved this much toward 0, so that a share that was rounded
 /// down still clears a cliff.
 pub const FORGIVEN: f64 = 1.0 - 1.0 / (1u64 << 46) as f64;
+
+/// What a problem says beside its jobs.
+#[derive(Clone, Default)]
+pub struct Conditions {
+    /// Rows of one load a job. Steps take them in turn, from the top again when they end.
+    pub load: Option<Arc<[f64]>>,
+    pub fair: bool,
+    /// Whether the jobs run one after another, and pass on what they leave unused.
+    pub turns: bool,
+}
 
 /// Clones share the best splits that have been worked out.
 #[derive(Clone)]
@@ -29,39 +37,16 @@ pub struct Problem {
     pub values: Vec<f64>,
     /// The jobs outside the cut-off model, by their place in job order.
     pub others: BTreeMap<usize, Markov>,
+    pub table: Arc<JobTable>,
     conditions: Conditions,
-    scaled: Scaled,
-    /// One for each row of loads.
-    best: Arc<[OnceLock<Best>]>,
-    best_limits: OnceLock<Arc<BestLimits>>,
-}
-
-/// What [`Problem::constraints`] lends. Every job's worth is then at most 1.
-#[derive(Clone)]
-struct Scaled {
-    minimums: Vec<f64>,
-    maximums: Vec<f64>,
-    values: Vec<f64>,
+    /// These two are what [`Self::constraints`] lends. Every job's worth is then at most 1.
+    shares: Shares,
     references: Vec<f64>,
     greatest_value: f64,
     greatest_load: f64,
-}
-
-impl Scaled {
-    fn new(jobs: usize, budget: f64, values: &[f64], conditions: &Conditions) -> Self {
-        let over = |list: &[f64], size: f64| list.iter().map(|item| item / size).collect();
-        let greatest = |list: &[f64]| list.iter().copied().filter(|&n| n > 0.0).reduce(f64::max);
-        let greatest_value = greatest(values).unwrap_or(1.0);
-        let greatest_load = greatest(&conditions.load);
-        Self {
-            minimums: over(&conditions.minimums, budget),
-            maximums: over(&conditions.maximums, budget),
-            values: over(values, greatest_value),
-            references: greatest_load.map_or(Vec::new(), |load| vec![1.0 / load; jobs]),
-            greatest_value,
-            greatest_load: greatest_load.unwrap_or(1.0),
-        }
-    }
+    /// One for each row of loads.
+    best: Arc<[OnceLock<Best>]>,
+    best_limits: OnceLock<Arc<BestLimits>>,
 }
 
 impl Problem {
@@ -69,43 +54,60 @@ impl Problem {
     pub fn new(
         budget: f64,
         mut cutoffs: Vec<f64>,
-        values: Vec<f64>,
         others: BTreeMap<usize, Markov>,
+        table: Arc<JobTable>,
+        conditions: Conditions,
     ) -> Result<Self> {
-        let jobs = cutoffs.len();
-        ensure!(jobs > 0, "there are no jobs: give at least one");
-        let positive = |job| cutoffs[job] > 0.0 || others.contains_key(&job);
-        ensure!((0..jobs).all(positive), "each cut-off must be positive");
-        ensure!(values.is_empty() || values.len() == jobs, "give one value for each job");
-        ensure!(others.keys().all(|&job| job < jobs), "a response belongs to no job");
+        let (jobs, load) = (table.count(), conditions.load.as_deref().unwrap_or_default());
+        let fits = cutoffs.len() == jobs && others.keys().all(|&job| job < jobs);
+        ensure!(fits, "give one cut-off or response for each job");
+        let is_wrong = |&job: &usize| !(cutoffs[job] > 0.0 || others.contains_key(&job));
+        if let Some(job) = (0..jobs).find(is_wrong) {
+            let fault =
+                format!("has the cut-off {:?}: give a positive number, or inf", cutoffs[job]);
+            return Err(table.fault(job, &fault));
+        }
         others.iter().for_each(|(&job, own)| cutoffs[job] = own.mix.cutoff());
-        let conditions = Conditions::default();
-        let scaled = Scaled::new(jobs, budget, &values, &conditions);
-        let (best, best_limits) = (Arc::new([OnceLock::new()]), OnceLock::new());
-        Ok(Self { budget, cutoffs, values, others, conditions, scaled, best, best_limits })
+        let mut shares = table.in_shares(&Units { budget, unit: None }, conditions.fair)?;
+        shares.constraints().check_aims(conditions.turns)?;
+        ensure!(conditions.load.is_none() || !load.is_empty(), "give at least one row of loads");
+        table.check_loads(load)?;
+        ensure!(
+            !conditions.turns || load.is_empty(),
+            "jobs that take turns run once in a step, and a load is a number of trials: leave out \
+             load or turns"
+        );
+        let greatest = |list: &[f64]| list.iter().copied().filter(|&n| n > 0.0).reduce(f64::max);
+        let values = table.column(Setting::Value, 1.0);
+        let (greatest_value, greatest_load) = (greatest(&values).unwrap_or(1.0), greatest(load));
+        shares.values = values.iter().map(|value| value / greatest_value).collect();
+        Ok(Self {
+            references: greatest_load.map_or(Vec::new(), |load| vec![1.0 / load; jobs]),
+            greatest_load: greatest_load.unwrap_or(1.0),
+            best: (0..(load.len() / jobs).max(1)).map(|_| OnceLock::new()).collect(),
+            best_limits: OnceLock::new(),
+            budget,
+            cutoffs,
+            values,
+            others,
+            table,
+            conditions,
+            shares,
+            greatest_value,
+        })
     }
 
     /// The paper's problem, in which every success is worth 1.
     pub fn of_cutoffs(budget: f64, cutoffs: &[f64]) -> Result<Self> {
-        Self::new(budget, cutoffs.to_vec(), Vec::new(), BTreeMap::new())
+        let table = JobTable::numbered(cutoffs.len())?.into();
+        Self::new(budget, cutoffs.to_vec(), BTreeMap::new(), table, Conditions::default())
     }
 
-    /// The same jobs under other conditions.
-    pub fn under(mut self, conditions: Conditions) -> Result<Self> {
-        conditions.check(self.jobs(), self.budget)?;
-        self.scaled = Scaled::new(self.jobs(), self.budget, &self.values, &conditions);
-        self.conditions = conditions;
-        self.best = (0..self.rows()).map(|_| OnceLock::new()).collect();
-        self.best_limits = OnceLock::new();
-        self.constraints(0).check_aims(self.conditions.turns)?;
-        Ok(self)
-    }
-
-    /// The same budget, values and conditions, for jobs with these responses.
+    /// The same budget, settings and conditions, for jobs with these responses.
     pub fn with_responses(&self, responses: Vec<Response>) -> Result<Self> {
         let others = responses.into_iter().map(Markov::constant).enumerate().collect();
-        let plain = Self::new(self.budget, self.cutoffs.clone(), self.values.clone(), others)?;
-        plain.under(self.conditions.clone())
+        let (table, conditions) = (self.table.clone(), self.conditions.clone());
+        Self::new(self.budget, self.cutoffs.clone(), others, table, conditions)
     }
 
     pub fn jobs(&self) -> usize {
@@ -116,9 +118,19 @@ impl Problem {
         &self.conditions
     }
 
+    pub fn features(&self) -> Features {
+        let Conditions { load, turns, .. } = &self.conditions;
+        self.shares.features() | Features::LOAD.when(load.is_some()) | Features::TURNS.when(*turns)
+    }
+
+    /// Whether each job's worth rises in a straight line to its cut-off.
+    pub fn follows_cutoffs(&self) -> bool {
+        self.others.is_empty() && !self.features().intersects(Features::AIMS)
+    }
+
     /// How many steps it takes for the loads to repeat.
     pub fn rows(&self) -> usize {
-        (self.conditions.load.len() / self.jobs()).max(1)
+        self.best.len()
     }
 
     /// The row of loads of `step`, counted from 1.
@@ -130,37 +142,25 @@ impl Problem {
     /// Empty if the problem has no load.
     #[inline]
     pub fn loads(&self, row: usize) -> &[f64] {
-        self.conditions.load.get(row * self.jobs()..(row + 1) * self.jobs()).unwrap_or_default()
+        self.conditions.load.as_ref().map_or(&[], |all| &all[row * self.jobs()..][..self.jobs()])
     }
 
     /// The limits and the objective under a row of loads, which it holds as the user gave them.
     /// Worths are in units of [`Self::scale`].
     #[inline]
     pub fn constraints(&self, row: usize) -> Constraints<'_> {
-        let Scaled { minimums, maximums, values, references, .. } = &self.scaled;
-        let (loads, Conditions { targets, fair, .. }) = (self.loads(row), &self.conditions);
-        let (idle, unit) = (&[], 0.0);
-        Constraints {
-            minimums,
-            maximums,
-            idle,
-            unit,
-            values,
-            loads,
-            references,
-            targets,
-            fair: *fair,
-        }
+        let (loads, references) = (self.loads(row), &self.references);
+        Constraints { loads, references, ..self.shares.constraints() }
     }
 
     /// The greatest value times the greatest load, or 1 where levels are compared.
     pub fn scale(&self) -> f64 {
-        if self.conditions.fair { 1.0 } else { self.scaled.greatest_value * self.greatest_load() }
+        if self.conditions.fair { 1.0 } else { self.greatest_value * self.greatest_load() }
     }
 
     /// It is 1 if the problem has no load.
     pub fn greatest_load(&self) -> f64 {
-        self.scaled.greatest_load
+        self.greatest_load
     }
 
     /// A job's response in the long run.

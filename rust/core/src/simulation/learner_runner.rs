@@ -1,18 +1,19 @@
 //! One run of any policy on any problem, a job at a time.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::Simulation;
 use super::environment::{Jobs, Luck};
 use super::runners::Runner;
+use super::world::World;
 use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::learner::{Constraints, Learner, Sample};
 use crate::model::load::{Known, Loads};
-use crate::policies::Policy;
+use crate::{Interrupt, Result};
 
 pub struct LearnerRunner<'a> {
     jobs: &'a Jobs,
+    world: World,
     /// Without the loads, which change from step to step.
     constraints: Constraints<'a>,
     loads: Loads,
@@ -20,17 +21,9 @@ pub struct LearnerRunner<'a> {
     learner: Box<dyn Learner>,
     /// Whether to play what regret is taken against, which no greedy fill could find.
     plays_the_best: bool,
-    luck: Luck,
-    trials: f64,
-    delay: u64,
     amounts: Vec<f64>,
-    succeeded: Vec<bool>,
-    counts: Vec<f64>,
-    /// Empty unless the learner is told what was used.
-    used: Vec<f64>,
-    /// What the learner has yet to hear of, a step after another.
-    late: VecDeque<Sample>,
-    regret: f64,
+    /// Who succeeded in the last step, if the world can be played plainly.
+    succeeded: Option<Vec<bool>>,
 }
 
 impl<'a> LearnerRunner<'a> {
@@ -41,35 +34,32 @@ impl<'a> LearnerRunner<'a> {
         simulation: &Simulation,
         run: u64,
     ) -> Self {
-        let Simulation { policy, used, .. } = *simulation;
+        let (profile, feedback) = (simulation.policy.profile(), simulation.feedback);
+        let is_prompt = (feedback.trials, feedback.delay, feedback.used) == (1, 0, false);
         Self {
             jobs,
+            world: World::new(jobs, vec![Luck::new(jobs, simulation.seed, run)], feedback, 1.0),
             constraints: Constraints { values, ..jobs.limits() },
             loads: Loads::default(),
-            known: if policy.starts_from_problem() { Known::Cutoffs } else { Known::Nothing },
+            known: if profile.starts_from_problem { Known::Cutoffs } else { Known::Nothing },
             learner,
-            plays_the_best: matches!(policy, Policy::Oracle),
-            luck: Luck::new(jobs, simulation.seed, run),
-            trials: simulation.trials as f64,
-            delay: simulation.delay,
+            plays_the_best: profile.knows_problem,
             amounts: vec![0.0; jobs.count],
-            succeeded: vec![false; jobs.count],
-            counts: vec![0.0; jobs.count],
-            used: vec![0.0; if used || jobs.best_limits().is_some() { jobs.count } else { 0 }],
-            late: VecDeque::new(),
-            regret: 0.0,
+            succeeded: (is_prompt && jobs.comparator.is_none()).then(|| vec![false; jobs.count]),
         }
     }
 
     /// Writes the successes of the last step, and what was used if that was told.
     pub fn write_outcomes(&self, successes: &mut [f64], used: &mut [f64]) {
-        used.iter_mut().zip(&self.used).for_each(|(cell, used)| *cell = *used);
-        for (job, cell) in successes.iter_mut().enumerate() {
-            *cell = self.counts[job] + f64::from(self.succeeded[job]);
+        if let Some(flags) = &self.succeeded {
+            return successes.iter_mut().zip(flags).for_each(|(cell, &won)| *cell = won.into());
         }
+        let step = self.world.steps();
+        successes.copy_from_slice(self.world.successes.of(step));
+        used.iter_mut().zip(self.world.used.of(step)).for_each(|(cell, used)| *cell = *used);
     }
 
-    fn play_split(&mut self, step: u64) {
+    fn play_split(&mut self, step: u64, interrupt: &mut Interrupt) -> Result<()> {
         let Self { jobs, ref mut amounts, ref mut loads, .. } = *self;
         if let row @ [_, ..] = jobs.loads(step) {
             loads.set(row.iter().copied().map(Some), self.known);
@@ -79,68 +69,60 @@ impl<'a> LearnerRunner<'a> {
         } else {
             let (loads, references) = (&loads.relative, &loads.references);
             self.learner.allocate(&Constraints { loads, references, ..self.constraints }, amounts);
-            jobs.cut_to_maximums(amounts);
         }
-        self.luck.write_used(jobs, step, amounts, &mut self.used);
-        self.regret += self.luck.play_trials(jobs, step, amounts, self.trials, &mut self.counts);
+        self.world.play(jobs, amounts, interrupt)
     }
 
-    fn play_turns(&mut self, step: u64) {
-        let (jobs, mut left) = (self.jobs, 1.0);
+    fn play_turns(&mut self, interrupt: &mut Interrupt) -> Result<()> {
+        let jobs = self.jobs;
         self.learner.start_turns(&self.constraints, jobs.count);
-        for job in 0..jobs.count {
-            let limit = match jobs.best_limits() {
+        (0..jobs.count).try_for_each(|job| {
+            let limit = |_, left| match jobs.best_limits() {
                 Some(best) if self.plays_the_best => best.limit(job, left),
                 _ => self.learner.limit(&self.constraints, jobs.count, job, left),
             };
-            let turn = self.luck.take_turn(jobs, step, job, &mut left, limit);
-            (self.amounts[job], self.used[job]) = (limit, turn.used);
-            self.counts[job] = turn.finished.into();
-            self.regret += turn.regret;
-        }
+            self.world.take_turn(jobs, limit, interrupt)
+        })
     }
 
-    /// Keeps the samples of `step`, and hands over those whose delay is over.
-    fn report(&mut self, step: u64) {
-        let (jobs, loads) = (self.jobs, self.jobs.loads(step));
-        self.late.extend((0..jobs.count).map(|job| Sample {
-            amount: self.amounts[job],
-            successes: self.counts[job],
-            trials: Jobs::trials(loads, job, self.trials),
-            load: self.loads.relative.get(job).copied().unwrap_or(1.0),
-            used: self.used.get(job).copied(),
-        }));
-        if step > self.delay {
-            let due = self.late.drain(..jobs.count).enumerate();
-            for (job, sample) in due.filter(|(_, sample)| sample.trials > 0.0) {
-                self.learner.observe(job, sample);
-            }
+    /// Hands over the samples whose delay is over.
+    fn report(&mut self) {
+        let (world, Some(step)) = (&self.world, self.world.heard()) else { return };
+        let (amounts, successes) = (world.amounts.of(step), world.successes.of(step));
+        let (loads, used) = (self.jobs.loads(step), world.used.of(step));
+        for (job, trials) in world.trials(self.jobs, step).enumerate().filter(|own| own.1 > 0.0) {
+            let load = loads.get(job).map_or(1.0, |&load| self.loads.relative_to(job, load));
+            let sample = Sample::new(amounts[job], successes[job], trials);
+            self.learner.observe(job, Sample { load, used: used.get(job).copied(), ..sample });
         }
     }
 }
 
 impl Runner for LearnerRunner<'_> {
-    fn play(&mut self, steps: Range<u64>) {
-        let jobs = self.jobs;
-        if (self.trials, self.delay) == (1.0, 0) && self.used.is_empty() && jobs.is_plain() {
-            for step in steps {
+    fn play(&mut self, mut steps: Range<u64>) {
+        if let Some(succeeded) = &mut self.succeeded {
+            for _ in steps {
                 self.learner.allocate(&self.constraints, &mut self.amounts);
-                self.regret += self.luck.play(jobs, step, &self.amounts, &mut self.succeeded);
-                self.learner.observe_step(&self.amounts, &self.succeeded);
+                self.world.play_plainly(self.jobs, &self.amounts, succeeded);
+                self.learner.observe_step(&self.amounts, succeeded);
             }
             return;
         }
-        for step in steps {
-            match jobs.best_limits() {
-                Some(_) => self.play_turns(step),
-                None => self.play_split(step),
-            }
-            self.report(step);
-        }
+        let played = Interrupt::never(|never| {
+            steps.try_for_each(|step| {
+                match self.jobs.best_limits() {
+                    Some(_) => self.play_turns(never),
+                    None => self.play_split(step, never),
+                }
+                .map(|()| self.report())
+            })
+        });
+        debug_assert!(played.is_ok(), "only an interrupt can end a step");
+        self.amounts.copy_from_slice(self.world.amounts.of(self.world.steps()));
     }
 
     fn regret(&self) -> [f64; MAX_WIDTH] {
-        self.regret.to_array()
+        self.world.regret().next().unwrap_or_default().to_array()
     }
 
     fn finish(&self, amounts: &mut [f64], lower: &mut [f64], upper: &mut [f64]) {

@@ -9,23 +9,20 @@ pub mod stepper;
 mod terms;
 mod work;
 mod workers;
+pub mod world;
 
-use crate::engine::Rule;
 use crate::lanes::{Instructions, Level};
-use crate::learner::Learner;
-use crate::policies::{Feature, Policy, Setup, Visitor};
+use crate::policies::{Policy, Setup, have_crossed};
 use crate::problem::Problem;
-use crate::random::Stream;
 use crate::{Interrupt, Result, ensure};
 use environment::Jobs;
 use learner_runner::LearnerRunner;
 use runners::Runner;
 use work::Work;
+use world::Feedback;
 
 /// Job-steps between two looks at whether to stop.
 const SLICE: usize = 1 << 12;
-/// The most trials of a job in a step. Counts up to here are exact, and quick to draw.
-const MOST_TRIALS: f64 = 1e12;
 
 #[derive(Clone, Copy)]
 pub struct Simulation<'a> {
@@ -34,12 +31,7 @@ pub struct Simulation<'a> {
     pub policy: &'a Policy,
     pub seed: u64,
     pub first_run: u64,
-    /// How many steps late the outcomes arrive.
-    pub delay: u64,
-    /// The trials of each job in a step, for each unit of its load, from 1.
-    pub trials: u64,
-    /// Whether the policy is told what each job used. In turns it always is.
-    pub used: bool,
+    pub feedback: Feedback,
     /// The steps after which regret is kept, in rising order. The last is the horizon.
     pub checkpoints: &'a [u64],
     pub threads: usize,
@@ -71,21 +63,27 @@ impl Simulation<'_> {
     /// Refuses settings of the policy that do not suit some problem, before any work is done.
     pub fn check(&self) -> Result<()> {
         self.problems.iter().try_for_each(|problem| {
-            let conditions = problem.conditions();
-            let features = [
-                (Feature::Turns, conditions.turns),
-                (Feature::Used, self.used),
-                (Feature::Load, !conditions.load.is_empty()),
-                (Feature::Fairness, conditions.fair),
-                (Feature::Targets, !conditions.targets.is_empty()),
-            ];
-            for (feature, _) in features.into_iter().filter(|&(_, asked)| asked) {
-                self.policy.check_hears(feature)?;
-            }
-            check_trials(problem, self.trials, self.used)?;
+            self.policy.profile().check_hears(self.feedback.features(problem))?;
+            self.feedback.check(problem)?;
             // Any cut-offs show as much as the needs, which can take a search to find.
-            self.policy.visit(&setup(problem, &vec![problem.budget; problem.jobs()]), Check)
+            self.policy.check(&setup(problem, &vec![problem.budget; problem.jobs()]))
         })
+    }
+
+    /// For each problem whose jobs follow the model, a job whose final bounds show that the policy's
+    /// settings are wrong, if it has one. The bounds are laid out as in an [`Output`].
+    pub fn contradicted(&self, lower: &[f64], upper: &[f64]) -> Vec<String> {
+        let cells = lower.len() / self.problems.len();
+        let wrong = |(problem, (lower, upper)): (&&Problem, (&[f64], &[f64]))| {
+            let (jobs, vouched) = (problem.jobs(), self.policy.lower_bounds());
+            let job = (0..jobs).find(|&job| {
+                vouched.get(job).is_some_and(|&least| least > problem.cutoffs[job])
+                    || (job..cells).step_by(jobs).any(|at| have_crossed((lower[at], upper[at])))
+            });
+            Some(problem.table.name(job.filter(|_| problem.others.is_empty())?).into())
+        };
+        let rows = self.problems.iter().zip(lower.chunks(cells).zip(upper.chunks(cells)));
+        rows.filter(|_| self.policy.profile().bounds_can_cross).filter_map(wrong).collect()
     }
 
     /// `poll` gets the steps done over all runs, and returns whether to go on.
@@ -124,16 +122,18 @@ impl Simulation<'_> {
         // Problems share the lanes and the threads, where one rule and one layout suit them all.
         let kind = |problem: &Problem| {
             let drifts = problem.others.values().any(|job| job.states.len() > 1);
-            (drifts, problem.conditions().is_plain(), problem.conditions().has_at_most_a_load())
+            (drifts, problem.features())
         };
-        let alike =
-            |a: &&Problem, b: &&Problem| !self.policy.starts_from_problem() && kind(a) == kind(b);
+        let alike = |a: &&Problem, b: &&Problem| {
+            !self.policy.profile().starts_from_problem && kind(a) == kind(b)
+        };
         let mut before = 0;
         for problems in self.problems.chunk_by(alike) {
             let poll = &mut |done| poll(before * steps + done);
             let ((jobs, needs), rows) = (&prepare(problems, horizon, poll)?, problems.len() * runs);
             let output = output.take(rows * self.checkpoints.len(), rows * count);
-            let work = Work { simulation: self, problems, jobs, runs, output, poll };
+            let work =
+                Work { simulation: self, problems, jobs, runs, is_serial: false, output, poll };
             self.policy.visit(&setup(problems[0], needs), (work, level))??;
             before += problems.len() as u64;
         }
@@ -166,26 +166,6 @@ impl Simulation<'_> {
     }
 }
 
-/// Refuses more trials than can be counted, or than can each say what they used.
-fn check_trials(problem: &Problem, trials: u64, used: bool) -> Result<()> {
-    let most = Jobs::trials(&[problem.greatest_load()], 0, trials as f64);
-    ensure!(
-        most <= MOST_TRIALS,
-        "a load is also a number of trials, and a job would have {most:e} in a step: the limit is \
-         {MOST_TRIALS:e}, so give the load in larger units"
-    );
-    ensure!(
-        most == 1.0 || !problem.conditions().turns,
-        "a job that takes turns runs once in a step: leave out trials"
-    );
-    ensure!(
-        most == 1.0 || !used,
-        "used is what a single trial used, and a job here has up to {most} trials in a step: leave \
-         out used, or else trials and the load"
-    );
-    Ok(())
-}
-
 /// The jobs of each problem for so many steps, and the oracle's cut-offs for the first.
 fn prepare(
     problems: &[&Problem],
@@ -215,14 +195,4 @@ impl<'a> Output<'a> {
             upper: take(&mut self.upper, others),
         }
     }
-}
-
-struct Check;
-
-impl Visitor for Check {
-    type Output = ();
-
-    fn rule<R: Rule>(self, _rule: R) {}
-
-    fn learner(self, _new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) {}
 }

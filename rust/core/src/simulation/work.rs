@@ -6,12 +6,14 @@ use super::runners::{
     BlockRunner, MOST_STATES, PanelPolicy, PanelRunner, RowRunner, Run, Runner, Sampling,
 };
 use super::workers::{self, Progress};
+use super::world::Feedback;
 use super::{Output, SLICE, Simulation};
 use crate::Result;
 use crate::engine::{Row, Rule};
 use crate::lanes::{Instructions, Kernel, Lanes, Pair};
 use crate::learner::Learner;
-use crate::policies::{Policy, Visitor};
+use crate::model::Features;
+use crate::policies::Visitor;
 use crate::problem::Problem;
 use crate::random::{Purpose, Stream};
 
@@ -33,12 +35,14 @@ const ROW_OVERHEAD: f64 = 70.0;
 /// memory at once.
 const MOST_LATE: u64 = 1 << 22;
 
-/// The same runs of some problems, in all of which or none of which some job drifts.
+/// The same runs of some problems that have the same features. Some job drifts in all or in none.
 pub struct Work<'a, 'b> {
     pub simulation: &'a Simulation<'a>,
     pub problems: &'a [&'a Problem],
     pub jobs: &'a [Jobs],
     pub runs: usize,
+    /// Whether the runs of a task each take their own time, and do not share it.
+    pub is_serial: bool,
     pub output: Output<'b>,
     pub poll: &'a mut dyn FnMut(u64) -> bool,
 }
@@ -49,11 +53,10 @@ type NewRunner<'a, 'b> = &'b (dyn Fn(&[Run<'a>]) -> Box<dyn Runner + 'a> + Sync)
 impl<'a> Work<'a, '_> {
     /// Cuts the runs of all problems into tasks of `width`. `new` makes the runner of a task.
     fn share(self, width: usize, new: NewRunner<'a, '_>) -> Result<()> {
-        let Self { simulation, problems, jobs, runs, mut output, poll } = self;
+        let Self { simulation, problems, jobs, runs, is_serial, mut output, poll } = self;
         let Simulation { checkpoints, first_run, seed, threads, .. } = *simulation;
         let (count, rows) = (jobs[0].count, jobs.len() * runs);
-        // Thompson's runs each take their own time, where the runs of a rule share theirs.
-        let serial = if matches!(simulation.policy, Policy::Thompson) { width } else { 1 };
+        let serial = if is_serial { width } else { 1 };
         let slice = (SLICE / (count * serial)).max(1) as u64;
         let run = |row: usize| Run {
             jobs: &jobs[row / runs],
@@ -88,25 +91,24 @@ impl<'a> Work<'a, '_> {
         (self.jobs.len() * self.runs).div_ceil(self.simulation.threads.max(1))
     }
 
-    fn is_plain(&self) -> bool {
-        !self.simulation.used && self.jobs.iter().all(Jobs::is_plain)
+    fn features(&self) -> Features {
+        self.simulation.feedback.features(self.problems[0])
     }
 
     fn suits_panels(&self) -> bool {
-        if self.is_plain() {
+        if self.features().is_empty() {
             let mut others = self.jobs.iter().flat_map(|jobs| &jobs.others);
             return others.all(|other| other.markov.states.len() <= MOST_STATES);
         }
         // Under a load the oracle plays the best split, which no greedy fill could find.
-        !self.simulation.used
-            && !matches!(self.simulation.policy, Policy::Oracle)
+        self.features() == Features::LOAD
+            && !self.simulation.policy.profile().knows_problem
             && !self.jobs[0].drift()
-            && self.problems.iter().all(|problem| has_only_a_load(problem))
     }
 
     /// Whether a panel with so many lanes in all can keep their late outcomes.
     fn holds_delay(&self, lanes: usize) -> bool {
-        self.simulation.delay <= MOST_LATE / lanes as u64
+        self.simulation.feedback.delay <= MOST_LATE / lanes as u64
     }
 
     /// The best number of runs for a panel of so many lanes, if panels suit.
@@ -139,17 +141,14 @@ impl<'a> Work<'a, '_> {
     }
 }
 
-fn has_only_a_load(problem: &Problem) -> bool {
-    !problem.conditions().load.is_empty() && problem.conditions().has_at_most_a_load()
-}
-
 impl<I: Instructions> Visitor for (Work<'_, '_>, I) {
     type Output = Result<()>;
 
     fn rule<R: Rule>(self, rule: R) -> Result<()> {
         let (work, level) = self;
-        let (Simulation { delay, trials, .. }, jobs) = (*work.simulation, &work.jobs[0]);
-        if work.is_plain() && !jobs.drift() && (R::CONSTANT || (delay, trials) == (0, 1)) {
+        let (Feedback { delay, trials, .. }, jobs) = (work.simulation.feedback, &work.jobs[0]);
+        if work.features().is_empty() && !jobs.drift() && (R::CONSTANT || (delay, trials) == (0, 1))
+        {
             return level.run(OnLanes(work, rule));
         }
         level.run(OnPanels(work, rule.clone(), &|stream| {
@@ -158,11 +157,11 @@ impl<I: Instructions> Visitor for (Work<'_, '_>, I) {
     }
 
     fn learner(self, new: NewLearner) -> Result<()> {
-        let (work, level) = self;
-        match work.simulation.policy {
-            Policy::Thompson => level.run(OnPanels(work, Sampling, new)),
-            _ => work.one_at_a_time(new),
-        }
+        self.0.one_at_a_time(new)
+    }
+
+    fn thompson(self, new: NewLearner) -> Result<()> {
+        self.1.run(OnPanels(Work { is_serial: true, ..self.0 }, Sampling, new))
     }
 }
 

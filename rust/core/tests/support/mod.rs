@@ -1,10 +1,13 @@
 //! The problems and policies that the tests of layouts and checksums play.
 
+use std::collections::BTreeMap;
+
 use allotment_core::lanes::Level;
+use allotment_core::model::{Argument, JobTable, Setting};
 use allotment_core::model::{Markov, Response};
 use allotment_core::policies::Policy;
 use allotment_core::problem::{Conditions, Problem};
-use allotment_core::simulation::{Output, Simulation};
+use allotment_core::simulation::{Output, Simulation, world};
 
 pub const POLICIES: [&str; 8] = [
     r#"{"name": "optimistic", "horizon": 400, "weighted": true}"#,
@@ -33,9 +36,7 @@ pub fn simulation<'a>(
 ) -> Simulation<'a> {
     Simulation {
         problems,
-        delay,
-        trials,
-        used: false,
+        feedback: world::Feedback { delay, trials, used: false },
         policy,
         seed: SEED,
         first_run: 0,
@@ -61,11 +62,24 @@ pub fn tabulate(simulation: Simulation, runs: usize, run: impl FnOnce(Output)) -
         .collect()
 }
 
+/// `values` has one for each job, or is empty.
+pub fn of_jobs(
+    budget: f64,
+    cutoffs: &[f64],
+    values: &[f64],
+    others: BTreeMap<usize, Markov>,
+) -> Problem {
+    let mut table = JobTable::numbered(cutoffs.len()).unwrap();
+    let cells = (0..cutoffs.len()).map(|job| values.get(job).copied()).collect();
+    table.set(Setting::Value, &Argument { shape: vec![cutoffs.len()], cells }).unwrap();
+    Problem::new(budget, cutoffs.into(), others, table.into(), Conditions::default()).unwrap()
+}
+
 /// A problem, with values in half of the cases.
 pub fn problem(cutoffs: &[f64], valued: bool) -> Problem {
     let values =
         [1.0, 3.0, 0.0, 0.7, 1.0].into_iter().cycle().take(usize::from(valued) * cutoffs.len());
-    Problem::new(1.0, cutoffs.into(), values.collect(), Default::default()).unwrap()
+    of_jobs(1.0, cutoffs, &values.collect::<Vec<_>>(), Default::default())
 }
 
 /// Every `every`th of the first twelve jobs has a response, with a free chance and a cliff.
@@ -75,7 +89,7 @@ pub fn curved(cutoffs: &[f64], budget: f64, every: usize) -> Problem {
         let response = Response::new(&amounts, &[0.05, 0.2, 0.6, 0.7, 0.97]).unwrap();
         (job, Markov::new(vec![response], vec![vec![1.0]]).unwrap())
     });
-    Problem::new(budget, cutoffs.into(), vec![], jobs.collect()).unwrap()
+    of_jobs(budget, cutoffs, &[], jobs.collect())
 }
 
 /// Two of every three of the first twelve jobs move among two to four states, of which the last is
@@ -98,14 +112,16 @@ fn drifting(cutoffs: &[f64], bends: bool) -> Problem {
         (job, Markov::new(states, rows).unwrap())
     };
     let jobs = cutoffs.iter().enumerate().take(12).filter(|(job, _)| job % 3 != 1).map(job);
-    Problem::new(1.0, cutoffs.into(), vec![], jobs.collect()).unwrap()
+    of_jobs(1.0, cutoffs, &[], jobs.collect())
 }
 
 /// The first row is all 0, and the others have no work, single trials and counts side by side.
 fn loaded(problem: Problem, rows: usize) -> Problem {
     let (jobs, loads) = (problem.jobs(), [1.0, 0.0, 2.5, 0.3, 60.0, 1.4, 7.0]);
     let load = (0..rows * jobs).map(|cell| loads[(cell + cell / 5) % 7] * f64::from(cell >= jobs));
-    problem.under(Conditions { load: load.collect(), ..Conditions::default() }).unwrap()
+    let conditions = Conditions { load: Some(load.collect()), ..Conditions::default() };
+    Problem::new(problem.budget, problem.cutoffs, problem.others, problem.table, conditions)
+        .unwrap()
 }
 
 /// Pairs of problems that may share the lanes.

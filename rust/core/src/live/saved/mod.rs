@@ -2,7 +2,7 @@
 //!
 //! Older versions are in [`crate::migrate`].
 
-mod batch;
+pub(crate) mod batch;
 pub(crate) mod numbers;
 pub(crate) mod schema;
 
@@ -62,24 +62,27 @@ impl Live {
         seal(json!({ "allocator": allocator, "learner": self.learner.save() }))
     }
 
-    /// An error completes the sentence "The file cannot be loaded: ...".
-    pub fn load(text: &[u8]) -> Result<Self> {
+    /// An error completes the sentence "The file cannot be loaded: ...". See [`super::relay`].
+    pub fn load(text: &[u8], relayed: bool) -> Result<Self> {
         let (mut state, version) = unseal(text)?;
         let (allocator, learner) = (state["allocator"].take(), state["learner"].take());
         let open = || {
             if version == VERSION {
-                return Self::resume(parse_state::<schema::Allocator>(allocator)?.open()?, learner);
+                return Self::resume(
+                    parse_state::<schema::Allocator>(allocator)?.open(relayed)?,
+                    learner,
+                );
             }
             let saved = migrate::allocator(allocator, version)?;
-            let learner = migrate::learner(&saved.policy.name(), learner, version)?;
-            Self::resume(saved.open()?, learner)
+            let learner = migrate::learner(saved.policy.profile().name, learner, version)?;
+            Self::resume(saved.open(relayed)?, learner)
         };
         open().map_err(|error| Error::invalid(format!("its state is not valid: {error}")))
     }
 
     pub(super) fn resume(state: State, saved_learner: Value) -> Result<Self> {
         let settings = &state.settings;
-        let mut learner = settings.policy.learner(&settings.setup(None, true), settings.seed, 0)?;
+        let mut learner = settings.learner(&settings.setup(None, true), 0)?;
         learner.restore(saved_learner)?;
         Ok(Self::assemble(state, learner))
     }

@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use crate::live::turns::Position;
-use crate::live::{JobSettings, Settings, State, Units, notices, state, watch};
+use crate::live::{Settings, State, notices, state, watch};
 use crate::model::load::{Loads, MOST_LOAD};
-use crate::policies::{Feature, Policy};
+use crate::model::{Features, JobSettings, JobTable, Units};
+use crate::policies::Policy;
 use crate::{Result, ensure};
 
 /// No count gets this far, and one that did could overflow.
@@ -102,7 +103,8 @@ pub struct Watch {
 
 impl Allocator {
     pub(in crate::live) fn of(state: &State) -> Self {
-        let Settings { policy, seed, units, fair, defaults, .. } = &*state.settings;
+        let Settings { policy, seed, units, fair, jobs, .. } = &*state.settings;
+        let defaults = jobs.shared;
         Self {
             policy: policy.clone(),
             seed: *seed,
@@ -122,7 +124,7 @@ impl Allocator {
         }
     }
 
-    pub(in crate::live) fn open(self) -> Result<State> {
+    pub(in crate::live) fn open(self, relayed: bool) -> Result<State> {
         let own = |minimum, maximum: Option<f64>, value, target| JobSettings {
             minimum,
             maximum: maximum.unwrap_or(f64::INFINITY),
@@ -130,14 +132,18 @@ impl Allocator {
             target,
         };
         let jobs = self.jobs.iter();
+        let mut table = JobTable::new(
+            jobs.clone().map(|job| job.name.as_str().into()).collect(),
+            jobs.clone().map(|j| own(j.minimum, j.maximum, j.value, j.target)).collect(),
+        )?;
+        table.shared = own(self.default_minimum, self.default_maximum, 1.0, self.default_target);
         let mut state = State::new(Settings {
             policy: self.policy,
             seed: self.seed,
             units: Units { budget: self.budget, unit: self.unit },
             fair: self.objective == Objective::Fair,
-            defaults: own(self.default_minimum, self.default_maximum, 1.0, self.default_target),
-            names: jobs.clone().map(|job| job.name.as_str().into()).collect(),
-            jobs: jobs.clone().map(|j| own(j.minimum, j.maximum, j.value, j.target)).collect(),
+            jobs: table.into(),
+            relayed,
         })?;
         let (idle, loads): (Vec<_>, Vec<_>) = jobs.clone().map(|job| (job.idle, job.load)).unzip();
         state.check_step(&idle, &loads)?;
@@ -182,7 +188,7 @@ impl Turns {
     /// A turn that was under way is offered again.
     fn open(self, state: &State) -> Result<Position> {
         let Self { next_job: job, left_share: left } = self;
-        state.settings.policy.check_hears(Feature::Turns)?;
+        state.settings.check_hears(Features::TURNS)?;
         ensure!(job < state.jobs.len() && (0.0..=1.0).contains(&left), "its turn is impossible");
         Ok(Position { job, left, offered: false, resumable: true })
     }
@@ -190,10 +196,10 @@ impl Turns {
 
 impl Job {
     fn of(state: &State, index: usize) -> Self {
-        let (job, own) = (&state.jobs[index], &state.settings.jobs[index]);
+        let (job, own) = (&state.jobs[index], state.settings.jobs.job(index));
         let notices::Shortfall { steps, most_applied, last_step } = job.shortfall;
         Self {
-            name: state.settings.names[index].to_string(),
+            name: state.settings.jobs.name(index).into(),
             minimum: own.minimum,
             maximum: finite(own.maximum),
             value: own.value,

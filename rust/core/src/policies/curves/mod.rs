@@ -16,7 +16,7 @@ pub(crate) mod tuning;
 use serde::{Deserialize, Serialize};
 
 use crate::ablation::is_on;
-use crate::learner::Sample;
+use crate::learner::{Sample, remove_places};
 use crate::planner::belief::{Forecast, Model, Outlook, Scope};
 use estimate::Estimate;
 use fill::{AT_ONCE, Fill, GUESSES, Guesses};
@@ -96,12 +96,9 @@ impl Model for Curves {
         (self.guess != AT_ONCE && is_on("pacing")).then(|| self.fills.iter().map(pace).collect())
     }
 
-    fn add_job(&mut self) {
-        self.fills.push(Fill::default());
-    }
-
-    fn remove_job(&mut self, job: usize) {
-        self.fills.remove(job);
+    fn change_jobs(&mut self, joining: usize, leaving: &[usize]) {
+        self.fills.resize(self.fills.len() + joining, Fill::default());
+        remove_places(&mut self.fills, leaving);
     }
 
     fn reorder(&mut self, order: &[usize]) {

@@ -8,7 +8,7 @@ mod table;
 
 use crate::engine::fill::{Fill, LEAST_SPREAD, Manner};
 use crate::lanes::Lanes;
-use crate::learner::{Constraints, Learner, Sample, parse_state};
+use crate::learner::{Constraints, Learner, Sample, parse_state, remove_places};
 use crate::random::Stream;
 use crate::{Error, Result, ensure};
 pub use panel::ThompsonPanel;
@@ -73,13 +73,9 @@ impl Learner for Thompson {
         self.posteriors[job].interval()
     }
 
-    fn add_job(&mut self) {
-        self.posteriors.push(Posterior::above(0.0));
-        self.fill.resize(self.posteriors.len());
-    }
-
-    fn remove_job(&mut self, job: usize) {
-        self.posteriors.remove(job);
+    fn change_jobs(&mut self, joining: usize, leaving: &[usize]) {
+        self.posteriors.resize(self.posteriors.len() + joining, Posterior::above(0.0));
+        remove_places(&mut self.posteriors, leaving);
         self.fill.resize(self.posteriors.len());
     }
 

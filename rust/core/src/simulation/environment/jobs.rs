@@ -3,7 +3,7 @@
 use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::learner::Constraints;
 use crate::model::{Chance, Cutoff, Markov, Response};
-use crate::policies::{LEAST_SHARE, Policy, Setup};
+use crate::policies::{LEAST_SHARE, Setup, fixed};
 use crate::problem::{BestLimits, FORGIVEN, Problem};
 use crate::simulation::comparator::Comparator;
 use crate::{Interrupt, Result};
@@ -67,12 +67,12 @@ impl Jobs {
 
         interrupt.advance(count)?;
         let mut best = vec![0.0; count];
-        if problem.conditions().is_plain() {
+        if problem.features().is_empty() {
             // The oracle's own amounts, so that its regret is exactly 0.
             let needs = problem.oracle_cutoffs(interrupt)?;
             let setup = Setup { jobs: count, budget, cutoffs: Some(&needs), restoring: false };
             let constraints = Constraints { values, ..Constraints::default() };
-            Policy::Oracle.learner(&setup, 0, 0)?.allocate(&constraints, &mut best);
+            fixed::best_split(&setup, &constraints, &mut best)?;
         } else {
             jobs.scale = problem.scale();
             jobs.comparator = Some(Comparator::new(problem, interrupt)?);
@@ -109,12 +109,6 @@ impl Jobs {
         Ok(())
     }
 
-    /// Whether the problem has no load, limits, targets, fairness or turns.
-    #[inline]
-    pub fn is_plain(&self) -> bool {
-        self.comparator.is_none()
-    }
-
     /// About how many plain job-steps one of these takes as long as. A turn's regret tries every limit.
     #[inline]
     pub fn cost(&self) -> usize {
@@ -126,15 +120,6 @@ impl Jobs {
     pub fn limits(&self) -> Constraints<'_> {
         let all = self.comparator.as_ref().map(|own| own.problem.constraints(0));
         Constraints { values: &[], loads: &[], references: &[], ..all.unwrap_or_default() }
-    }
-
-    /// A job takes no more than its maximum, whatever it is offered.
-    #[inline]
-    pub fn cut_to_maximums(&self, amounts: &mut [f64]) {
-        amounts
-            .iter_mut()
-            .zip(self.limits().maximums)
-            .for_each(|(own, &most)| *own = own.min(most));
     }
 
     /// They are there if the jobs take turns.

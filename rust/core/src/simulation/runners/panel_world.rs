@@ -82,8 +82,11 @@ impl<'a, V: Lanes> PanelWorld<'a, V> {
         };
         let vectors: Vec<_> = (0..shape.vectors::<V>()).map(vector).collect();
         let best_rewards: Vec<_> = runs.iter().map(|run| run.jobs.best_reward).collect();
-        let known =
-            if simulation.policy.starts_from_problem() { Known::Cutoffs } else { Known::Nothing };
+        let known = if simulation.policy.profile().starts_from_problem {
+            Known::Cutoffs
+        } else {
+            Known::Nothing
+        };
         let nothing = Outcome { amount: zero, successes: zero, trials: zero };
         Self {
             shape,
@@ -94,11 +97,11 @@ impl<'a, V: Lanes> PanelWorld<'a, V> {
             moves: streams(&runs, Purpose::States),
             counts: streams(&runs, Purpose::Counts),
             drift: runs[0].jobs.drift(),
-            trials: simulation.trials as f64,
+            trials: simulation.feedback.trials as f64,
             loads: StepLoads::new(zero, shape, &runs, known),
-            outcomes: vec![nothing; (simulation.delay as usize + 1) * vectors.len()],
+            outcomes: vec![nothing; (simulation.feedback.delay as usize + 1) * vectors.len()],
             oldest: 0,
-            delay: simulation.delay,
+            delay: simulation.feedback.delay,
             best_reward: zero.load(&best_rewards),
             regret: zero,
             vectors,

@@ -1,0 +1,125 @@
+//! The settings that both allocators have.
+
+use std::sync::Arc;
+
+use allotment_core::live::{self, Change};
+use allotment_core::model::{Features, Setting, Units};
+use allotment_core::policies::Policy;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::error::raise;
+use crate::feedback::{Given, argument};
+use crate::jobs::{JobTable, is_fair, names_of};
+use crate::problem::Problem;
+use crate::signals::interruptible;
+
+#[derive(FromPyObject)]
+enum Jobs<'py> {
+    Table(PyRef<'py, JobTable>),
+    Problem(PyRef<'py, Problem>),
+}
+
+#[pyclass(frozen)]
+pub struct Settings {
+    settings: Arc<live::Settings>,
+    /// What the oracle knows.
+    #[pyo3(get)]
+    pub cutoffs: Option<Vec<f64>>,
+}
+
+impl Settings {
+    pub fn of(settings: &Arc<live::Settings>) -> Self {
+        Self { settings: settings.clone(), cutoffs: None }
+    }
+
+    pub fn for_engine(&self, relayed: bool) -> live::Settings {
+        live::Settings { relayed, ..live::Settings::clone(&self.settings) }
+    }
+}
+
+#[pymethods]
+impl Settings {
+    /// A problem brings its own for whatever is not given.
+    #[new]
+    #[pyo3(signature = (jobs, policy, seed, *, budget=None, unit=None, objective=None, **columns))]
+    fn new(
+        jobs: &Bound<PyAny>,
+        policy: &str,
+        seed: u64,
+        budget: Option<f64>,
+        unit: Option<f64>,
+        objective: Given,
+        columns: Option<&Bound<PyDict>>,
+    ) -> PyResult<Self> {
+        let (py, jobs) = (jobs.py(), jobs.extract()?);
+        let (table, problem) = match &jobs {
+            Jobs::Table(own) => (own.table.clone(), None),
+            Jobs::Problem(own) => (own.0.table.clone(), Some(&own.0)),
+        };
+        let (policy, fair) = (Policy::parse(policy).map_err(raise)?, objective.map(is_fair));
+        let (fair, profile) = (fair.transpose()?, policy.profile());
+        profile.check_aims(Features::OBJECTIVE.when(fair == Some(true))).map_err(raise)?;
+        let given = JobTable::of(table.clone()).read(columns)?;
+        let mut settings = live::Settings {
+            policy,
+            seed,
+            units: Units { budget: budget.or(problem.map(|own| own.budget)).unwrap_or(1.0), unit },
+            fair: fair.unwrap_or(problem.is_some_and(|own| own.conditions().fair)),
+            jobs: table,
+            relayed: false,
+        };
+        let cutoffs = interruptible(py, |interrupt| {
+            given.iter().try_for_each(|(setting, given)| settings.set(*setting, given))?;
+            settings.in_shares()?;
+            let known = problem.filter(|_| profile.knows_problem);
+            let cutoffs = known.map(|problem| settings.needs(problem, interrupt)).transpose()?;
+            settings.policy.check(&settings.setup(cutoffs.as_deref(), false)).map(|()| cutoffs)
+        })?;
+        Ok(Self { settings: settings.into(), cutoffs })
+    }
+
+    #[getter]
+    fn jobs(&self) -> JobTable {
+        JobTable::of(self.settings.jobs.clone())
+    }
+
+    #[getter]
+    fn policy(&self) -> String {
+        self.settings.policy.to_json()
+    }
+
+    #[getter]
+    fn seed(&self) -> u64 {
+        self.settings.seed
+    }
+
+    #[getter]
+    fn budget(&self) -> f64 {
+        self.settings.units.budget
+    }
+
+    #[getter]
+    fn unit(&self) -> Option<f64> {
+        self.settings.units.unit
+    }
+
+    #[getter]
+    fn objective(&self) -> &'static str {
+        if self.settings.fair { "fair" } else { "total" }
+    }
+
+    #[getter]
+    fn features(&self) -> PyResult<Vec<String>> {
+        Ok(names_of(self.settings.in_shares().map_err(raise)?.features()))
+    }
+}
+
+/// What an assignment to the attribute `name` asks for.
+pub fn change(name: &str, given: &Bound<PyAny>, index: &Bound<PyDict>) -> PyResult<Change> {
+    if name == "budget" {
+        return given.extract().map(Change::Budget);
+    }
+    let cells = (!given.is_none()).then(|| argument(given, name, index)).transpose()?;
+    Ok(Change::Jobs(Setting::named(name).map_err(raise)?, cells))
+}
