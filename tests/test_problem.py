@@ -56,7 +56,7 @@ def test_a_series_brings_its_names():
     [
         ({"web": 1, "db": 0}, 1, "'db' has the cut-off 0"),
         ([-1], 1, "'job1' has the cut-off -1"),
-        ([1, math.nan], 1, "'job2' has the cut-off nan"),
+        ([1, math.nan], 1, "'job2' has the cut-off NaN"),
         ([], 1, "no jobs"),
         ({}, 1, "no jobs"),
         (pd.Series([1, 2], index=["a", "a"]), 1, "'a' is repeated"),
