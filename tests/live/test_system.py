@@ -14,8 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import allotment as al
-from allotment._util import memory
-from allotment.live import state_files
+from allotment._util import atomic, memory
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, links and file modes")
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -54,7 +53,7 @@ def test_a_full_disk_leaves_the_old_file_alone(tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left")
 
     al.Allocator(2).save(path := tmp_path / "state.json")
-    monkeypatch.setattr(state_files, "_sync", full)
+    monkeypatch.setattr(atomic, "_sync", full)
     with pytest.raises(OSError, match=r"No space left.*state\.json"):
         al.Allocator(3).save(path)
     assert list(tmp_path.iterdir()) == [path]
@@ -92,7 +91,7 @@ def test_save_keeps_links_the_mode_and_the_owner(tmp_path):
 @posix
 def test_a_fork_during_save_leaves_the_child_a_working_allocator(tmp_path, monkeypatch):
     allocator, saving = al.Allocator(2), threading.Event()
-    monkeypatch.setattr(state_files, "_sync", lambda _: (saving.set(), time.sleep(0.05)))
+    monkeypatch.setattr(atomic, "_sync", lambda _: (saving.set(), time.sleep(0.05)))
     with ThreadPoolExecutor(1) as pool:
         pool.submit(allocator.save, tmp_path / "state.json")
         saving.wait()
@@ -107,7 +106,7 @@ def test_on_windows_save_waits_for_a_reader_to_let_go(tmp_path, monkeypatch):
             raise refusals.pop()
         replace(*paths)
 
-    monkeypatch.setattr(state_files, "sys", types.SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(atomic, "sys", types.SimpleNamespace(platform="win32"))
     monkeypatch.setattr(os, "replace", busy)
     al.Allocator(2).save(tmp_path / "state.json")
     assert [path.name for path in tmp_path.iterdir()] == ["state.json"]
@@ -116,7 +115,7 @@ def test_on_windows_save_waits_for_a_reader_to_let_go(tmp_path, monkeypatch):
 @posix
 def test_on_macos_save_flushes_the_drive(tmp_path, monkeypatch):
     commands = []
-    monkeypatch.setattr(state_files, "sys", types.SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr(atomic, "sys", types.SimpleNamespace(platform="darwin"))
     monkeypatch.setattr("fcntl.F_FULLFSYNC", 51, raising=False)
     monkeypatch.setattr("fcntl.fcntl", lambda _, command: commands.append(command))
     al.Allocator(2).save(tmp_path / "state.json")
