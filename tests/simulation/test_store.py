@@ -9,12 +9,14 @@ import numpy as np
 import pytest
 
 import allotment as al
-from allotment.simulation import cells, keys
+from allotment.simulation import cells, probes
 from allotment.simulation.request import Request
 from allotment.simulation.store import VERSION
 from support import TWO
 
 SAMPLES = Path(__file__).with_name("stores")
+# The run that a policy of the user's own plays for each case at each call.
+PROBE = 1
 
 
 class Fixed:
@@ -57,7 +59,7 @@ def played(monkeypatch):
     return found
 
 
-@pytest.mark.parametrize("policy", ["optimistic", "adaptive", "thompson", Noisy()])
+@pytest.mark.parametrize("policy", ["optimistic", "adaptive", "thompson"])
 def test_only_what_is_missing_is_played(policy, played, tmp_path):
     def both(horizons, problems=(TWO,), **options):
         plain = al.sweep(problems, policy, horizons, seed=1, **options)
@@ -73,19 +75,32 @@ def test_only_what_is_missing_is_played(policy, played, tmp_path):
     assert both([20, 50], [al.Problem([1, 2]), TWO], runs=1) == []
 
 
+def test_an_own_policy_plays_what_is_missing_and_a_probe_for_each_case(played, tmp_path):
+    def both(horizons, **options):
+        plain = al.sweep(TWO, Noisy(), horizons, seed=1, **options)
+        played.clear()
+        assert al.sweep(TWO, Noisy(), horizons, seed=1, store=tmp_path, **options) == plain
+        return sorted(played)
+
+    assert both(50, runs=2, first_run=3) == [(0, 50), (3, 50), (4, 50)]
+    assert both(50, runs=7) == [(0, 50), (1, 50), (2, 50), (5, 50), (6, 50)]
+    assert both(50, runs=4, first_run=1) == [(0, 50)]
+    assert both([20, 50], runs=2) == [(0, 20), (0, 50), (1, 20)]
+
+
 def test_a_batch_policy_is_played_again_for_another_number_of_runs(played, tmp_path):
     for runs, expected in ((3, 3), (5, 5), (3, 0)):
         plain = al.sweep(TWO, NoisyBatch(), 10, runs=runs, seed=1)
         played.clear()
         assert al.sweep(TWO, NoisyBatch(), 10, runs=runs, seed=1, store=tmp_path) == plain
-        assert len(played) == expected
+        assert len(played) == PROBE + expected
 
 
 def test_a_policy_that_keeps_its_last_run_is_still_known(played, tmp_path):
     policy = ItsOwnLearner(None)
     for runs in (2, 3, 3):
         al.sweep(TWO, policy, 10, runs=runs, seed=1, store=tmp_path)
-    assert played == [(0, 10), (1, 10), (2, 10)]
+    assert [run for run, _ in played] == [0, 1, 0, 2, 0]
 
 
 CURVE = al.Response([0.1, 0.5], [0.5, 0.9])
@@ -137,13 +152,13 @@ def test_work_before_an_interruption_is_kept(played, tmp_path):
 )
 def test_a_damaged_piece_is_played_again(damage, played, tmp_path):
     records = al.sweep(TWO, Noisy(), 10, runs=4, seed=1, store=tmp_path)
-    piece = next(tmp_path.glob("*/*.json"))
+    piece = next(p for p in tmp_path.glob("*/*.json") if json.loads(p.read_bytes())["first_run"])
     piece.with_name(".left-by-a-kill.tmp").write_bytes(piece.read_bytes()[:20])
     piece.write_bytes(damage(piece.read_bytes()))
     played.clear()
     for _ in range(2):
         assert al.sweep(TWO, Noisy(), 10, runs=4, seed=1, store=tmp_path) == records
-    assert len(played) == 1
+    assert len(played) == 2 * PROBE + 1
 
 
 def test_several_writers_share_a_store(played, tmp_path):
@@ -162,7 +177,7 @@ def test_several_writers_share_a_store(played, tmp_path):
 
 
 def test_a_worker_with_another_build_adds_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(keys, "this_build", lambda: "another")
+    monkeypatch.setattr(probes, "this_build", lambda: "another")
     with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="the build another"):
         al.sweep(TWO, "equal", 10, store=tmp_path, executor=pool)
     assert al.read_store(tmp_path) == []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import secrets
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -15,11 +16,10 @@ from allotment._util.checks import Floats
 from allotment._util.errors import InputError, InputTypeError
 from allotment.policies import BatchPolicy, Policy, uses_horizon
 from allotment.problem import Problem
-from allotment.simulation import keys
-from allotment.simulation.builds import this_build
+from allotment.simulation import probes
 from allotment.simulation.execution import LANES, AnyExecutor, Progress, Task, cut, play
 from allotment.simulation.failures import Failure, describe
-from allotment.simulation.fingerprint import Fingerprint, fingerprint
+from allotment.simulation.keys import digest, identified, this_build
 from allotment.simulation.request import AnyPolicy, Request, Tables, horizon_of
 from allotment.simulation.store import Piece, Store
 
@@ -31,34 +31,30 @@ _JOB_STEPS_A_PIECE = 2**18
 
 
 @dataclass(eq=False)
-class Case:
-    """The cells that differ only in their horizons, and share their runs.
+class Cases:
+    """A case for each problem, by its place. A case is the cells that share their runs.
 
-    `regret` has a row a run and a column a horizon, with NaN where it is not yet known.
+    `regret` is by problem, run and horizon, with NaN where it is not yet known.
     """
 
-    problem: str
-    policy: str
+    label: str
+    policy: AnyPolicy
     delay: int
     trials: int
     horizons: list[int]
     regret: Floats
-    key: str = ""
-    error: Exception | None = None
+    errors: dict[int, Exception] = field(default_factory=dict)
+    keys: list[str] = field(default_factory=list)
+    checks: dict[int, probes.Check] = field(default_factory=dict)
 
-    def cell(self, horizon: int) -> dict[str, Any]:
-        labels = {"problem": self.problem, "policy": self.policy, "horizon": horizon}
-        return labels | {"delay": self.delay, "trials": self.trials}
-
-    def fill(self, first_row: int, horizons: Sequence[int], regret: Floats) -> None:
-        """Take what bears on this case from rows that may start before its own, or end after."""
-        if horizons == self.horizons and (first_row, len(regret)) == (0, len(self.regret)):
-            self.regret[:] = regret
-            return
-        _, ours, theirs = np.intersect1d(self.horizons, horizons, True, return_indices=True)
-        rows = slice(max(first_row, 0), min(first_row + len(regret), len(self.regret)))
-        if rows.start < rows.stop:
-            self.regret[rows, ours] = regret[rows.start - first_row : rows.stop - first_row, theirs]
+    def load(self, store: Store, place: int, runs: range) -> None:
+        """Take what bears on a case from pieces that may start before its runs, or end after."""
+        for piece in store.read(self.keys[place]):
+            _, ours, theirs = np.intersect1d(self.horizons, piece.horizons, return_indices=True)
+            offset = piece.first_run - runs.start
+            regret = np.array(piece.regret)[max(-offset, 0) :, theirs]
+            rows = self.regret[place, max(offset, 0) :][: len(regret)]
+            rows[:, ours] = regret[: len(rows)]
 
 
 @dataclass
@@ -77,159 +73,180 @@ class Sweep:
     backend: str
     executor: AnyExecutor | None
     store: Store | None
-    contradicted: dict[str, None] = field(default_factory=dict)
-    _cases: dict[tuple[Any, ...], tuple[Case, int]] = field(default_factory=dict)
-    _policy_prints: dict[str, Fingerprint] = field(default_factory=dict)
-    _problem_digests: dict[str, str] = field(default_factory=dict)
-    _played_by: dict[int, list[Case]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.contradicted: dict[str, None] = {}
+        self._labels, self._problems = list(self.problems), list(self.problems.values())
+        self._problem_keys = list(map(digest, self._problems)) if self.store else []
+        self._cases: dict[tuple[str, int, int, int], Cases] = {}
+        # For each policy, horizon, delay and trials in turn: the cases, and that horizon.
+        self._cells: list[tuple[Cases, int]] = []
+        for label, policy in self.policies.items():
+            steps = [horizon_of(policy, given) for given in self.horizons]
+            for horizon, delay, trials in itertools.product(steps, self.delays, self.trials):
+                shared = [horizon] if uses_horizon(policy) else sorted(set(steps))
+                if (name := (label, shared[-1], delay, trials)) not in self._cases:
+                    unknown = np.full((len(self.problems), len(self.runs), len(shared)), np.nan)
+                    self._cases[name] = Cases(label, policy, delay, trials, shared, unknown)
+                self._cells.append((self._cases[name], horizon))
 
     def play(self, progress: Progress | None) -> None:
         with ExitStack() as stack:
-            if self.store:
-                for label, problem in self.problems.items():
-                    self._problem_digests[label] = fingerprint(problem).digest
-                for label, policy in self.policies.items():
-                    self._policy_prints[label] = stack.enter_context(keys.identified(policy))
-            tasks = [task for cases in self._comparable_cases() for task in self._tasks(cases)]
-            for task, outcome in stack.enter_context(closing(play(tasks, self.executor, progress))):
-                self._keep(task, outcome)
+            stored = self.policies if self.store else {}
+            keys = {label: stack.enter_context(identified(one)) for label, one in stored.items()}
+            owners: dict[Task, tuple[Cases, list[int]]] = {}
+            # The user's policies come last, so that no probe is played before a cell is refused.
+            for label in sorted(self.policies, key=lambda n: _is_users(self.policies[n])):
+                own = [cases for cases in self._cases.values() if cases.label == label]
+                if self.store:
+                    self._resume(self.store, own, keys)
+                owners |= {task: (one, places) for one in own for task, places in self._tasks(one)}
+            outcomes = stack.enter_context(closing(play(list(owners), self.executor, progress)))
+            for task, outcome in outcomes:
+                cases, places = owners[task]
+                if isinstance(outcome, Exception):
+                    for place in places:
+                        cases.errors.setdefault(place, outcome)
+                else:
+                    self._keep(cases, places, task, outcome)
 
     def results(self, with_settings: bool) -> tuple[list[dict[str, Any]], list[Failure]]:
         """The records of the finished cells, and the errors of the others."""
-        records: list[dict[str, Any]] = []
-        failures: list[Failure] = []
-        axes = self.problems, self.policies, self.horizons, self.delays, self.trials
-        for place in itertools.product(*axes):
-            case, horizon = self._cases[place]
-            cell, regrets = case.cell(horizon), case.regret[:, case.horizons.index(horizon)]
-            if case.error is not None and np.isnan(regrets).any():
-                failures.append((cell, case.error))
-                continue
-            if not with_settings:
-                del cell["delay"], cell["trials"]
-            records += (
-                {**cell, "run": run, "seed": self.seed, "regret": regret}
-                for run, regret in zip(self.runs, regrets.tolist(), strict=True)
-            )
-        return records, failures
+        columns, failures = [], defaultdict(list)
+        for cases, horizon in self._cells:
+            regrets = cases.regret[:, :, cases.horizons.index(horizon)].tolist()
+            for place, error in cases.errors.items():
+                if np.isnan(regrets[place]).any():
+                    failures[place].append((self._cell(cases, place, horizon), error))
+                    regrets[place] = []
+            cell = {"policy": cases.label, "horizon": horizon}
+            if with_settings:
+                cell |= {"delay": cases.delay, "trials": cases.trials}
+            columns.append((cell, regrets))
+        records = [
+            {"problem": problem, **cell, "run": run, "seed": self.seed, "regret": regret}
+            for place, problem in enumerate(self._labels)
+            for cell, regrets in columns
+            for run, regret in enumerate(regrets[place], self.runs.start)
+        ]
+        return records, [failure for place in sorted(failures) for failure in failures[place]]
 
-    def _comparable_cases(self) -> Iterator[list[Case]]:
-        """Lists of cases that differ only in their problems."""
-        for label, delay, trials in itertools.product(self.policies, self.delays, self.trials):
-            policy = self.policies[label]
-            steps = {given: horizon_of(policy, given) for given in self.horizons}
-            for shared in [[given] for given in steps] if uses_horizon(policy) else [list(steps)]:
-                horizons, cases = sorted({steps[given] for given in shared}), []
-                regrets = np.full((len(self.problems), len(self.runs), len(horizons)), np.nan)
-                for problem, unknown in zip(self.problems, regrets, strict=True):
-                    cases.append(case := Case(problem, label, delay, trials, horizons, unknown))
-                    for given in shared:
-                        self._cases[problem, label, given, delay, trials] = case, steps[given]
-                    if self.store:
-                        self._load(self.store, case)
-                yield cases
+    def _cell(self, cases: Cases, place: int, horizon: int) -> dict[str, Any]:
+        labels = {"problem": self._labels[place], "policy": cases.label, "horizon": horizon}
+        return labels | {"delay": cases.delay, "trials": cases.trials}
 
-    def _load(self, store: Store, case: Case) -> None:
-        policy = self.policies[case.policy]
-        content = self._problem_digests[case.problem], self._policy_prints[case.policy].digest
-        settings = self.seed, case.delay, case.trials, self.used, self.backend
-        in_numpy = self.backend == "python" or not isinstance(policy, Policy)
-        builds = this_build(), np.__version__ if in_numpy else None
-        horizon = case.horizons[0] if uses_horizon(policy) else None
+    def _resume(self, store: Store, own: list[Cases], policy_keys: dict[str, str]) -> None:
+        """Give each case of one policy its key, and the stored runs that can be trusted."""
+        policy, key = own[0].policy, policy_keys[own[0].label]
+        is_users = _is_users(policy)
+        if is_users and list(policy_keys.values()).count(key) > 1:
+            key = digest(key, own[0].label)  # or each could end the other's generation
+        builds = this_build(), np.__version__ if is_users or self.backend == "python" else None
         # The runs of a batch policy share their random numbers, so each depends on all the others.
         batch = (self.runs.start, self.runs.stop) if isinstance(policy, BatchPolicy) else None
-        case.key = fingerprint((content, settings, builds, horizon, batch)).digest
-        for piece in store.read(case.key):
-            case.fill(piece.first_run - self.runs.start, piece.horizons, np.array(piece.regret))
+        for cases in own:
+            horizon = cases.horizons[-1] if is_users or uses_horizon(policy) else None
+            settings = self.seed, cases.delay, cases.trials, self.used, self.backend, horizon
+            shared = digest(key, settings, builds, batch)
+            cases.keys = [digest(problem, shared) for problem in self._problem_keys]
+        if is_users:
+            self._probe(store, key, own)
+        else:
+            for cases, place in itertools.product(own, range(len(self.problems))):
+                cases.load(store, place, self.runs)
 
-    def _tasks(self, cases: list[Case]) -> Iterator[Task]:
-        alike = defaultdict(list)
-        for case in cases:
-            ranges, horizons = self._missing(case)
-            alike[len(self.problems[case.problem]), ranges, horizons].append(case)
-        for (jobs, ranges, horizons), members in alike.items():
+    def _probe(self, store: Store, policy_key: str, own: list[Cases]) -> None:
+        """Add to each key of a user's policy its generation, and the bits that its probe gives."""
+        every = list(itertools.product(own, range(len(self.problems))))
+        requests = [self._request(cases, [p], cases.horizons, probes.RUNS) for cases, p in every]
+        found = list(zip(every, probes.play_all(requests, self.executor), strict=True))
+        bits = {cases.keys[p]: probe.bits for (cases, p), probe in found if probe}
+        generation = store.generation(policy_key, bits)
+        for (cases, place), probe in found:
+            if probe is None:  # nothing vouches for its runs, so no later call may find them
+                cases.keys[place] = secrets.token_hex(32)
+                continue
+            cases.keys[place] = digest(cases.keys[place], generation, probe.bits)
+            cases.checks[place] = probes.Check(probe.task.request, probe.bits)
+            cases.load(store, place, self.runs)
+            is_first_run = self.runs.start == 0 and not isinstance(cases.policy, BatchPolicy)
+            if is_first_run and np.isnan(cases.regret[place, 0]).any():
+                self._keep(cases, [place], probe.task, probe.tables)
+
+    def _tasks(self, cases: Cases) -> Iterator[tuple[Task, list[int]]]:
+        """Each task that is needed, and the places of its problems."""
+        alike, everything = defaultdict(list), ((self.runs,), tuple(cases.horizons))
+        for place, problem in enumerate(self._problems):
+            alike[len(problem), self._missing(cases, place) if self.store else None].append(place)
+        for (jobs, missing), members in alike.items():
+            ranges, horizons = missing or everything
             if not ranges:
                 continue
-            size = self._problems_together(self.policies[members[0].policy], jobs, ranges)
+            size = self._problems_together(cases.policy, jobs, max(map(len, ranges)))
             for first in range(0, len(members), size):
-                group = members[first : first + size]
-                request = self._request(group, horizons)
-                self._played_by[id(request)] = group
-                check = None
-                if self.store:
-                    check = keys.SameCode(this_build(), self._policy_prints[group[0].policy].code)
+                places = members[first : first + size]
+                request = self._request(cases, places, horizons, self.runs)
+                check = cases.checks.get(places[0], probes.Check()) if self.store else None
                 for runs in ranges:
-                    yield from (Task(request, part, check) for part in self._cut(request, runs))
+                    yield from ((Task(request, p, check), places) for p in self._cut(request, runs))
 
-    def _missing(self, case: Case) -> tuple[tuple[range, ...], tuple[int, ...]]:
+    def _missing(self, cases: Cases, place: int) -> tuple[tuple[range, ...], tuple[int, ...]]:
         """The runs that lack some horizon, and the horizons that some run lacks."""
-        if not self.store or (unknown := np.isnan(case.regret)).all():
-            return (self.runs,), tuple(case.horizons)
+        unknown = np.isnan(cases.regret[place])
         edges = np.flatnonzero(np.diff(unknown.any(axis=1), prepend=False, append=False))
         ranges = tuple(self.runs[start:stop] for start, stop in edges.reshape(-1, 2).tolist())
-        return ranges, tuple(np.compress(unknown.any(axis=0), case.horizons).tolist())
+        return ranges, tuple(np.compress(unknown.any(axis=0), cases.horizons).tolist())
 
-    def _problems_together(self, policy: AnyPolicy, jobs: int, ranges: Sequence[range]) -> int:
+    def _problems_together(self, policy: AnyPolicy, jobs: int, runs: int) -> int:
         in_engine = isinstance(policy, Policy) and self.backend == "rust"
         if not in_engine or getattr(policy, "lower_bounds", None) is not None:
             return 1
-        runs, most = max(map(len, ranges)), _RUNS_TOGETHER
-        if self.executor is not None or self.store:
-            most = max(_RUNS_A_TASK, LANES * self.threads)
+        in_pieces = self.executor is not None or self.store
+        most = max(_RUNS_A_TASK, LANES * self.threads) if in_pieces else _RUNS_TOGETHER
         return max(1, min(most // runs, _JOBS_TOGETHER // (runs * jobs)))
 
     def _cut(self, request: Request, runs: range) -> list[range]:
         """A store gets pieces as they end, each large enough to keep all threads busy."""
-        if self.executor is not None:
-            return cut(request, runs)
-        if not self.store:
+        if self.executor is None and not self.store:
             return [runs]
-        if not isinstance(request.policy, Policy):
+        if self.executor is not None or not isinstance(request.policy, Policy):
             return cut(request, runs)
         full, quick = LANES * self.threads, _JOB_STEPS_A_PIECE // Task(request, runs[:1]).job_steps
         return cut(request, runs, least=full * max(1, quick // full))
 
-    def _request(self, cases: list[Case], horizons: Sequence[int]) -> Request:
-        first = cases[0]
+    def _request(
+        self, cases: Cases, places: list[int], horizons: Sequence[int], runs: range
+    ) -> Request:
+        problems = [self._problems[place] for place in places]
+        settings = self.seed, self.threads, self.backend, cases.delay, cases.trials, self.used
         try:
             return Request.checked(
-                [self.problems[case.problem] for case in cases],
-                self.policies[first.policy],
-                horizons[-1],
-                len(self.runs),
-                self.seed,
-                self.threads,
-                self.backend,
-                first.delay,
-                first.trials,
-                used=self.used,
-                first_run=self.runs.start,
-                checkpoints=horizons,
+                problems, cases.policy, horizons[-1], len(runs), *settings, runs.start, horizons
             )
         except (InputError, InputTypeError) as error:
-            if len(cases) == 1:
-                error.args = (f"{describe(first.cell(horizons[-1]))}: {error}",)
+            if len(places) == 1:
+                error.args = (f"{describe(self._cell(cases, places[0], horizons[-1]))}: {error}",)
                 raise
             refusal = error
-        for case in cases:  # to name the one at fault
-            self._request([case], horizons)
+        for place in places:  # to name the one at fault
+            self._request(cases, [place], horizons, runs)
         raise refusal
 
-    def _keep(self, task: Task, outcome: Tables | Exception) -> None:
-        request, cases = task.request, self._played_by[id(task.request)]
-        if isinstance(outcome, Exception):
-            for case in cases:
-                case.error = outcome
-            return
-        self.contradicted |= dict.fromkeys(request.contradicted_jobs(outcome))
-        horizons = request.steps.tolist()
-        for case, regret in zip(
-            cases, outcome.regret.reshape(len(cases), -1, len(horizons)), strict=True
-        ):
-            case.fill(task.runs.start - self.runs.start, horizons, regret)
-            if self.store:
-                about = {"problem": str(case.problem), "policy": str(case.policy)}
-                settings = {"delay": case.delay, "trials": case.trials, "used": self.used}
-                origin = {"seed": self.seed, "build": this_build()}
-                piece = Piece(about | settings | origin, task.runs.start, horizons, regret.tolist())
-                self.store.write(case.key, piece)
+    def _keep(self, cases: Cases, places: list[int], task: Task, tables: Tables) -> None:
+        self.contradicted |= dict.fromkeys(task.request.contradicted_jobs(tables))
+        horizons = task.request.steps.tolist()
+        regrets = tables.regret.reshape(len(places), len(task.runs), len(horizons))
+        rows = cases.regret[:, task.runs.start - self.runs.start :][:, : len(task.runs)]
+        for column, horizon in enumerate(horizons):
+            rows[places, :, cases.horizons.index(horizon)] = regrets[:, :, column]
+        if self.store:
+            settings = {"delay": cases.delay, "trials": cases.trials, "used": self.used}
+            origin = {"seed": self.seed, "build": this_build()}
+            for place, regret in zip(places, regrets.tolist(), strict=True):
+                about = {"problem": str(self._labels[place]), "policy": str(cases.label)}
+                piece = Piece(about | settings | origin, task.runs.start, horizons, regret)
+                self.store.write(cases.keys[place], piece)
+
+
+def _is_users(policy: AnyPolicy) -> bool:
+    return not isinstance(policy, Policy)

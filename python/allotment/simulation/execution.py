@@ -6,8 +6,9 @@ import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from contextlib import closing
+from dataclasses import dataclass
 from queue import SimpleQueue
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -28,12 +29,13 @@ AnyExecutor: TypeAlias = Executor | DaskClient
 Progress: TypeAlias = Callable[[float], object]
 
 
-class Task(NamedTuple):
+@dataclass(eq=False)
+class Task:
     """Some runs of a request. `check` is called first, if a worker plays them."""
 
     request: Request
     runs: range
-    check: Callable[[Request], None] | None = None
+    check: Callable[[], None] | None = None
 
     @property
     def job_steps(self) -> int:
@@ -69,78 +71,71 @@ def execute(
     requests: Sequence[Request], executor: AnyExecutor | None, progress: Progress | None
 ) -> Iterator[Tables]:
     """Give each request's tables in turn, or raise the first error."""
-    for_each = [[r.numbers] if executor is None else cut(r, r.numbers) for r in requests]
-    tasks = [Task(r, runs) for r, ranges in zip(requests, for_each, strict=True) for runs in ranges]
+    groups = [
+        [Task(one, runs) for runs in ([one.numbers] if executor is None else cut(one, one.numbers))]
+        for one in requests
+    ]
     played = {}
-    with closing(play(tasks, executor, progress)) as outcomes:
-        for task, outcome in outcomes:
+    with closing(play([task for group in groups for task in group], executor, progress)) as ended:
+        for task, outcome in ended:
             if isinstance(outcome, Exception):
                 raise outcome
-            played[id(task.request), task.runs] = outcome
-    for request, ranges in zip(requests, for_each, strict=True):
-        parts = [played.pop((id(request), runs)) for runs in ranges]
+            played[task] = outcome
+    for group in groups:
+        parts = [played.pop(task) for task in group]
         yield Tables(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
 
 def play(
     tasks: Sequence[Task], executor: AnyExecutor | None, progress: Progress | None
 ) -> Outcomes:
-    """Give each task as it ends, with its tables or its error. A request fails at most once.
+    """Give each task as it ends, with its tables or its error.
 
     A run depends only on the seed and its number, so a task that a cluster plays again after losing
     a worker gives the same rows.
     """
-    meter = _Meter(progress, sum(task.job_steps for task in tasks))
-    return _play_here(tasks, meter) if executor is None else _play_on(executor, tasks, meter)
+    if progress is not None and not callable(progress):
+        raise InputTypeError(f"progress must be a function of the share done, not {progress!r:.60}")
+    total, done = sum(task.job_steps for task in tasks), 0
+
+    def report(job_steps: int) -> None:
+        if progress is not None:
+            progress((done + job_steps) / total if total else 1.0)
+
+    if not tasks:
+        report(0)
+    outcomes = _play_here(tasks, report) if executor is None else _play_on(executor, tasks)
+    with closing(outcomes):
+        for task, outcome in outcomes:
+            yield task, outcome
+            done += task.job_steps
+            report(0)
 
 
-class _Meter:
-    """Tells `progress` the share of the job-steps that are done."""
+def _play_here(tasks: Sequence[Task], report: Callable[[int], None]) -> Outcomes:
+    """Once a task has failed, the others of its request get its error, and are not played."""
+    errors: dict[int, Exception] = {}
+    is_reporting = False
 
-    def __init__(self, progress: Progress | None, total: int) -> None:
-        if progress is not None and not callable(progress):
-            raise InputTypeError(
-                f"progress must be a function of the share done, not {progress!r:.60}"
-            )
-        self.progress, self.total, self.done = progress, total, 0
-        self.error: Exception | None = None
-        if total == 0:
-            self.report(0)
-
-    def report(self, job_steps: int) -> None:
-        try:
-            if self.progress is not None:
-                self.progress((self.done + job_steps) / self.total if self.total else 1.0)
-        except Exception as error:
-            self.error = error
-            raise
-
-    def finish(self, task: Task) -> None:
-        self.done += task.job_steps
-        self.report(0)
-
-
-def _play_here(tasks: Sequence[Task], meter: _Meter) -> Outcomes:
-    failed = set()
-
-    def report(steps: int) -> None:
-        meter.report(steps * len(task.request.problem))
+    def report_steps(steps: int) -> None:
+        nonlocal is_reporting
+        is_reporting = True
+        report(steps * len(task.request.problem))
+        is_reporting = False
 
     for task in tasks:
-        if id(task.request) not in failed:
-            outcome: Tables | Exception
+        outcome: Tables | Exception | None = errors.get(id(task.request))
+        if outcome is None:
             try:
-                outcome = task.request.play(task.runs, report)
+                outcome = task.request.play(task.runs, report_steps)
             except Exception as error:
-                if error is meter.error:  # the caller's way to stop, and no fault of the task
+                if is_reporting:  # the caller's way to stop, and no fault of the task
                     raise
-                failed.add(id(task.request))
-                outcome = error
-            yield task, outcome
-        meter.finish(task)
+                outcome = errors[id(task.request)] = error
+        yield task, outcome
 
 
-def _play_on(executor: AnyExecutor, tasks: Sequence[Task], meter: _Meter) -> Outcomes:
+def _play_on(executor: AnyExecutor, tasks: Sequence[Task]) -> Outcomes:
     # Dask would otherwise hash the arguments, and share results between calls.
     pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
     if not hasattr(pool, "submit"):
@@ -149,11 +144,10 @@ def _play_on(executor: AnyExecutor, tasks: Sequence[Task], meter: _Meter) -> Out
         )
     waiting: dict[Future[Tables], Task] = {}
     ended: SimpleQueue[Future[Tables]] = SimpleQueue()
-    failed = set()
     try:
         for task in tasks:
             try:
-                future = pool.submit(_play_on_worker, *task)
+                future = pool.submit(_play_on_worker, task.request, task.runs, task.check)
             except Exception as error:  # Dask pickles the policy at once
                 future = Future()
                 future.set_exception(error)
@@ -161,25 +155,16 @@ def _play_on(executor: AnyExecutor, tasks: Sequence[Task], meter: _Meter) -> Out
             future.add_done_callback(ended.put)
         while waiting:
             task = waiting.pop(future := ended.get())
-            outcome: Tables | Exception
             try:
-                outcome = future.result()
+                yield task, future.result()
             except Exception as error:
-                outcome = error
-            if not isinstance(outcome, Exception):
-                yield task, outcome
-            elif id(task.request) not in failed:
-                failed.add(id(task.request))
-                yield task, outcome
-            meter.finish(task)
+                yield task, error
     finally:
         for future in waiting:
             future.cancel()
 
 
-def _play_on_worker(
-    request: Request, runs: range, check: Callable[[Request], None] | None
-) -> Tables:
+def _play_on_worker(request: Request, runs: range, check: Callable[[], None] | None) -> Tables:
     if check is not None:
-        check(request)
+        check()
     return request.play(runs)

@@ -1,77 +1,134 @@
-"""What a store knows a policy by, and whether a worker plays the same one."""
+"""What a store knows a run by: the build, the problem, and the policy's source and settings.
+
+A pickle will not do, as it leaves out a class's code, and equal objects can have different pickles.
+A key cannot cover all that a user's code depends on. `probes` checks the rest.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import copyreg
+import inspect
+import re
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from types import ModuleType
+from functools import cache, lru_cache
+from hashlib import sha256
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
 
+import numpy as np
+
+from allotment import _core
 from allotment._util.errors import InputError
 from allotment.policies import Policy, name_of, to_json
-from allotment.simulation.builds import this_build
-from allotment.simulation.fingerprint import Fingerprint, fingerprint
-from allotment.simulation.request import Request
+from allotment.problem import Problem
 
-# Playing a policy can change what it reaches, such as a cache or its last run's learner, though
-# not its results. This leads from its digest after a sweep to its fingerprint before. If its own
-# attributes changed, that holds for the one object alone: another may have them as its settings.
-_BEFORE_PLAY: dict[str, tuple[Fingerprint, object | None]] = {}
+_ENGINE = Path(_core.__file__)
+_ENGINE_WRITTEN = _ENGINE.stat().st_mtime_ns
+_PLAIN = (type(None), bool, int, float, complex, str)
+# Far more than any settings need, and well within Python's limit on recursion.
+_MOST_DEPTH = 100
+# A problem also holds what it has worked out so far, which must not count.
+_OF_A_PROBLEM = (*inspect.signature(Problem).parameters, "names", "responses")
+# A policy may change as it plays. This leads from its id and its key afterwards to its key before,
+# and holds on to it, so that no other takes over its id.
+_BEFORE_PLAY: dict[tuple[int, str], tuple[str, object]] = {}
 
 
-def _look_into(policy: object) -> Fingerprint:
-    if isinstance(policy, Policy):
-        return fingerprint(to_json(policy))
-    if (key := getattr(policy, "store_key", None)) is not None:
-        return fingerprint((name_of(policy), key))
-    return fingerprint(policy)
+@cache
+def this_build() -> str:
+    """The version of allotment, and a digest of its code."""
+    if _ENGINE.stat().st_mtime_ns != _ENGINE_WRITTEN:
+        raise InputError(
+            "allotment has been installed anew since this program imported it, so a store cannot "
+            "tell which build is running: restart the program"
+        )
+    files = [_ENGINE, *sorted(_ENGINE.parent.rglob("*.py"))]
+    return f"{_core.__version__}+{digest(*map(Path.read_bytes, files))[:16]}"
 
 
 @contextmanager
-def identified(policy: object) -> Iterator[Fingerprint]:
-    """The fingerprint of a policy that is about to be played."""
+def identified(policy: object) -> Iterator[str]:
+    """The key of a policy that is about to be played."""
+    key = _key_of(policy)
+    key, _ = _BEFORE_PLAY.get((id(policy), key), (key, policy))
     try:
-        found, attributes = _look_into(policy), _attributes(policy)
-    except Exception as error:  # the user's own __reduce__ or imports may raise anything
-        raise InputError(
-            f"a store cannot tell whether the policy {name_of(policy)!r} has changed ({error}): "
-            "give it an attribute store_key, and change that whenever its code or settings do"
-        ) from error
-    before, only = _BEFORE_PLAY.get(found.digest, (found, None))
-    found = before if only is None or only is policy else found
-    try:
-        yield found
+        yield key
     finally:
-        with suppress(Exception):  # it is refused, with the reason, if it is used again
-            if (after := _look_into(policy).digest) != found.digest:
-                is_general = only is None and _attributes(policy) == attributes
-                _BEFORE_PLAY[after] = found, None if is_general else policy
+        if (after := _key_of(policy)) != key:
+            _BEFORE_PLAY[id(policy), after] = key, policy
 
 
-def _attributes(policy: object) -> str:
-    """A digest of what the object itself holds."""
-    if getattr(policy, "store_key", None) is not None or isinstance(policy, type | ModuleType):
-        return _look_into(policy).digest
-    slots = [name for kind in type(policy).__mro__ for name in vars(kind).get("__slots__", ())]
-    held = getattr(policy, "__dict__", None), [getattr(policy, name, None) for name in slots]
-    return fingerprint(held).digest
+def _key_of(policy: object) -> str:
+    if isinstance(policy, Policy):
+        return digest(to_json(policy))
+    given = getattr(policy, "store_key", None)
+    return digest(name_of(policy), policy if given is None else given)
 
 
-@dataclass(frozen=True)
-class SameCode:
-    """Refuses, on a worker, to play other code than that which the results are stored under."""
+def digest(*things: object) -> str:
+    """A SHA-256 of the things' content, which is the same in every process."""
+    seen: dict[int, tuple[str, object]] = {}
 
-    build: str
-    code: frozenset[str]
+    def text_of(thing: object, depth: int) -> str:
+        if type(thing) in _PLAIN:
+            return ascii(thing)
+        if isinstance(thing, bytes):
+            return sha256(thing).hexdigest()
+        if id(thing) not in seen:
+            seen[id(thing)] = "within itself", thing
+            parts = _parts(thing) if depth < _MOST_DEPTH else ()
+            texts = [text_of(part, depth + 1) for part in parts]
+            if isinstance(thing, set | frozenset):
+                texts.sort()
+            seen[id(thing)] = sha256(f"{type(thing).__name__}{texts}".encode()).hexdigest(), thing
+        return seen[id(thing)][0]
 
-    def __call__(self, request: Request) -> None:
-        if this_build() != self.build:
-            raise InputError(
-                f"a worker has the build {this_build()} of allotment, and this program has "
-                f"{self.build}: to use a store, install the same wheel on both"
+    return text_of(things, 0)
+
+
+def _parts(thing: Any) -> Iterable[object]:
+    if type(thing) in (tuple, list, set, frozenset):
+        return list(thing)
+    if type(thing) is dict:
+        return list(thing.items())
+    if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+        return str(thing.dtype), thing.shape, thing.tobytes()
+    if isinstance(thing, Problem):
+        return [getattr(thing, name) for name in _OF_A_PROBLEM]
+    with suppress(Exception):  # what cannot be looked into, such as a lock, counts by its type
+        if isinstance(thing, type | ModuleType):
+            return thing.__name__, getattr(thing, "__bases__", None), _source(thing)
+        if isinstance(thing, FunctionType):
+            enclosed = [cell.cell_contents for cell in thing.__closure__ or ()]
+            return (
+                thing.__name__,
+                _source(thing),
+                enclosed,
+                thing.__defaults__,
+                thing.__kwdefaults__,
             )
-        if self.code and not self.code <= _look_into(request.policy).code:
-            raise InputError(
-                f"a worker has other code for the policy {name_of(request.policy)!r} than this "
-                "program has: give it the same files and the same Python, and restart it"
-            )
+        if hasattr(thing, "__wrapped__"):  # a cached or compiled function
+            return [thing.__wrapped__]
+        reduce = copyreg.dispatch_table.get(type(thing))
+        reduced = reduce(thing) if reduce else thing.__reduce_ex__(4)
+        return type(thing), [list(one) if isinstance(one, Iterator) else one for one in reduced]
+    return [type(thing)]
+
+
+def _source(thing: Any) -> list[object]:
+    """The source, and the classes and functions of the same module that it names."""
+    source, home = _read_source(thing), getattr(thing, "__module__", "")
+    scope = getattr(sys.modules.get(home), "__dict__", {})
+    named = [scope[word] for word in sorted(scope.keys() & re.findall(r"\w+", source))]
+    code = [one for one in named if inspect.isclass(one) or inspect.isroutine(one)]
+    return [source, *(one for one in code if getattr(one, "__module__", None) == home)]
+
+
+@lru_cache(maxsize=1024)
+def _read_source(thing: Any) -> str:
+    with suppress(OSError, TypeError):  # compiled code has none, nor has much that is typed in
+        return inspect.getsource(thing)
+    return ""

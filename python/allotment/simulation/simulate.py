@@ -97,8 +97,10 @@ def sweep(
     Give mappings to choose the labels. The other arguments are those of `simulate`.
 
     With `store`, a folder, runs are kept as they finish, and a later call plays only those that are
-    missing. A store knows a run by the content of the problem, the code and settings of the policy,
-    the seed, the other settings and the build of allotment. Without `seed`, its own is used.
+    missing. A store knows a run by the content of the problem, the source and settings of the
+    policy, the seed, the other settings and the build of allotment. Without `seed`, its own is
+    used. A policy of your own also plays one run of each cell again. If any of those has changed,
+    none of that policy's stored runs is used.
 
     Returns:
         One record a run, which `pandas.DataFrame` and `polars.DataFrame` take as they are. The keys

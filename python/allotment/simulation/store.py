@@ -1,29 +1,34 @@
 """A folder that keeps the finished runs of sweeps.
 
-    allotment-store.json    the format's version, and the seed of sweeps that are given none
-    KEY/DIGEST.json         a piece: the regret of some consecutive runs, at some horizons
+    allotment-store.json         the format's version, and the seed of sweeps that are given none
+    KEY/DIGEST.json              a piece: the regret of some consecutive runs, at some horizons
+    probes/POLICY-N/CASE.BITS    an empty file: in generation N, the probe of a case gave these bits
 
 KEY is a digest of all that decides a run's regret, but for its number. DIGEST is the SHA-256 of the
-file. A piece is never changed, so writers need no lock, and one that a crash has damaged is known
-by its name and played again.
+file. Nothing is ever changed or removed, so writers cannot undo each other's work. A piece that a
+crash has damaged is known by its name and played again.
 """
 
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from allotment._util import atomic
 from allotment._util.checks import seed_or_draw
 from allotment._util.errors import InputError, InputTypeError
 
 VERSION = 1
 _HEADER = "allotment-store.json"
 _DIGEST = "[0-9a-f]" * 64
+# So many digits of a digest keep a path within what Windows allows.
+_SHORT = 24
 
 
 class Piece(NamedTuple):
@@ -46,8 +51,7 @@ class Store:
         if not header.exists():
             if not create:
                 raise InputError(f"{folder} is not a store, as it has no {_HEADER}")
-            self.folder.mkdir(parents=True, exist_ok=True)
-            _write_once(header, {"version": VERSION, "seed": seed_or_draw(None)})
+            _write_header(header)
         try:
             content = json.loads(header.read_bytes())
             _check_version(content, header)
@@ -56,9 +60,6 @@ class Store:
             raise InputError(
                 f"{header} is damaged: delete it, and give the seed of the stored runs as seed="
             ) from None
-
-    def stored_keys(self) -> list[str]:
-        return sorted(path.name for path in self.folder.glob(_DIGEST))
 
     def read(self, key: str) -> Iterator[Piece]:
         for path in sorted((self.folder / key).glob("*.json")):
@@ -73,33 +74,42 @@ class Store:
         data = json.dumps({"version": VERSION, "key": key, **piece._asdict()}).encode()
         path = self.folder / key / f"{hashlib.sha256(data).hexdigest()}.json"
         path.parent.mkdir(exist_ok=True)
-        draft = _draft_of(path)
-        try:
-            draft.write_bytes(data)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        atomic.write(path, data, durable=False)
+
+    def generation(self, policy: str, bits_by_case: Mapping[str, str]) -> int:
+        """Note what a policy's probes gave, and give the generation of its runs that is trusted.
+
+        A generation in which one case has given two results is over for good, for all its cases.
+        """
+        for generation in itertools.count():
+            folder = self.folder / "probes" / f"{policy[:_SHORT]}-{generation}"
+            folder.mkdir(parents=True, exist_ok=True)
+            if _is_consistent(folder):
+                for case, bits in bits_by_case.items():
+                    if not (note := folder / f"{case[:_SHORT]}.{bits[:_SHORT]}").exists():
+                        note.touch()
+                if _is_consistent(folder):
+                    break
+        return generation
 
 
-def _draft_of(path: Path) -> Path:
-    return path.with_name(f".{secrets.token_hex(8)}.tmp")
+def _is_consistent(generation: Path) -> bool:
+    cases = [note.stem for note in generation.iterdir()]
+    return len(set(cases)) == len(cases)
 
 
-def _write_once(path: Path, content: dict[str, Any]) -> None:
-    """The file appears whole, and of several writers the first wins."""
-    draft = _draft_of(path)
+def _write_header(header: Path) -> None:
+    """Of several writers the first wins, so that all have one seed."""
+    header.parent.mkdir(parents=True, exist_ok=True)
+    draft = header.with_name(f".{secrets.token_hex(8)}.tmp")
+    content = json.dumps({"version": VERSION, "seed": seed_or_draw(None)})
+    atomic.write(draft, f"{content}\n".encode())
     try:
-        with draft.open("w", encoding="utf-8") as file:
-            file.write(json.dumps(content) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        try:
-            os.link(draft, path)
-        except OSError:
-            if not path.exists():  # a file system without hard links
-                draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+        os.link(draft, header)
+    except OSError:
+        if not header.exists():  # a file system without hard links
+            draft.replace(header)
+    draft.unlink(missing_ok=True)
 
 
 def _check_version(content: dict[str, Any], path: Path) -> None:
@@ -115,10 +125,10 @@ def read_store(store: str | os.PathLike[str]) -> list[dict[str, Any]]:
 
     The records are those of `sweep`, with the labels that it had when it played them, and with the
     keys delay, trials, used, build and key besides. Records with the same labels and different
-    keys come from different problems, policies, settings or builds.
+    keys come from different problems, settings, builds or versions of a policy.
     """
     opened, records = Store(store, create=False), {}
-    for key in opened.stored_keys():
+    for key in (path.name for path in opened.folder.glob(_DIGEST)):
         for case, first_run, horizons, regrets in opened.read(key):
             for run, row in enumerate(regrets, start=first_run):
                 for horizon, regret in zip(horizons, row, strict=True):
