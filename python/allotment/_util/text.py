@@ -3,9 +3,8 @@
 import html
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
-
-from rich.cells import cell_len
 
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?|oct|nov|dec"
@@ -15,6 +14,8 @@ _NUMBER_OR_DATE = rf"(?=.*\d)([\d\s.,:/%()$€£+\-]|(?<=\d)e|[ap]m|{_MONTH})+"
 # A formula, an error, a truth value, a number or a date. Apostrophes before one are passed over, so
 # that a name which has its own gets one more, and keeps them when it is read back.
 _NOT_TEXT = re.compile(rf"(?i)'*\s*(?!\s)([=+\-@#]|(true|false|{_NUMBER_OR_DATE})$)")
+# A sign that is to be drawn as an emoji, or one with a skin tone.
+_MODIFIED_EMOJI = re.compile(".[\ufe0f\U0001f3fb-\U0001f3ff]")
 
 
 def printable(text: str) -> str:
@@ -41,13 +42,22 @@ def _cell(value: str | float) -> str:
     return printable(value) if isinstance(value, str) else number(value)
 
 
+def _width(text: str) -> int:
+    """The columns that printable text takes in a terminal."""
+    if text.isascii():
+        return len(text)
+    text = _MODIFIED_EMOJI.sub("  ", unicodedata.normalize("NFC", text))
+    spacing = (c for c in text if not unicodedata.category(c).startswith("M"))
+    return sum(2 if unicodedata.east_asian_width(c) in ("W", "F") else 1 for c in spacing)
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
     """Align rows under a header: the first column to the left, the others to the right."""
     cells = [[_cell(value) for value in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
 
     def line(row: list[str]) -> str:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
         return "  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip()
 
     return "\n".join(map(line, cells))
