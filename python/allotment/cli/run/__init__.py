@@ -12,11 +12,11 @@ import click
 
 from allotment._util.errors import InputError
 from allotment.cli.output import json_option
-from allotment.cli.run import report, states
-from allotment.cli.run.commands import SKIPPED, SUCCEEDED, Outcome, Runner
+from allotment.cli.run import states
+from allotment.cli.run.commands import SKIPPED, SUCCEEDED, Runner
 from allotment.cli.run.night import Night, default_grace
+from allotment.cli.run.report import Report
 from allotment.io.job_files import read_duration
-from allotment.live.allocator import Allocator
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 # Read as a name and a command, "CI=true pytest" would run `true`, and succeed.
@@ -89,38 +89,30 @@ def run(
     if from_log is None and any(columns.values()):
         raise InputError("the flags that describe a log need --from-log")
 
-    def resume(path: Path) -> Allocator:
-        return states.resume(path, names, seconds, seed, from_log, columns)
-
-    if dry_run:
-        allocator = resume(state)
+    report, outcomes = Report(commands, seconds, as_json), {}
+    with contextlib.nullcontext(state) if dry_run else states.locked(state) as path:
+        allocator = states.resume(path, names, seconds, seed, from_log, columns)
         night = Night(allocator, commands, minimums, to_stop)
-        explanation = allocator.explain() if explain else None
-        with states.Arrangement(allocator, names, minimums):
-            plan = list(night.rehearse())
-        report.plan(commands, seconds, plan, explanation, as_json)
-        return
-
-    outcomes: dict[str, Outcome] = {}
-    with states.locked(state) as path:
-        allocator = resume(path)
-        night = Night(allocator, commands, minimums, to_stop)
+        if dry_run:
+            explanation = allocator.explain() if explain else None
+            with states.arranged(allocator, names, minimums):
+                report.plan(list(night.rehearse()), explanation)
+            return
         with Runner(to_stop, keep_stdout=as_json) as runner:
             allocator.save(path)  # so that a path that cannot be written shows before the work
             try:
-                with states.Arrangement(allocator, names, minimums) as tonight:
+                with states.arranged(allocator, names, minimums) as as_stored:
                     for name, outcome in night.run(runner, began):
                         outcomes[name] = outcome
                         if outcome.outcome != SKIPPED:
                             # The night goes on, and the last save tells of a lasting error.
                             with contextlib.suppress(OSError):
-                                tonight.save(path)
-                        if not as_json:
-                            report.progress(name, outcome)
+                                as_stored().save(path)
+                        report.progress(name, outcome)
             finally:
                 allocator.save(path)
     explanation = allocator.explain() if explain else None
-    report.outcomes(commands, seconds, time.monotonic() - began, outcomes, explanation, as_json)
+    report.end(outcomes, time.monotonic() - began, explanation)
     if runner.ended_by:
         sys.exit(128 + runner.ended_by)
     if any(ended.outcome != SUCCEEDED for ended in outcomes.values()):

@@ -38,7 +38,7 @@ class Night:
     """The allocator plans with its whole budget, and the clock has the last word.
 
     Args:
-        allocator: Its budget is the limit. It must be in their `Arrangement` when the commands run.
+        allocator: Its budget is the limit. It must be `arranged` for the commands when they run.
         commands: Each command by its name. The allocator's other jobs are idle.
         minimums: The least seconds for some of the commands, in place of the allocator's.
         grace: The seconds between asking a command to stop and killing it.

@@ -1,13 +1,11 @@
 """The state file of a batch: its lock, and the allocator in it."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -79,37 +77,29 @@ def _from_log(log: Path, columns: Mapping[str, Any], limit: float, seed: int | N
     return Allocator.from_log(table, "robust", budget=limit, seed=seed, used=used)
 
 
-class Arrangement:
-    """Within its `with` block the jobs have tonight's order and minimums. Neither is ever saved."""
+@contextlib.contextmanager
+def arranged(
+    allocator: Allocator, names: Sequence[str], minimums: Mapping[str, float]
+) -> Iterator[Callable[[], Allocator]]:
+    """Give the jobs tonight's order and minimums, and a way to get the allocator without them."""
+    stored = dict(zip(allocator.names, allocator.minimum.tolist(), strict=True))
+    tonight, in_turn = set(names), iter(names)
+    order = [next(in_turn) if name in tonight else name for name in stored]
+    reorders = order != list(stored) and allocator.policy.name == "robust"
 
-    def __init__(
-        self, allocator: Allocator, names: Sequence[str], minimums: Mapping[str, float]
-    ) -> None:
-        self._allocator, self._own_minimums = allocator, minimums
-        self._stored = dict(zip(allocator.names, allocator.minimum.tolist(), strict=True))
-        tonight, in_turn = set(names), iter(names)
-        self._order = [next(in_turn) if name in tonight else name for name in self._stored]
-        self._reorders = self._order != list(self._stored) and allocator.policy.name == "robust"
+    def undo(changed: Allocator) -> Allocator:
+        if reorders:
+            changed._reorder(stored)
+        if minimums:
+            changed.minimum = stored
+        return changed
 
-    def __enter__(self) -> Arrangement:
-        if self._own_minimums:
-            self._allocator.minimum = self._stored | dict(self._own_minimums)
-        if self._reorders:
-            self._allocator._reorder(self._order)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._undo(self._allocator)
-
-    def save(self, path: Path) -> None:
-        """Save what has been learnt so far, and leave the turns that are under way as they are."""
-        allocator = self._allocator
-        if self._own_minimums or self._reorders:
-            self._undo(allocator := copy.copy(allocator))
-        allocator.save(path)
-
-    def _undo(self, allocator: Allocator) -> None:
-        if self._reorders:
-            allocator._reorder(self._stored)
-        if self._own_minimums:
-            allocator.minimum = self._stored
+    if minimums:
+        allocator.minimum = stored | dict(minimums)
+    if reorders:
+        allocator._reorder(order)
+    try:
+        # A copy leaves the turns that are under way as they are.
+        yield lambda: undo(copy.copy(allocator)) if minimums or reorders else allocator
+    finally:
+        undo(allocator)

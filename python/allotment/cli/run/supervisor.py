@@ -16,6 +16,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 STOPPED, INTERRUPTED = "stopped", "interrupted"
 _BATCH = 0
@@ -30,12 +31,10 @@ def parents_from_proc() -> dict[int, int]:
     """The parent of each process."""
     parents = {}
     for pid in filter(str.isdigit, os.listdir("/proc")):
-        try:
-            with open(f"/proc/{pid}/stat", "rb") as stat:
-                # The name comes before the state and the parent, and may hold any character.
-                parents[int(pid)] = int(stat.read().rpartition(b")")[2].split()[1])
-        except (OSError, IndexError):  # it has just ended
-            continue
+        # It may have just ended, or be hidden from this user.
+        with suppress(OSError, IndexError), open(f"/proc/{pid}/stat", "rb") as stat:
+            # The name comes before the state and the parent, and may hold any character.
+            parents[int(pid)] = int(stat.read().rpartition(b")")[2].split()[1])
     return parents
 
 
@@ -44,13 +43,6 @@ def parents_from_ps() -> dict[int, int]:
     with subprocess.Popen(["ps", "-A", "-o", "pid=", "-o", "ppid="], stdout=subprocess.PIPE) as ps:
         rows = (map(int, line.split()) for line in ps.communicate()[0].splitlines())
         return {pid: parent for pid, parent in rows if pid != ps.pid}
-
-
-def _session(pid: int) -> int | None:
-    try:
-        return os.getsid(pid)
-    except OSError:
-        return None
 
 
 class Supervisor:
@@ -97,23 +89,24 @@ class Supervisor:
         """Say whether any process got them."""
         reached = False
         for pid in self._find_processes():
-            for number in numbers:
-                try:
+            with suppress(ProcessLookupError, PermissionError):
+                for number in numbers:
                     os.kill(pid, number)
-                except (ProcessLookupError, PermissionError):
-                    break
-                reached = True
+                    reached = True
         return reached
 
     def _find_processes(self) -> list[int]:
         """The command's processes, parents first, so that no shell goes on to its next line."""
         parents = parents_from_proc() if os.path.exists("/proc/self/stat") else parents_from_ps()
         children: dict[int, list[int]] = {}
+        # Where orphans cannot be adopted, they are known by their session or from the last look.
+        in_session = []
         for pid, parent in parents.items():
             children.setdefault(parent, []).append(pid)
-        # Where orphans cannot be adopted, they are known by their session or from the last look.
-        orphans = [pid for pid in parents if _session(pid) == self._shell.pid] + self._processes
-        waiting = [*orphans, *children.get(os.getpid(), [])]
+            with suppress(OSError):
+                if os.getsid(pid) == self._shell.pid:
+                    in_session.append(pid)
+        waiting = [*in_session, *self._processes, *children.get(os.getpid(), [])]
         found: dict[int, None] = {}
         while waiting:
             if (pid := waiting.pop()) in parents and pid not in found:
@@ -134,21 +127,14 @@ class Supervisor:
             else:
                 self._sources.remove(_BATCH)
                 self._requests = self._requests or 1
-        try:
+        with suppress(ChildProcessError):
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
                 if ended[0] == self._shell.pid:
                     self._shell.returncode = os.waitstatus_to_exitcode(ended[1])
-        except ChildProcessError:
-            return
-
-
-def main(limit: str, grace: str, end: str, command: str) -> None:
-    seconds, outcome = Supervisor(command).run(float(limit), float(grace), float(end))
-    try:
-        os.write(_BATCH, f"{seconds} {outcome}".encode())
-    except BrokenPipeError:  # the batch was killed
-        return
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    limit, grace, end, command = sys.argv[1:]
+    seconds, outcome = Supervisor(command).run(float(limit), float(grace), float(end))
+    with suppress(BrokenPipeError):  # the batch was killed
+        os.write(_BATCH, f"{seconds} {outcome}".encode())
