@@ -17,29 +17,22 @@ from support import TWO, python
 
 PROBLEMS = {"two": TWO, "three": al.Problem([0.3, 0.5, 0.9])}
 STUDY = """
-import importlib, os, pathlib
+import importlib, os, pathlib, types
 import numpy as np
 import own_helpers
 
 vectorized = np.frompyfunc(lambda: own_helpers.share(), 0, 1)
 
-class Learner:
-    def __init__(self, split):
-        self.split = split
-
-    def allocate(self):
-        return self.split
-
-    def observe(self, successes):
-        pass
+def fixed(split):
+    return types.SimpleNamespace(allocate=lambda: split, observe=lambda successes: None)
 
 class Mine:
     def start(self, jobs, budget, horizon, rng):
-        return Learner({share} * rng.dirichlet(np.ones(jobs)))
+        return fixed({share} * rng.dirichlet(np.ones(jobs)))
 
 class Batch:
     def start_batch(self, jobs, budget, horizon, runs, rng):
-        return Learner({share} * rng.dirichlet(np.ones(jobs), runs))
+        return fixed({share} * rng.dirichlet(np.ones(jobs), runs))
 """
 WAYS = {
     "import_module": "importlib.import_module('own_helpers').share()",
