@@ -2,6 +2,7 @@
 
 import importlib.util
 import itertools
+import logging
 import sys
 
 import pytest
@@ -98,6 +99,13 @@ def test_the_rest_of_the_file_use_and_another_process_change_nothing(define, tmp
         print(al.simulation.keys.digest(study0.policy))
     """
     assert python(code, PYTHONHASHSEED="1") == first
+
+
+def test_a_logger_is_the_same_setting_after_other_code_has_added_a_handler():
+    before = digest(logging.getLogger("study"))
+    handler = logging.NullHandler()
+    assert digest(logging.getLogger("study")) == before
+    handler.close()
 
 
 def test_settings_may_be_long_chains_and_hold_themselves():

@@ -100,12 +100,12 @@ def _parts(thing: Any) -> Iterable[object]:
         return [getattr(thing, name) for name in _OF_A_PROBLEM]
     with suppress(Exception):  # what cannot be looked into, such as a lock, counts by its type
         if isinstance(thing, type | ModuleType):
-            return thing.__name__, getattr(thing, "__bases__", None), _source(thing)
+            return thing.__name__, getattr(thing, "__bases__", None), _sources(thing)
         if isinstance(thing, FunctionType):
             enclosed = [cell.cell_contents for cell in thing.__closure__ or ()]
             return (
                 thing.__name__,
-                _source(thing),
+                _sources(thing),
                 enclosed,
                 thing.__defaults__,
                 thing.__kwdefaults__,
@@ -118,17 +118,20 @@ def _parts(thing: Any) -> Iterable[object]:
     return [type(thing)]
 
 
-def _source(thing: Any) -> list[object]:
-    """The source, and the classes and functions of the same module that it names."""
-    source, home = _read_source(thing), getattr(thing, "__module__", "")
-    scope = getattr(sys.modules.get(home), "__dict__", {})
-    named = [scope[word] for word in sorted(scope.keys() & re.findall(r"\w+", source))]
-    code = [one for one in named if inspect.isclass(one) or inspect.isroutine(one)]
-    return [source, *(one for one in code if getattr(one, "__module__", None) == home)]
+def _sources(thing: Any) -> list[str]:
+    """Its source, and that of the classes and functions of its module that it leads to by name."""
+    home = getattr(thing, "__module__", "")
+    scope, found = getattr(sys.modules.get(home), "__dict__", {}), [thing]
+    for one in found:
+        for word in sorted(scope.keys() & re.findall(r"\w+", _source(one))):
+            is_code = inspect.isclass(named := scope[word]) or inspect.isroutine(named)
+            if is_code and getattr(named, "__module__", None) == home and named not in found:
+                found.append(named)
+    return list(map(_source, found))
 
 
 @lru_cache(maxsize=1024)
-def _read_source(thing: Any) -> str:
+def _source(thing: Any) -> str:
     with suppress(OSError, TypeError):  # compiled code has none, nor has much that is typed in
         return inspect.getsource(thing)
     return ""
