@@ -39,6 +39,7 @@ PATHS: dict[str, Any] = {
     "replaying.Replay": "allotment:Replay",
     "result.Record": "allotment:Record",
     "result.Result": "allotment:Result",
+    "simulation.failures.sweep_error": "allotment:SweepError",
     "policies._ByName": dict,
     "_core.Batch": _Bag,
     "reference.engines.Batch": _Bag,

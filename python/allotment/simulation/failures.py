@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 Failure: TypeAlias = tuple[dict[str, Any], Exception]
@@ -23,6 +24,20 @@ class SweepError(Exception):
     records: list[dict[str, Any]]
     failures: list[Failure]
 
+    def __new__(cls, records: list[dict[str, Any]], failures: list[Failure]) -> SweepError:
+        first = failures[0][1]
+        with suppress(TypeError):  # a class that cannot be extended
+            both: Any = type("SweepError", (SweepError, type(first)), {"__module__": "allotment"})
+            error: SweepError = type(first).__new__(both, *first.args)
+            vars(error).update(vars(first))
+            return error
+        return super().__new__(cls)
+
+    def __init__(self, records: list[dict[str, Any]], failures: list[Failure]) -> None:
+        self.records, self.failures, self.__cause__ = records, failures, failures[0][1]
+        if isinstance(self, SyntaxError):  # a traceback shows this in place of its text
+            self.msg = str(self)
+
     def __str__(self) -> str:
         lines = [
             f"  {describe(cell)}: {type(error).__name__}: {error}"
@@ -34,22 +49,8 @@ class SweepError(Exception):
         return "\n".join([f"{len(self.failures):,} of the sweep's cells failed; {kept}", *lines])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return sweep_error, (self.records, self.failures)
+        return SweepError, (self.records, self.failures)
 
 
 def describe(cell: dict[str, Any]) -> str:
     return ", ".join(f"{column} {value!r}" for column, value in cell.items())
-
-
-def sweep_error(records: list[dict[str, Any]], failures: list[Failure]) -> SweepError:
-    first = failures[0][1]
-    try:
-        both: Any = type("SweepError", (SweepError, type(first)), {"__module__": "allotment"})
-        error: SweepError = type(first).__new__(both, *first.args)
-        vars(error).update(vars(first))
-    except TypeError:  # a class that cannot be extended
-        error = SweepError()
-    error.records, error.failures, error.__cause__ = records, failures, first
-    if isinstance(error, SyntaxError):  # a traceback shows this in place of its text
-        error.msg = str(error)
-    return error

@@ -18,7 +18,7 @@ from allotment.policies import BatchPolicy, CustomPolicy, Policy, label_of, name
 from allotment.problem import Problem, check_problem
 from allotment.simulation.cells import Sweep
 from allotment.simulation.execution import AnyExecutor, Progress, default_threads, execute
-from allotment.simulation.failures import sweep_error
+from allotment.simulation.failures import SweepError
 from allotment.simulation.request import MAX_THREADS, AnyPolicy, Request, run_numbers
 from allotment.simulation.result import Result
 from allotment.simulation.store import Store
@@ -141,7 +141,7 @@ def sweep(
     work.play(progress)
     records, failures = work.results(with_settings=_is_list(delay) or _is_list(trials))
     if failures:
-        raise sweep_error(records, failures)
+        raise SweepError(records, failures)
     _core.warn_of_contradictions(list(work.contradicted))
     return records
 
