@@ -1,6 +1,7 @@
 """The Rust engine. Arrays must be contiguous, and a policy is JSON from `policies.to_json`."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, Final, TypeAlias, final
 
 import numpy as np
@@ -8,40 +9,6 @@ from numpy.typing import NDArray
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Flags: TypeAlias = NDArray[np.bool_]
-
-__all__ = [
-    "MAX_CAPACITY",
-    "MAX_REPLAY_STEPS",
-    "MAX_TENANTS",
-    "TRACE_FORMATS",
-    "JobTable",
-    "Keys",
-    "Live",
-    "LiveBatch",
-    "LogReader",
-    "Markov",
-    "Problem",
-    "Response",
-    "Settings",
-    "Simulator",
-    "SortedLog",
-    "Trace",
-    "TraceReader",
-    "World",
-    "__version__",
-    "coins",
-    "confidence_radius",
-    "read_budget",
-    "read_duration",
-    "read_jobs",
-    "read_loads",
-    "read_rate",
-    "read_typed",
-    "replay",
-    "simd_level",
-    "upgrade_batch",
-    "warn_of_contradictions",
-]
 
 __version__: str
 MAX_CAPACITY: int
@@ -52,6 +19,7 @@ TRACE_FORMATS: list[str]
 def simd_level() -> str:
     """The vector instructions in use: "scalar", "neon", "avx2" or "avx512"."""
 
+def write_atomically(path: Path, data: bytes, durable: bool) -> None: ...
 def confidence_radius(r: _Floats, v2: _Floats, delta: _Floats) -> _Floats: ...
 def coins(seed: int, first_run: int, runs: int, step: int) -> _Floats:
     """The uniform number from which each run's policy takes its coins in a step."""

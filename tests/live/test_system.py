@@ -14,7 +14,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import allotment as al
-from allotment._util import atomic, memory
+from allotment import _core
+from allotment._util import memory
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, links and file modes")
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -33,29 +34,40 @@ def in_child(work):
     return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
 
 
+def limit_files(handler):
+    """From now on a write fails, or with the default handler kills, after its first 100 bytes."""
+    import resource
+
+    signal.signal(signal.SIGXFSZ, handler)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
+
+
 @posix
 def test_kills_during_save_leave_a_whole_file_and_no_litter(tmp_path):
     def die_in_saving():
-        os.fsync = lambda _: os.kill(os.getpid(), signal.SIGKILL)
+        limit_files(signal.SIG_DFL)
         al.Allocator(3).save(path)
 
     al.Allocator(2).save(path := tmp_path / "state.json")
     for _ in range(3):
-        assert in_child(die_in_saving) == -signal.SIGKILL
+        assert in_child(die_in_saving) == -signal.SIGXFSZ
         assert len(al.Allocator.load(path).names) == 2
         assert len(list(tmp_path.iterdir())) == 2
     al.Allocator(4).save(path)
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_a_full_disk_leaves_the_old_file_alone(tmp_path, monkeypatch):
-    def full(_):
-        raise OSError(errno.ENOSPC, "No space left")
+@posix
+def test_a_full_disk_leaves_the_old_file_alone(tmp_path):
+    def save_in_vain():
+        limit_files(signal.SIG_IGN)
+        with pytest.raises(OSError, match=r"File too large.*state\.json") as refusal:
+            al.Allocator(3).save(path)
+        assert refusal.value.errno == errno.EFBIG
 
     al.Allocator(2).save(path := tmp_path / "state.json")
-    monkeypatch.setattr(atomic, "_sync", full)
-    with pytest.raises(OSError, match=r"No space left.*state\.json"):
-        al.Allocator(3).save(path)
+    assert in_child(save_in_vain) == 0
     assert list(tmp_path.iterdir()) == [path]
     assert len(al.Allocator.load(path).names) == 2
 
@@ -91,35 +103,27 @@ def test_save_keeps_links_the_mode_and_the_owner(tmp_path):
 @posix
 def test_a_fork_during_save_leaves_the_child_a_working_allocator(tmp_path, monkeypatch):
     allocator, saving = al.Allocator(2), threading.Event()
-    monkeypatch.setattr(atomic, "_sync", lambda _: (saving.set(), time.sleep(0.05)))
+    write = _core.write_atomically
+
+    def slowly(*arguments, **options):
+        saving.set()
+        time.sleep(0.05)
+        write(*arguments, **options)
+
+    monkeypatch.setattr(_core, "write_atomically", slowly)
     with ThreadPoolExecutor(1) as pool:
         pool.submit(allocator.save, tmp_path / "state.json")
         saving.wait()
         assert in_child(lambda: allocator.save(tmp_path / "state.json")) == 0
 
 
-def test_on_windows_save_waits_for_a_reader_to_let_go(tmp_path, monkeypatch):
-    refusals, replace = [PermissionError()] * 2, os.replace
-
-    def busy(*paths):
-        if refusals:
-            raise refusals.pop()
-        replace(*paths)
-
-    monkeypatch.setattr(atomic, "sys", types.SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(os, "replace", busy)
-    al.Allocator(2).save(tmp_path / "state.json")
-    assert [path.name for path in tmp_path.iterdir()] == ["state.json"]
-
-
 @posix
-def test_on_macos_save_flushes_the_drive(tmp_path, monkeypatch):
-    commands = []
-    monkeypatch.setattr(atomic, "sys", types.SimpleNamespace(platform="darwin"))
-    monkeypatch.setattr("fcntl.F_FULLFSYNC", 51, raising=False)
-    monkeypatch.setattr("fcntl.fcntl", lambda _, command: commands.append(command))
+def test_a_link_in_the_place_of_the_draft_is_not_followed(tmp_path):
+    (other := tmp_path / "other").write_text("mine")
+    (tmp_path / ".state.json.allotment.tmp").symlink_to(other)
     al.Allocator(2).save(tmp_path / "state.json")
-    assert commands == [51, 51]  # the file, and then its folder
+    assert other.read_text() == "mine"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["other", "state.json"]
 
 
 @pytest.mark.parametrize(("jobs", "policy"), [(20_000, "adaptive"), (20, "robust")])

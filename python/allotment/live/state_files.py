@@ -4,7 +4,7 @@ import os
 import stat
 from pathlib import Path
 
-from allotment._util import atomic
+from allotment import _core
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
 
@@ -15,7 +15,10 @@ def write_atomically(path: str | os.PathLike[str], text: str) -> None:
     data = text.encode()
     if len(data) > MAX_BYTES:
         raise InputError(f"the state takes {len(data):,} bytes: the limit is {MAX_BYTES:,}")
-    atomic.write(path, data)
+    target = Path(os.path.realpath(path))  # so that a link stays a link
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is not a regular file: give the path of one")
+    _core.write_atomically(target, data, durable=True)
 
 
 def read(path: str | os.PathLike[str]) -> bytes:

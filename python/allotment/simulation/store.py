@@ -20,7 +20,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from allotment._util import atomic
+from allotment import _core
 from allotment._util.checks import seed_or_draw
 from allotment._util.errors import InputError, InputTypeError
 
@@ -74,7 +74,7 @@ class Store:
         data = json.dumps({"version": VERSION, "key": key, **piece._asdict()}).encode()
         path = self.folder / key / f"{hashlib.sha256(data).hexdigest()}.json"
         path.parent.mkdir(exist_ok=True)
-        atomic.write(path, data, durable=False)
+        _core.write_atomically(path, data, durable=False)
 
     def generation(self, policy: str, bits_by_case: Mapping[str, str]) -> int:
         """Note what a policy's probes gave, and give the generation of its runs that is trusted.
@@ -103,7 +103,7 @@ def _write_header(header: Path) -> None:
     header.parent.mkdir(parents=True, exist_ok=True)
     draft = header.with_name(f".{secrets.token_hex(8)}.tmp")
     content = json.dumps({"version": VERSION, "seed": seed_or_draw(None)})
-    atomic.write(draft, f"{content}\n".encode())
+    _core.write_atomically(draft, f"{content}\n".encode(), durable=True)
     try:
         os.link(draft, header)
     except OSError:

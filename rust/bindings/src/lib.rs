@@ -4,6 +4,7 @@ mod allocators;
 mod cache;
 mod error;
 mod feedback;
+mod files;
 mod fitting;
 mod jobs;
 mod problem;
@@ -20,11 +21,14 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<jobs::JobTable>()?;
     module.add_class::<world::World>()?;
+    module.add_function(wrap_pyfunction!(files::write_atomically, module)?)?;
     allocators::register(module)?;
     problem::register(module)?;
     simulation::register(module)?;
     cache::register(module)?;
     tables::register(module)?;
     traces::register(module)?;
-    fitting::register(module)
+    fitting::register(module)?;
+    // PyO3 lists the names there, and the stub would have to repeat them.
+    module.delattr("__all__")
 }

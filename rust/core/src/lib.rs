@@ -1,6 +1,7 @@
 //! The engine of allotment. Inside it the budget is always 1; units are converted at the edge.
 
 mod ablation;
+pub mod atomic;
 pub mod batch;
 pub mod cache;
 pub mod engine;

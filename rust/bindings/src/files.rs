@@ -1,0 +1,15 @@
+//! Writing files.
+
+use std::path::PathBuf;
+
+use pyo3::exceptions::PyOSError;
+use pyo3::prelude::*;
+
+#[pyfunction]
+pub fn write_atomically(py: Python, path: PathBuf, data: &[u8], durable: bool) -> PyResult<()> {
+    py.detach(|| allotment_core::atomic::write(&path, data, durable)).map_err(|error| {
+        // Python chooses the subclass by the first code, or on Windows by the second.
+        let code = error.raw_os_error();
+        PyOSError::new_err((code, error.to_string(), path.into_os_string(), code))
+    })
+}
