@@ -1,11 +1,11 @@
 //! Job files, logs, tables of loads and typed amounts.
 
-use allotment_core::tables::job_file::{self, ListedJobs};
-use allotment_core::tables::log::{Log, LogOptions};
-use allotment_core::tables::table::Cells;
-use allotment_core::tables::text::Pieces;
-use allotment_core::tables::{loads, typed};
 use allotment_core::{Error, Interrupt, Result};
+use allotment_formats::tables::job_file::{self, ListedJobs};
+use allotment_formats::tables::log::{Log, LogOptions};
+use allotment_formats::tables::table::Cells;
+use allotment_formats::tables::text::Pieces;
+use allotment_formats::tables::{loads, typed};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyIterator, PyList};

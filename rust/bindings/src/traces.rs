@@ -3,8 +3,8 @@
 use std::num::NonZeroUsize;
 
 use allotment_core::cache;
-use allotment_core::tables::header::Headings;
-use allotment_core::traces::{self, Choice, TraceOptions};
+use allotment_formats::tables::header::Headings;
+use allotment_formats::traces::{self, Choice, TraceOptions};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::PyIterator;

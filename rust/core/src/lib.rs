@@ -6,7 +6,7 @@ pub mod batch;
 pub mod cache;
 pub mod engine;
 pub mod error;
-mod fingerprint;
+pub mod fingerprint;
 pub mod fitting;
 mod interrupt;
 mod isotonic;
@@ -21,8 +21,6 @@ pub mod problem;
 pub mod random;
 pub mod simulation;
 pub mod solve;
-pub mod tables;
-pub mod traces;
 
 pub use error::{Error, Result};
 pub use interrupt::Interrupt;

@@ -33,6 +33,7 @@ pub enum Known {
 }
 
 impl Loads {
+    #[inline]
     pub fn is_valid(load: f64) -> bool {
         load == 0.0 || (1.0 / MOST_LOAD..=MOST_LOAD).contains(&load)
     }

@@ -3,10 +3,10 @@
 use super::cells::from_percent;
 use super::header::{Column, Content};
 use super::quoted;
-use super::table::JobTable;
+use super::table::ParsedTable;
 use super::text::Pieces;
-use crate::model::Response;
 use crate::{Interrupt, Result};
+use allotment_core::model::Response;
 
 pub(super) const AMOUNT_HEADINGS: [&str; 4] = ["amount", "amounts", "allocation", "allocated"];
 
@@ -44,7 +44,7 @@ pub fn read(pieces: Pieces, budget: &str, interrupt: &mut Interrupt) -> Result<J
         &[name, amount, rate, value, target],
     ];
     let hint = " (a job file has name and cutoff, or name, amount and rate)";
-    let mut table = JobTable::read(pieces, &layouts, hint, interrupt)?;
+    let mut table = ParsedTable::read(pieces, &layouts, hint, interrupt)?;
     let budget = table.convert(Some(budget), interrupt)?.unwrap_or_default();
     let jobs = match table.columns[0].label {
         "cut-off" => ListedJobs::Cutoffs(cutoffs(&table)?),
@@ -55,7 +55,7 @@ pub fn read(pieces: Pieces, budget: &str, interrupt: &mut Interrupt) -> Result<J
     Ok(JobFile { names: table.names, jobs, values, targets, budget, warnings: table.warnings })
 }
 
-fn cutoffs(table: &JobTable) -> Result<Vec<f64>> {
+fn cutoffs(table: &ParsedTable) -> Result<Vec<f64>> {
     table.require(0, |_, cutoff| cutoff > 0.0, "write a positive number, or inf")?;
     // Jobs are numbered as they first appear, so a repeat is the first row out of step.
     if let Some(row) = (0..table.jobs.len()).find(|&row| table.jobs[row] as usize != row) {
@@ -66,7 +66,7 @@ fn cutoffs(table: &JobTable) -> Result<Vec<f64>> {
     Ok(table.columns[0].values.clone())
 }
 
-fn responses(table: &mut JobTable, interrupt: &mut Interrupt) -> Result<Vec<Response>> {
+fn responses(table: &mut ParsedTable, interrupt: &mut Interrupt) -> Result<Vec<Response>> {
     table.require(0, |_, amount| !amount.is_nan(), "write a number, or delete the row")?;
     take_bare_percentages(table, 1);
     let fix = "write a number from 0 to 1, or a percentage up to 100%";
@@ -88,7 +88,7 @@ fn responses(table: &mut JobTable, interrupt: &mut Interrupt) -> Result<Vec<Resp
 }
 
 /// Rates such as 50 and 90, with no fraction among them, can hardly be anything but percentages.
-fn take_bare_percentages(table: &mut JobTable, column: usize) {
+fn take_bare_percentages(table: &mut ParsedTable, column: usize) {
     /// A greatest rate below this is as likely a slip.
     const LEAST_TOP: f64 = 10.0;
     let rates = &mut table.columns[column];
@@ -105,7 +105,7 @@ fn take_bare_percentages(table: &mut JobTable, column: usize) {
 }
 
 /// A job with no value has the value 1.
-fn job_values(table: &mut JobTable) -> Result<Option<Vec<f64>>> {
+fn job_values(table: &mut ParsedTable) -> Result<Option<Vec<f64>>> {
     let Some(column) = numeric(table, "value", "a plain number, or nothing for 1")? else {
         return Ok(None);
     };
@@ -114,7 +114,7 @@ fn job_values(table: &mut JobTable) -> Result<Option<Vec<f64>>> {
     Ok(Some(one_a_job(table, column)?.into_iter().map(|value| value.unwrap_or(1.0)).collect()))
 }
 
-fn job_targets(table: &mut JobTable) -> Result<Option<Vec<Option<f64>>>> {
+fn job_targets(table: &mut ParsedTable) -> Result<Option<Vec<Option<f64>>>> {
     const WANTED: &str = "a rate over 0 and up to 1, a percentage, or nothing for no target";
     let Some(column) = numeric(table, "target", WANTED)? else { return Ok(None) };
     take_bare_percentages(table, column);
@@ -124,7 +124,7 @@ fn job_targets(table: &mut JobTable) -> Result<Option<Vec<Option<f64>>>> {
 }
 
 /// Finds an optional column. One that has only words holds something else, and is ignored.
-fn numeric(table: &mut JobTable, label: &str, wanted: &str) -> Result<Option<usize>> {
+fn numeric(table: &mut ParsedTable, label: &str, wanted: &str) -> Result<Option<usize>> {
     let Some(column) = table.find(label) else { return Ok(None) };
     let Some((row, word)) = table.columns[column].first_word.take() else {
         return Ok(Some(column));
@@ -138,7 +138,7 @@ fn numeric(table: &mut JobTable, label: &str, wanted: &str) -> Result<Option<usi
 }
 
 /// The number that stands on any of each job's rows.
-fn one_a_job(table: &JobTable, column: usize) -> Result<Vec<Option<f64>>> {
+fn one_a_job(table: &ParsedTable, column: usize) -> Result<Vec<Option<f64>>> {
     let (cells, label) = (&table.columns[column].values, table.columns[column].label);
     let mut first_rows = vec![None; table.names.len()];
     for row in (0..cells.len()).filter(|&row| !cells[row].is_nan()) {

@@ -4,10 +4,10 @@ mod columns;
 mod lines;
 mod records;
 
-use crate::cache::{Keys, Trace};
 use crate::tables::quoted;
 use crate::tables::text::{self, Lines, Pieces};
 use crate::{Error, Interrupt, Result, ensure};
+use allotment_core::cache::{Keys, Trace};
 
 pub use columns::{Choice, Places, count_of};
 use records::{ORACLES, RecordLayout};

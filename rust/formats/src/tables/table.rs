@@ -14,8 +14,8 @@ use super::scale::{self, Scale};
 use super::sheet::Sheet;
 use super::text::Pieces;
 use super::typed::{self, Budget};
-use crate::fingerprint::fingerprint;
 use crate::{Error, Interrupt, Result, ensure};
+use allotment_core::fingerprint::fingerprint;
 
 const MAX_ROWS: usize = 200_000_000;
 const MAX_JOBS: usize = 10_000_000;
@@ -38,7 +38,7 @@ impl Cells {
 }
 
 #[derive(Default)]
-pub struct JobTable {
+pub struct ParsedTable {
     /// The distinct names, in order of first appearance.
     pub names: Vec<String>,
     /// For each row, an index into `names`.
@@ -56,7 +56,7 @@ pub struct JobTable {
     job_by_name: HashMap<[u32; 3], u32>,
 }
 
-impl JobTable {
+impl ParsedTable {
     /// Reads a file in one of the `layouts`, which each start with the column of names.
     pub fn read(
         pieces: Pieces,

@@ -1,6 +1,6 @@
 //! Logs of running totals, as the counters of a server give them.
 
-use super::table::JobTable;
+use super::table::ParsedTable;
 use crate::{Interrupt, Result, ensure};
 
 /// A counter's first total is a count like the others only if it started with the log. One that is
@@ -16,7 +16,7 @@ pub struct Counters {
 }
 
 impl Counters {
-    fn counts(self, table: &JobTable) -> [&[f64]; 2] {
+    fn counts(self, table: &ParsedTable) -> [&[f64]; 2] {
         [self.successes, self.trials].map(|column| &table.columns[column].values[..])
     }
 }
@@ -51,7 +51,7 @@ fn change([successes, trials]: [&[f64]; 2], before: usize, row: usize) -> (Movem
 /// Refuses counts that look like running totals, and successes that look like rates. Where a few
 /// rows may have risen by chance, it warns.
 pub fn require_counts(
-    table: &mut JobTable,
+    table: &mut ParsedTable,
     counters: Counters,
     is_kept: &[bool],
     interrupt: &mut Interrupt,
@@ -94,7 +94,7 @@ pub fn require_counts(
 
 /// Turns each job's totals into the counts since its row before, and unmarks the rows with none.
 pub fn take_differences(
-    table: &mut JobTable,
+    table: &mut ParsedTable,
     counters: Counters,
     is_kept: &mut [bool],
     interrupt: &mut Interrupt,
@@ -162,7 +162,7 @@ pub fn take_differences(
 
 /// The rows, in order, at which a job's counters were misread and did not restart.
 fn misread_rows(
-    table: &JobTable,
+    table: &ParsedTable,
     counters: Counters,
     is_kept: &[bool],
     interrupt: &mut Interrupt,

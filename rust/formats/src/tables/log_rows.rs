@@ -2,10 +2,10 @@
 
 use super::numbers::Remark;
 use super::outcomes::{self, Ending};
-use super::table::JobTable;
+use super::table::ParsedTable;
 use super::{loads, quoted, usage};
-use crate::model::load::Loads;
 use crate::{Interrupt, Result, ensure};
+use allotment_core::model::load::Loads;
 
 pub const NAME_THEM: &str = "name the successful values with success_values= or --success-value";
 pub const AMOUNT_RANGE: &str = "write 0 or a positive number (1e-100 to 1e100)";
@@ -19,7 +19,7 @@ pub fn is_amount(amount: f64) -> bool {
 }
 
 /// Whether the load must be the trials too, as the successes are counts and nothing else is.
-pub fn counts_trials(table: &mut JobTable, load: usize) -> bool {
+pub fn counts_trials(table: &mut ParsedTable, load: usize) -> bool {
     let [successes, loads] = [SUCCESS, load].map(|column| &table.columns[column].values);
     let counts = successes.iter().any(|&count| count > 1.0)
         && !successes.iter().zip(loads).any(|(count, load)| count > load);
@@ -33,7 +33,11 @@ pub fn counts_trials(table: &mut JobTable, load: usize) -> bool {
     counts
 }
 
-pub fn settle_usage(table: &mut JobTable, column: usize, interrupt: &mut Interrupt) -> Result<()> {
+pub fn settle_usage(
+    table: &mut ParsedTable,
+    column: usize,
+    interrupt: &mut Interrupt,
+) -> Result<()> {
     table.require(column, |_, used| used.is_nan() || is_amount(used), AMOUNT_RANGE)?;
     let mut used = std::mem::take(&mut table.columns[column].values);
     interrupt.advance(used.len())?;
@@ -58,7 +62,7 @@ pub fn settle_usage(table: &mut JobTable, column: usize, interrupt: &mut Interru
 }
 
 pub fn settle_loads(
-    table: &mut JobTable,
+    table: &mut ParsedTable,
     load: usize,
     trials: Option<usize>,
     is_kept: &[bool],
@@ -76,7 +80,7 @@ pub fn settle_loads(
 
 /// Says which rows have an outcome at a known amount, and warns of the others.
 pub fn skip_rows(
-    table: &mut JobTable,
+    table: &mut ParsedTable,
     trials: Option<usize>,
     interrupt: &mut Interrupt,
 ) -> Result<Vec<bool>> {
@@ -107,7 +111,7 @@ pub fn skip_rows(
 }
 
 /// Numbers for outcomes mean nothing by themselves, so any guess at them is told.
-pub fn warn_of_outcomes(table: &mut JobTable, are_counts: bool) {
+pub fn warn_of_outcomes(table: &mut ParsedTable, are_counts: bool) {
     let outcomes = &table.columns[SUCCESS];
     let (heading, has_words) = (quoted(&outcomes.heading), outcomes.first_word.is_some());
     table.warnings.push(match &outcomes.success_values {
@@ -126,7 +130,11 @@ pub fn warn_of_outcomes(table: &mut JobTable, are_counts: bool) {
 }
 
 /// A job stays even with no rows, unless it never had an amount, as the text of a footer has not.
-pub fn drop_rows(table: &mut JobTable, is_kept: &[bool], interrupt: &mut Interrupt) -> Result<()> {
+pub fn drop_rows(
+    table: &mut ParsedTable,
+    is_kept: &[bool],
+    interrupt: &mut Interrupt,
+) -> Result<()> {
     fn keep<T>(items: &mut Vec<T>, is_kept: &[bool]) {
         let mut flags = is_kept.iter();
         items.retain(|_| flags.next() == Some(&true));

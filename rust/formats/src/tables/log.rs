@@ -8,7 +8,7 @@ use super::log_rows::{
     settle_usage, skip_rows, warn_of_outcomes,
 };
 use super::outcomes::SuccessValues;
-use super::table::{Cells, JobTable};
+use super::table::{Cells, ParsedTable};
 use super::text::Pieces;
 use crate::{Interrupt, Result, ensure};
 
@@ -71,7 +71,7 @@ impl LogOptions {
     }
 
     pub fn read(&self, pieces: Pieces, interrupt: &mut Interrupt) -> Result<Log> {
-        self.check(JobTable::read(pieces, &[&self.columns()], HINT, interrupt)?, interrupt)
+        self.check(ParsedTable::read(pieces, &[&self.columns()], HINT, interrupt)?, interrupt)
     }
 
     /// Where a data frame has each column that is wanted, the job's first.
@@ -91,14 +91,14 @@ impl LogOptions {
         let wanted = self.columns();
         let given = wanted[1..].iter().zip(cells);
         let columns = given.filter_map(|(column, own)| own.map(|own| (column, own.0, own.1)));
-        self.check(JobTable::of_frame(names, jobs, columns.collect(), interrupt)?, interrupt)
+        self.check(ParsedTable::of_frame(names, jobs, columns.collect(), interrupt)?, interrupt)
     }
 
     fn has_totals(&self) -> bool {
         self.cumulative == Some(true)
     }
 
-    fn check(&self, mut table: JobTable, interrupt: &mut Interrupt) -> Result<Log> {
+    fn check(&self, mut table: ParsedTable, interrupt: &mut Interrupt) -> Result<Log> {
         let budget = table.convert(self.budget.as_deref(), interrupt)?;
         let [trials, load, used] = ["trials", "load", "use"].map(|label| table.find(label));
         let trials = trials.or_else(|| load.filter(|&load| counts_trials(&mut table, load)));
@@ -126,7 +126,7 @@ impl LogOptions {
         if is_kept.contains(&false) {
             drop_rows(&mut table, &is_kept, interrupt)?;
         }
-        let JobTable { names, jobs, lines, in_file, mut columns, scale, warnings, .. } = table;
+        let ParsedTable { names, jobs, lines, in_file, mut columns, scale, warnings, .. } = table;
         let loads = load.map(|load| columns[load].values.clone());
         let mut take = |column: usize| std::mem::take(&mut columns[column].values);
         Ok(Log {
@@ -149,7 +149,7 @@ impl LogOptions {
     /// Refuses a row that is out of range.
     fn check_rows(
         &self,
-        table: &JobTable,
+        table: &ParsedTable,
         trials: Option<usize>,
         is_kept: &[bool],
         interrupt: &mut Interrupt,
@@ -187,7 +187,7 @@ impl LogOptions {
 
     fn settle_counts(
         &self,
-        table: &mut JobTable,
+        table: &mut ParsedTable,
         trials: usize,
         is_kept: &mut [bool],
         interrupt: &mut Interrupt,

@@ -8,8 +8,8 @@ use super::rows::TextRow;
 use super::sheet::Sheet;
 use super::text::Pieces;
 use super::{cells, is_missing, quoted};
-use crate::model::load::Loads;
 use crate::{Error, Interrupt, Result, ensure};
+use allotment_core::model::load::Loads;
 
 const MAX_CELLS: usize = 200_000_000;
 const HINT: &str = " (a table of loads has a column for each job, headed by its name)";
