@@ -28,14 +28,38 @@ def read(tmp_path_factory):
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_encodings_and_line_endings(read, encoding, ending):
     assert read(CLEAN.replace("\n", ending).encode(encoding)) == {"wéb": 0.4, "db": 1234.5}
     bad = 'Title\n\nname,cutoff\n"a\nb",1\n\n\nwéb,x\n'.replace("\n", ending)
     with pytest.raises(ValueError, match=r"jobs\.csv, line 8: the cut-off of job 'wéb' is 'x'"):
         read(bad.encode(encoding))
+
+
+@pytest.mark.parametrize("name", ["µs", "£5", "Œuvre", "naïve", "ÄÖÜ", "l’été – “x”", "Ærø"])
+def test_windows_1252_is_read_though_it_is_no_prose(read, name):
+    jobs = {f"{name} {index}": 1 for index in range(50)}
+    assert read(("name,cutoff\n" + "".join(f"{job},1\n" for job in jobs)).encode("cp1252")) == jobs
+
+
+def test_windows_1252_may_first_show_far_down_a_file(read):
+    rows = "".join(f"job{index:0>40},1\n" for index in range(30_000))
+    assert read(f"name,cutoff\n{rows}wéb,2\n".encode("cp1252"))["wéb"] == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *(("wéb", wide) for wide in ["utf-16-le", "utf-16-be", "utf-32"]),
+        ("διακομιστής", "cp1253"),
+        ("サーバー", "cp932"),
+        ("服务器", "gbk"),
+        ("Zürich", "cp850"),
+    ],
+)
+def test_a_rarer_encoding_is_refused_with_the_fix(read, name, encoding):
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        read(f"name,cutoff\n{name},1\n".encode(encoding))
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,24 @@
-//! Tells Windows-1252 from other code pages, and from UTF-8 that is damaged.
+//! Reads the rows that are not UTF-8 as Windows-1252, and refuses what cannot be that.
+//!
+//! A detector such as `chardetng` is made for prose, and refuses five rows that hold "250µs".
 
 use super::rows::TextRow;
 use super::text;
 use crate::Result;
 
-/// Reads rows that are not UTF-8 as Windows-1252, where the rest of the file allows it.
 #[derive(Default)]
 pub struct CodePage {
-    is_ruled_out: bool,
+    /// A byte-order mark rules Windows-1252 out.
+    has_mark: bool,
     first_line: Option<usize>,
-    stray_bytes: usize,
-    utf8_letters: usize,
+    /// Of the rows that are not ASCII.
+    utf8_rows: usize,
+    other_rows: usize,
 }
 
 impl CodePage {
-    pub fn new(is_ruled_out: bool) -> Self {
-        Self { is_ruled_out, ..Self::default() }
+    pub fn new(has_mark: bool) -> Self {
+        Self { has_mark, ..Self::default() }
     }
 
     #[inline]
@@ -23,31 +26,31 @@ impl CodePage {
         if row.bytes.is_ascii() {
             return Ok(());
         }
-        let before = self.stray_bytes;
-        for chunk in row.bytes.utf8_chunks() {
-            self.utf8_letters += chunk.valid().chars().filter(|letter| !letter.is_ascii()).count();
-            self.stray_bytes += chunk.invalid().len();
+        if str::from_utf8(&row.bytes).is_ok() {
+            self.utf8_rows += 1;
+            return Ok(());
         }
-        if self.stray_bytes > before {
-            let is_unused = |byte: &u8| b"\x81\x8d\x8f\x90\x9d".contains(byte);
-            let is_other_script = |word: &[u8]| word.iter().all(|&b| b >= 0x80 && b != 0xa0);
-            if self.is_ruled_out
-                || row.bytes.iter().any(is_unused)
-                || row.bytes.windows(4).any(is_other_script)
-            {
-                return Err(text::damaged_encoding().at_line(row.line));
-            }
-            self.first_line.get_or_insert(row.line);
-            row.recode();
+        if self.has_mark || !is_western(&row.bytes) {
+            return Err(text::damaged_encoding().at_line(row.line));
         }
+        self.other_rows += 1;
+        self.first_line.get_or_insert(row.line);
+        row.recode();
         Ok(())
     }
 
-    /// A few stray bytes in UTF-8 are damage.
+    /// A few stray rows in UTF-8 are damage.
     pub fn finish(&self) -> Result<()> {
-        match self.first_line.filter(|_| self.utf8_letters >= self.stray_bytes) {
+        match self.first_line.filter(|_| self.utf8_rows >= self.other_rows) {
             Some(line) => Err(text::damaged_encoding().at_line(line)),
             None => Ok(()),
         }
     }
+}
+
+/// Windows-1252 leaves five bytes unused, and no Western word has four accents in a row.
+fn is_western(bytes: &[u8]) -> bool {
+    let is_unused = |byte: &u8| b"\x81\x8d\x8f\x90\x9d".contains(byte);
+    let is_other_script = |word: &[u8]| word.iter().all(|&byte| byte >= 0x80 && byte != 0xa0);
+    !bytes.iter().any(is_unused) && !bytes.windows(4).any(is_other_script)
 }

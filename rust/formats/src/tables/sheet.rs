@@ -25,7 +25,7 @@ impl<'a> Sheet<'a> {
         let head = text::take_head(&mut pieces)?;
         text::refuse_other_files(&head, "save the table as CSV")?;
         let mut lines = Lines::new(head, pieces);
-        let (head, mut code_page) = (lines.peek()?, CodePage::new(lines.is_unicode));
+        let (head, mut code_page) = (lines.peek()?, CodePage::new(lines.has_mark));
         if arff::is_arff(&head) {
             let (instances, names) = Instances::new(lines)?;
             let header = Header::of(Headings::new(names), layouts, hint)?;

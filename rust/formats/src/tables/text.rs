@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, WINDOWS_1252};
+
 use crate::{Error, Result, ensure};
 
 /// The contents of a file, a piece at a time.
@@ -33,6 +35,10 @@ pub fn refuse_other_files(head: &[u8], fix: &str) -> Result<()> {
     let starts = |signatures: &[&[u8]]| signatures.iter().any(|start| head.starts_with(start));
     let holds = |at: usize, text: &[u8]| head.get(at..at + text.len()) == Some(text);
     let is_tar = holds(257, b"ustar\0") || holds(257, b"ustar  \0");
+    ensure!(
+        !starts(&[b"\xff\xfe\0\0", b"\0\0\xfe\xff"]) && !is_unmarked_utf16(head),
+        "it is in UTF-32, or in UTF-16 with no byte-order mark: save the file as UTF-8"
+    );
     let what = if is_tar || starts(&[b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"7z\xbc\xaf"]) {
         "a workbook or an archive"
     } else if (holds(0, b"BZh") && holds(4, b"1AY")) || holds(0, b"\x04\x22\x4d\x18") {
@@ -47,66 +53,18 @@ pub fn refuse_other_files(head: &[u8], fix: &str) -> Result<()> {
     Err(Error::invalid(format!("it is {what}: {fix}, plain or in gzip, xz or zstd")))
 }
 
-/// UTF-16 or UTF-32.
-#[derive(Clone, Copy)]
-pub struct Wide {
-    bytes: usize,
-    big_endian: bool,
-}
-
-impl Wide {
-    /// Told by a byte-order mark, or by the zeros that ASCII has in UTF-16.
-    pub fn detect(head: &[u8]) -> Option<Self> {
-        let mostly_zero_at = |parity: usize| {
-            let bytes = |skipped| head.iter().take(200).skip(skipped).step_by(2);
-            let zeros = |skipped| bytes(skipped).filter(|&&byte| byte == 0).count();
-            2 * zeros(parity) > bytes(parity).len()
-                && 10 * zeros(1 - parity) <= bytes(1 - parity).len()
-        };
-        let (bytes, big_endian) = match head {
-            [0xff, 0xfe, 0, 0, ..] => (4, false),
-            [0, 0, 0xfe, 0xff, ..] => (4, true),
-            [0xff, 0xfe, ..] => (2, false),
-            [0xfe, 0xff, ..] => (2, true),
-            _ if mostly_zero_at(1) => (2, false),
-            _ if mostly_zero_at(0) => (2, true),
-            _ => return None,
-        };
-        Some(Self { bytes, big_endian })
-    }
-
-    pub fn code_units(self, bytes: &[u8]) -> impl Iterator<Item = u32> {
-        let append = |unit: u32, &byte: &u8| unit << 8 | u32::from(byte);
-        bytes.chunks_exact(self.bytes).map(move |unit| match self.big_endian {
-            true => unit.iter().fold(0, append),
-            false => unit.iter().rev().fold(0, append),
-        })
-    }
-
-    /// Moves the characters at the front of `bytes` to `utf8`, up to one that is cut or damaged.
-    fn recode(self, bytes: &mut Vec<u8>, utf8: &mut Vec<u8>) {
-        let mut used = 0;
-        let push = |letter: char| {
-            used += if self.bytes == 2 { 2 * letter.len_utf16() } else { 4 };
-            utf8.extend(letter.encode_utf8(&mut [0; 4]).as_bytes());
-        };
-        let units = self.code_units(bytes);
-        match self.bytes {
-            2 => char::decode_utf16(units.map(|u| u as u16)).map_while(|c| c.ok()).for_each(push),
-            _ => units.map_while(char::from_u32).for_each(push),
-        }
-        bytes.drain(..used);
-    }
+/// Its zeros would make it pass for a binary trace.
+fn is_unmarked_utf16(head: &[u8]) -> bool {
+    let is_letter = |byte: u8| byte >= b' ' || byte.is_ascii_whitespace();
+    let pairs = || head.chunks_exact(2).take(16);
+    let has_zeros_at = |at: usize| pairs().all(|pair| pair[at] == 0 && is_letter(pair[1 - at]));
+    pairs().len() > 2 && (has_zeros_at(0) || has_zeros_at(1))
 }
 
 /// Reads UTF-8, or failing that Windows-1252.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    const FROM_0X80: &str = "€\u{fffd}‚ƒ„…†‡ˆ‰Š‹Œ\u{fffd}Ž\u{fffd}\u{fffd}‘’“”•–—˜™š›œ\u{fffd}žŸ";
-    let letter = |&byte: &u8| {
-        let own = byte.checked_sub(0x80).and_then(|place| FROM_0X80.chars().nth(place.into()));
-        own.unwrap_or(char::from(byte))
-    };
-    str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(letter).collect(), Cow::Borrowed)
+    str::from_utf8(bytes)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
 }
 
 pub fn damaged_encoding() -> Error {
@@ -124,33 +82,32 @@ struct Cursor {
     number: usize,
 }
 
-/// Lines without their endings. Wide text is recoded to UTF-8; other bytes stay as they are.
+/// Lines without their endings. UTF-16 is recoded to UTF-8; other bytes stay as they are.
+#[derive(Default)]
 pub struct Lines<'a> {
     pieces: Option<Pieces<'a>>,
-    wide: Option<Wide>,
-    undecoded: Vec<u8>,
+    utf16: Option<Decoder>,
+    /// Whether the buffer ends where decoding failed.
+    is_damaged: bool,
     buffer: Vec<u8>,
     position: Cursor,
     holds_keys: bool,
-    /// Whether a byte-order mark, or the lack of any other reading, says that it is Unicode.
-    pub is_unicode: bool,
+    /// Whether the file starts with a byte-order mark.
+    pub has_mark: bool,
 }
 
 impl<'a> Lines<'a> {
     pub fn new(head: Vec<u8>, pieces: Pieces<'a>) -> Self {
-        let mut lines =
-            Self { pieces: Some(pieces), wide: Wide::detect(&head), ..Self::of(Vec::new()) };
-        lines.append(head);
-        let has_mark = lines.buffer.starts_with("\u{feff}".as_bytes());
-        lines.buffer.drain(..if has_mark { 3 } else { 0 });
-        Self { is_unicode: has_mark || lines.wide.is_some(), ..lines }
+        let (encoding, mark) = Encoding::for_bom(&head).unwrap_or((UTF_8, 0));
+        let utf16 = (encoding != UTF_8).then(|| encoding.new_decoder_without_bom_handling());
+        let mut lines = Self { pieces: Some(pieces), utf16, has_mark: mark > 0, ..Self::default() };
+        lines.append(&head[mark..]);
+        lines
     }
 
     /// The lines of some text in memory.
     pub fn of(buffer: Vec<u8>) -> Self {
-        let (position, undecoded) = (Cursor::default(), Vec::new());
-        let (holds_keys, is_unicode) = (false, false);
-        Self { pieces: None, wide: None, undecoded, buffer, position, holds_keys, is_unicode }
+        Self { buffer, ..Self::default() }
     }
 
     /// Any bytes make a key, so a zero byte or an endless line is the only sign of damage.
@@ -170,7 +127,7 @@ impl<'a> Lines<'a> {
 
     /// The first lines, which stay to be read.
     pub fn peek(&mut self) -> Result<Vec<Vec<u8>>> {
-        while self.buffer.len() < HEAD_BYTES && self.undecoded.len() < 4 && self.pieces.is_some() {
+        while self.buffer.len() < HEAD_BYTES && !self.is_damaged && self.pieces.is_some() {
             self.refill()?;
         }
         let start = self.position;
@@ -227,8 +184,7 @@ impl<'a> Lines<'a> {
     }
 
     fn check_unended(&self) -> Result<()> {
-        // A character that the next piece will complete has at most three bytes here.
-        if self.undecoded.len() > if self.pieces.is_some() { 3 } else { 0 } {
+        if self.is_damaged {
             return Err(damaged_encoding());
         }
         ensure!(self.number() <= MAX_LINES, "400 million lines are the limit: use a part of it");
@@ -245,17 +201,19 @@ impl<'a> Lines<'a> {
         let read = std::mem::take(&mut self.position.start);
         self.buffer.drain(..read);
         self.position.searched -= read;
-        match self.pieces.as_mut().and_then(Iterator::next) {
-            Some(piece) => self.append(piece?),
-            None => self.pieces = None,
-        }
+        let piece = self.pieces.as_mut().and_then(Iterator::next).transpose()?;
+        self.pieces.take_if(|_| piece.is_none());
+        self.append(&piece.unwrap_or_default());
         Ok(())
     }
 
-    fn append(&mut self, piece: Vec<u8>) {
-        let Some(wide) = self.wide else { return self.buffer.extend(piece) };
-        self.undecoded.extend(piece);
-        wide.recode(&mut self.undecoded, &mut self.buffer);
+    fn append(&mut self, piece: &[u8]) {
+        let Some(decoder) = &mut self.utf16 else { return self.buffer.extend_from_slice(piece) };
+        let room = decoder.max_utf8_buffer_length_without_replacement(piece.len());
+        let (mut text, is_last) = (String::with_capacity(room.unwrap_or(0)), self.pieces.is_none());
+        let (result, _) = decoder.decode_to_string_without_replacement(piece, &mut text, is_last);
+        self.is_damaged = result != DecoderResult::InputEmpty;
+        self.buffer.extend_from_slice(text.as_bytes());
     }
 }
 

@@ -1,21 +1,22 @@
 //! Traces in plain text: a key on each line, or a run of blocks on each, as in the ARC paper.
 
+use encoding_rs::Encoding;
+
 use super::Sink;
 use crate::tables::header::SEPARATORS;
-use crate::tables::text::{Lines, Wide, decode};
+use crate::tables::text::{Lines, decode};
 use crate::tables::{is_number, quoted};
 use crate::{Error, Result, ensure};
 
 /// Text with a few stray bytes counts too, so that it is refused, and not read as numbers.
 pub(super) fn is_text(head: &[u8]) -> bool {
-    let units: Vec<u32> = match Wide::detect(head) {
-        Some(wide) => wide.code_units(head).take(2048).collect(),
-        None => head.iter().take(1 << 18).map(|&byte| byte.into()).collect(),
-    };
-    let count = |is_kind: fn(&u32) -> bool| units.iter().copied().filter(is_kind).count();
-    let controls = count(|unit| matches!(unit, 1..=8 | 0x0e..=0x19 | 0x1c..=0x1f));
-    (controls == 0 && !units.contains(&0))
-        || (units[0] != 0 && 4 * controls < count(|&unit| unit == u32::from(b'\n')))
+    let head = &head[..head.len().min(1 << 18)];
+    let marked = Encoding::for_bom(head).map(|(encoding, _)| encoding.decode(head).0);
+    let bytes = marked.as_ref().map_or(head, |text| text.as_bytes());
+    let count = |is_kind: fn(&u8) -> bool| bytes.iter().copied().filter(is_kind).count();
+    let controls = count(|byte| matches!(byte, 1..=8 | 0x0e..=0x19 | 0x1c..=0x1f));
+    (controls == 0 && !bytes.contains(&0))
+        || (bytes[0] != 0 && 4 * controls < count(|&byte| byte == b'\n'))
 }
 
 /// A key may start with #, so a comment needs a space after it.
