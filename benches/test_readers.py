@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
-from allotment.io.files import zstd
-from allotment.io.traces import read_trace, trace_reader
+from allotment._core import TraceReader
+from allotment.io.traces import read_trace
 
 KEYS = np.random.default_rng(0).zipf(1.1, 250_000) % 100_000
 
@@ -17,12 +18,12 @@ def write(path, format, repeats):
     if format == "oracleGeneral":
         records = np.zeros(len(KEYS), "<u4, <u8, <u4, <i8")
         records["f1"], records["f2"], records["f3"] = KEYS, 512, -1
-        path.write_bytes(zstd.compress(records.tobytes()) * repeats)
+        path.write_bytes(pa.compress(records.tobytes(), "zstd", asbytes=True) * repeats)
     else:
         row = {"lines": "{1}\n", "csv": "{0},k{1},512\n", "arc": "{1} 1 0 {0}\n"}[format]
         rows = "".join(map(row.format, range(len(KEYS)), KEYS))
         path.write_text("time,key,size\n" * (format == "csv") + rows * repeats)
-    return partial(read_trace, path, trace_reader(None, None, None))
+    return partial(read_trace, path, TraceReader())
 
 
 def ratio(ours, theirs):

@@ -7,6 +7,9 @@ from typing import Any, Final, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
+from allotment.io.files import File
+from allotment.io.logs import LogOptions
+
 _Floats: TypeAlias = NDArray[np.float64]
 _Flags: TypeAlias = NDArray[np.bool_]
 
@@ -207,26 +210,15 @@ class LiveBatch:
 def upgrade_batch(settings: Settings, text: str, warned: list[int]) -> str: ...
 def warn_of_contradictions(names: list[str]) -> None: ...
 
-@final
-class Keys:
-    """A trace that is being taken from memory."""
-
-    def __new__(cls) -> Keys: ...
-    def add(self, keys: Sequence[bytes], counts: Sequence[str]) -> None:
-        """Append each key as often as its count says, or once if there are no counts."""
-
-    def add_packed(self, data: bytes, width: int) -> None: ...
-    def finish(self) -> Trace: ...
+def trace_of_numbers(slices: Iterator[NDArray[np.int64]]) -> Trace: ...
+def trace_of_rows(rows: Iterator[tuple[Any, ...]], counts: Iterator[Any]) -> Trace:
+    """Each row is a key, requested as often as its count says, or once if there are no counts."""
 
 @final
 class TraceReader:
-    def __new__(
-        cls, format: str | None, columns: Sequence[str | int], count: str | int | None
-    ) -> TraceReader: ...
-    def read(self, pieces: Iterator[bytes], name: str) -> tuple[Trace, str, list[str]]:
-        """The trace, its format and the warnings."""
-
-    def locate(self, headings: list[str]) -> tuple[list[int], int | None]:
+    def __new__(cls, format: Any = None, column: Any = None, count: Any = None) -> TraceReader: ...
+    def read(self, file: File) -> tuple[Trace, str]: ...
+    def locate(self, headings: list[Any]) -> tuple[list[int], int | None]:
         """Where a frame has its keys and their counts."""
 
 @final
@@ -248,41 +240,25 @@ def replay(
 ) -> dict[str, NDArray[Any]]:
     """The arrays of a `Replay`, by name. `requests` and the amounts are flattened by rows."""
 
-def read_jobs(pieces: Iterator[bytes], budget: str) -> dict[str, Any]:
-    """The fields of a `JobFile`, and the warnings."""
-
-def read_typed(cutoffs: Sequence[str], budget: str) -> tuple[list[float], float, list[str]]:
-    """The cut-offs and the budget in one unit, and the warnings."""
-
-def read_budget(
-    text: str, scale: tuple[str, bool], amounts: Sequence[float], jobs: int
-) -> tuple[float, list[str]]:
-    """The budget in a log's unit, and the warnings. `scale` is a `Log`'s unit and `is_binary`."""
-
-def read_duration(label: str, text: str) -> float: ...
-def read_rate(label: str, text: str) -> float: ...
-def read_loads(pieces: Iterator[bytes], names: Sequence[str] | None) -> list[_Floats]:
-    """A column of loads for each job."""
+def read_jobs(file: File, budget: str) -> dict[str, Any]: ...
+def read_loads(file: File, names: Sequence[str] | None) -> list[_Floats]: ...
+def read_budget(text: str, log: Any) -> float: ...
+def read_duration(text: str, what: str = "limit") -> float: ...
+def read_rate(text: str, what: str) -> float: ...
+def read_typed(
+    cutoffs: Sequence[str], budget: str, quiet: bool = False
+) -> tuple[list[float], float]:
+    """Cut-offs and a budget such as 512Mi and 2Gi, in one unit. `quiet` leaves out warnings."""
 
 @final
 class LogReader:
-    """`read` and `take` give the fields of a `Log`, and the warnings."""
+    """`read` and `take` give the fields of a `Log`."""
 
-    def __new__(
-        cls,
-        headings: list[str | None],
-        success_values: list[str] | None,
-        cumulative: bool | None,
-        budget: str | None,
-    ) -> LogReader: ...
-    def read(self, pieces: Iterator[bytes]) -> dict[str, Any]: ...
-    def locate(self, headings: list[str]) -> list[int | None]:
-        """Where a frame has each column that is wanted, the job's first."""
-
-    def take(
-        self, names: list[str], jobs: NDArray[np.uint32], columns: list[tuple[str, Any] | None]
-    ) -> dict[str, Any]:
-        """Each column comes with its heading, as numbers, `Durations` or texts."""
+    def __new__(cls, budget: str | None, given: LogOptions) -> LogReader: ...
+    def read(self, file: File) -> dict[str, Any]: ...
+    def take(self, jobs: Iterator[Any], columns: list[Any]) -> dict[str, Any]: ...
+    def locate(self, headings: list[Any]) -> list[int | None]:
+        """Where a frame has the jobs, and each of the columns that `take` wants."""
 
 @final
 class SortedLog:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import allotment as al
-from allotment.io.loads import read_loads
+from allotment.io.job_files import read_loads
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 

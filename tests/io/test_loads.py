@@ -3,7 +3,7 @@ import io
 import pytest
 
 from allotment._util.errors import InputError
-from allotment.io.loads import read_loads
+from allotment.io.job_files import read_loads
 from allotment.io.logs import read_log
 
 pytestmark = pytest.mark.filterwarnings("error")

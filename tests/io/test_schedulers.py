@@ -8,8 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from allotment._core import read_duration, read_rate, read_typed
 from allotment._util.errors import InputError
-from allotment.io.job_files import read_duration, read_jobs, read_rate, read_typed
+from allotment.io.job_files import read_jobs
 from allotment.io.logs import read_log
 
 pytestmark = pytest.mark.filterwarnings("error")

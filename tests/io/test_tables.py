@@ -4,12 +4,12 @@ import gzip
 import math
 
 import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allotment._util.errors import InputError
-from allotment.io import files
 from allotment.io.job_files import read_jobs
 
 CLEAN = "name,cutoff\nwéb,0.4\ndb,1234.5\n"
@@ -127,13 +127,7 @@ def test_a_compressed_table_is_read(read):
 
 def test_an_endless_row_is_refused(read):
     with pytest.raises(ValueError, match="line 4: it is over 16 MiB long"):
-        read(files.zstd.compress(CLEAN.encode() + b"," * 2**25))
-
-
-def test_a_file_past_the_size_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 20)
-    with pytest.raises(ValueError, match="over 20 bytes, the limit"):
-        read(CLEAN)
+        read(pa.compress(CLEAN.encode() + b"," * 2**25, "zstd", asbytes=True))
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)

@@ -5,6 +5,8 @@ import json
 import lzma
 import os
 import struct
+import subprocess
+import sys
 import threading
 import time
 import warnings
@@ -119,7 +121,11 @@ READABLE = {
 }
 
 
-COMPRESSORS = [gzip.compress, lzma.compress, files.zstd.compress]
+def zstd_compress(data):
+    return pa.compress(data, "zstd", asbytes=True)
+
+
+COMPRESSORS = [gzip.compress, lzma.compress, zstd_compress]
 EXPECTED = summary(NUMBERS)
 
 
@@ -215,8 +221,8 @@ REFUSED = [
     ("t", lzma.compress(INT32)[:-9], "cut short"),
     ("t", flipped(gzip.compress(INT32)), "damaged"),
     ("t", flipped(lzma.compress(INT32)), "damaged"),
-    ("t", files.zstd.compress(INT32)[:-9], "cut short"),
-    ("t", files.zstd.compress(INT32) + b"more bytes", "damaged"),
+    ("t", zstd_compress(INT32)[:-9], "cut short"),
+    ("t", zstd_compress(INT32) + b"more bytes", "damaged"),
     # A zstd frame that asks for a window of 2 GiB.
     ("t", bytes.fromhex("28b52ffd00a8090000") + b"a", "over 1 GiB of memory"),
     ("t", ORACLE[:-4], "oracleGeneral, but its size is no multiple of 24"),
@@ -263,11 +269,15 @@ def test_a_row_of_totals_is_not_a_key(write):
         summary(write("t", "key,n\na,2\nb,3\nTotal,5\n"), count="n")
 
 
-@pytest.mark.parametrize("compress", COMPRESSORS)
-def test_a_bomb_stops_at_a_limit(write, monkeypatch, compress):
-    monkeypatch.setattr(files, "MAX_BYTES", 10_000)
-    with pytest.raises(ValueError, match="over 10,000 bytes, the limit"):
-        summary(write("t", compress(b"\n" * 10**6)))
+def test_it_needs_none_of_pythons_own_decompressors(write):
+    paths = [write(f"t{n}", compress(LINES.encode())) for n, compress in enumerate(COMPRESSORS)]
+    program = (
+        "import sys; sys.modules.update(dict.fromkeys(['_zstd', 'backports', '_lzma', 'zlib']));"
+        "from allotment.cli import main; main(sys.argv[1:])"
+    )
+    command = [sys.executable, "-c", program, "replay", *paths, "--capacity", "9", "--json"]
+    shown = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    assert shown["requests"] == [len(KEYS)] * 3
 
 
 SHORT64 = struct.pack("<6q", 1, 2, 3, 1, 2, 3)

@@ -11,7 +11,8 @@ import pytest
 
 import allotment as al
 from allotment import _core
-from allotment.io.traces import read_trace, trace_reader
+from allotment._core import TraceReader
+from allotment.io.traces import read_trace
 from allotment.policies import to_json
 
 FOLDER = Path(os.environ.get("ALLOTMENT_TRACES", Path(__file__).parents[3] / "shared" / "traces"))
@@ -65,7 +66,7 @@ def keys(name, most=1_000_000):
 
 def trace(source):
     """Reading takes far longer than replaying, so `play` takes traces that have been read."""
-    return read_trace(source, trace_reader(None, None, None))[0]
+    return read_trace(source, TraceReader())[0]
 
 
 @functools.cache

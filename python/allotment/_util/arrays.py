@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from allotment._util.errors import InputError
 
-# Columns are walked in slices, so that Ctrl-C is seen and few Python objects exist at once.
-SLICE = 2**16
+_SLICE = 2**16
 _SECOND = np.timedelta64(1, "s")
 # The types of Arrow, pandas and polars that they hand to NumPy faithfully. From a dictionary or
 # from runs a null may come out as a value, and 128 bits do not come out at all.
@@ -40,6 +39,12 @@ def in_seconds(durations: Any) -> Any:
     return durations / _SECOND
 
 
+def slices(cells: Any) -> Iterator[Any]:
+    """A column in parts, so that Ctrl-C is seen and few Python objects exist at once."""
+    by_position = getattr(cells, "iloc", cells)
+    return (by_position[start : start + _SLICE] for start in range(0, len(cells), _SLICE))
+
+
 def each(cells: Any) -> Iterator[Any]:
     """A column's cells as plain Python values."""
     way = next((way for way in ("to_pylist", "to_list", "tolist") if hasattr(cells, way)), None)
@@ -47,24 +52,16 @@ def each(cells: Any) -> Iterator[Any]:
     is_temporal = isinstance(cells, np.ndarray) and cells.dtype.kind in "mM"
     if way is None or is_temporal or getattr(cells, "ndim", 1) == 0:
         return itertools.chain(cells)
-    by_position = getattr(cells, "iloc", cells)
-    slices = (by_position[start : start + SLICE] for start in range(0, len(cells), SLICE))
-    return itertools.chain.from_iterable(getattr(part, way)() for part in slices)
-
-
-def _cell_type(values: Any) -> Any:
-    """The type of a column of Arrow, pandas or polars, or None for anything else."""
-    kind = type(values)
-    if hasattr(kind, "to_pylist") and hasattr(kind, "type"):
-        return values.type
-    is_column = hasattr(kind, "to_list") or hasattr(kind, "isna")
-    return values.dtype if is_column and hasattr(kind, "dtype") else None
+    return itertools.chain.from_iterable(getattr(part, way)() for part in slices(cells))
 
 
 def is_plain(column: Any) -> bool:
     """Whether NumPy can take a column as it is, with no null turned into a value."""
-    cell_type = _cell_type(column)
-    return cell_type is None or _PLAIN_TYPE.fullmatch(str(cell_type)) is not None
+    kind = type(column)
+    if hasattr(kind, "to_pylist") and hasattr(kind, "type"):  # Arrow
+        return bool(_PLAIN_TYPE.fullmatch(str(column.type)))
+    is_series = (hasattr(kind, "to_list") or hasattr(kind, "isna")) and hasattr(kind, "dtype")
+    return not is_series or bool(_PLAIN_TYPE.fullmatch(str(column.dtype)))
 
 
 def as_array(values: Any) -> NDArray[Any]:

@@ -22,7 +22,7 @@ from allotment._util.jobs import named_jobs
 from allotment._util.pickling import Pickled
 from allotment._util.text import abridged, html_table, table
 from allotment.io import files, frames
-from allotment.io.traces import Source, read_trace, trace_reader
+from allotment.io.traces import Source, read_trace
 from allotment.plots.replay import plot_split
 from allotment.policies import Oracle, Policy, resolve, to_json
 
@@ -161,7 +161,7 @@ def replay(
     capacity = whole(capacity, "capacity", 1, MAX_CAPACITY)
     steps = None if steps is None else whole(steps, "steps", 1, MAX_REPLAY_STEPS)
     schedule = None if requests is None else _schedule(requests, len(names))
-    reader = trace_reader(format, column, count)
+    reader = _core.TraceReader(format, column, count)
 
     # Tenants that play the same file share one copy of it.
     identities = [os.fspath(s) if isinstance(s, str | os.PathLike) else id(s) for s in sources]

@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
+from allotment._core import read_rate
 from allotment._util.errors import InputError
 from allotment._util.text import spreadsheet_text
 from allotment.cli.output import json_option, plot_option, print_json, save_plot
 from allotment.fitting import fit as fitting
-from allotment.io.job_files import read_rate
 from allotment.io.logs import read_log
 
 _FILE = click.Path(dir_okay=False, path_type=Path)

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from allotment import _core
+from allotment._core import read_rate, read_typed
 from allotment._util.checks import seed_or_draw
 from allotment.cli.output import (
     json_option,
@@ -18,8 +18,7 @@ from allotment.cli.output import (
     save_plot,
     threads_option,
 )
-from allotment.io.job_files import read_rate, read_typed
-from allotment.io.loads import read_loads
+from allotment.io.job_files import read_loads
 from allotment.plots import new_figure
 from allotment.policies import POLICIES, name_of
 from allotment.problem import Problem
@@ -68,7 +67,7 @@ def _amount(budget: str, problem: Problem, word: str) -> float:
     if not word.strip("0."):
         return float(word)
     try:
-        (amount,), total, _ = _core.read_typed([word], budget)
+        (amount,), total = read_typed([word], budget, quiet=True)
     except ValueError:
         raise ValueError(
             f"give an amount from 0 up, with a unit if the budget of {budget} has one"

@@ -1,37 +1,24 @@
-"""The columns of a data frame of any library, or of a mapping, in forms that the engine takes."""
+"""The columns of a data frame of any library, or of a mapping, in forms that the readers take."""
 
-import itertools
 import math
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from allotment._util.arrays import SLICE, each, in_seconds, is_plain, seconds
-from allotment._util.checks import Floats
+from allotment._util.arrays import each, in_seconds, is_plain, seconds, slices
 from allotment._util.errors import InputTypeError
-
-Texts = tuple[list[str], NDArray[np.uint32]]
-
-
-class Durations(NamedTuple):
-    seconds: Floats
+from allotment._util.labels import labels_of
 
 
 def headings(frame: Any) -> list[Any] | None:
     """The names of the columns, or None if this is no frame."""
     if hasattr(type(frame), "collect_schema") and not hasattr(frame, "__len__"):
         raise InputTypeError("a lazy frame has no rows yet: pass frame.collect()")
-    if isinstance(frame, np.ndarray):
-        return list(frame.dtype.names or ()) or None
-    if isinstance(frame, Mapping):
-        return list(frame)
-    found = getattr(frame, "column_names" if hasattr(type(frame), "column_names") else "columns", 0)
-    # A pandas Series has its labels as attributes.
-    return None if isinstance(found, int) or getattr(frame, "ndim", 2) == 1 else list(found)
+    has_columns = any(hasattr(type(frame), way) for way in ("columns", "column_names"))
+    return labels_of(frame) if has_columns or isinstance(frame, Mapping | np.ndarray) else None
 
 
 def column(frame: Any, heading: Any) -> Any:
@@ -42,54 +29,27 @@ def column(frame: Any, heading: Any) -> Any:
     return cells
 
 
-def text(cell: Any) -> str:
-    """A cell as text, which is empty for any kind of missing value."""
-    if isinstance(cell, str | bytes):
-        raw = cell if isinstance(cell, bytes) else cell.encode(errors="backslashreplace")
-        return raw.decode(errors="backslashreplace")
-    return "" if (written := str(cell)) in ("None", "nan", "<NA>", "NaT", "--") else written
-
-
-def factorize(cells: Any, write: Callable[[Any], str] = text) -> Texts:
-    """A column's distinct cells as text in order of appearance, and each row's place among them."""
-    places: dict[Any, int] = defaultdict(itertools.count().__next__)
-    rows, found = np.empty(len(cells), np.uint32), map(places.__getitem__, each(cells))
-    try:
-        for part in np.split(rows, range(SLICE, len(rows), SLICE)):
-            part[:] = np.fromiter(found, np.uint32, len(part))
-    except TypeError:
-        raise InputTypeError("a column must hold names or numbers") from None
-    return list(map(write, places)), rows
-
-
-def numbers_or_texts(cells: Any) -> Floats | Durations | Texts:
-    array = _numeric(cells)
-    if array is None:
-        return factorize(cells, _number_text)
+def numbers(frame: Any, heading: Any) -> tuple[Any, Any]:
+    """The heading, with floats, seconds, or else cells and a way to write each as a file would."""
+    array = _as_numbers(cells := column(frame, heading))
+    if array is None or array.dtype.kind not in "biufm":
+        return heading, {"cells": each(cells), "write": _written}
     if array.dtype.kind == "m":
-        return Durations(np.ma.filled(in_seconds(array), np.nan))
-    return np.ma.filled(array.astype(np.float64, copy=not array.flags.aligned), np.nan)
+        return heading, {"seconds": np.ma.filled(in_seconds(array), np.nan)}
+    return heading, np.ma.filled(array.astype(np.float64, copy=not array.flags.aligned), np.nan)
 
 
-def _numeric(cells: Any) -> NDArray[Any] | None:
-    """A column as an array of numbers or of durations, if it holds nothing else."""
-    if isinstance(cells, list | tuple | range):
-        parts = [np.empty(0)]
-        for start in range(0, len(cells), SLICE):
-            if not set(map(type, part := cells[start : start + SLICE])) <= {int, float, bool}:
-                return None
-            parts.append(np.asarray(part))
-        array = np.concatenate(parts)
-    elif is_plain(cells):
-        array = np.asanyarray(cells)
-    else:
-        return None
-    return array if array.dtype.kind in "biufm" else None
+def _as_numbers(cells: Any) -> NDArray[Any] | None:
+    if not isinstance(cells, list | tuple | range):
+        return np.asanyarray(cells) if is_plain(cells) else None
+    if all(set(map(type, part)) <= {int, float, bool} for part in slices(cells)):
+        return np.concatenate([np.empty(0), *(np.asarray(part) for part in slices(cells))])
+    return None
 
 
-def _number_text(cell: Any) -> str:
+def _written(cell: Any) -> Any:
     if isinstance(cell, str):
-        return text(cell)
+        return cell
     if (duration := seconds(cell)) is not None:
         return "" if math.isnan(duration) else f"{duration!r}s"
-    return text(float(cell) if isinstance(cell, Fraction | bool | np.bool_ | np.floating) else cell)
+    return float(cell) if isinstance(cell, Fraction | bool | np.bool_ | np.floating) else cell

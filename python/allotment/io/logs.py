@@ -1,8 +1,9 @@
 """Logs of past outcomes, from a file, a data frame or a mapping of columns."""
 
-from collections.abc import Iterable
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +11,25 @@ from numpy.typing import NDArray
 from allotment import _core
 from allotment._util.arrays import each
 from allotment._util.checks import Floats, positive
-from allotment._util.errors import InputError, InputTypeError
+from allotment._util.errors import InputTypeError
 from allotment.io import files, frames
 from allotment.io.job_files import budget_text
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+class LogOptions(TypedDict, total=False):
+    """The keywords that say how to read a log. `fit` documents them."""
+
+    job: str | None
+    amount: str | None
+    success: str | None
+    trials: str | None
+    load: str | None
+    used: str | None
+    success_values: Any
+    cumulative: bool | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +56,7 @@ class Log:
 
     def read_budget(self, budget: float | str) -> float:
         """Another budget, in the unit of the amounts."""
-        ends = self.amounts.min(where=self.amounts > 0, initial=np.inf), self.amounts.max(initial=0)
-        scale = self.unit, self.is_binary
-        total, doubts = _core.read_budget(budget_text(budget), scale, ends, len(self.names))
-        files.warn("the log", doubts)
-        return positive(total, "budget")
+        return positive(_core.read_budget(budget_text(budget), self), "budget")
 
     def place(self, row: int) -> str:
         """Where a row stood in the source, for a message."""
@@ -59,59 +72,19 @@ class Log:
         return np.sort(order[ends - np.arange(len(order)) <= rows])
 
 
-def read_log(
-    source: Any,
-    *,
-    budget: float | str | None = None,
-    cumulative: bool | None = None,
-    job: str | None = None,
-    amount: str | None = None,
-    success: str | None = None,
-    trials: str | None = None,
-    load: str | None = None,
-    used: str | None = None,
-    success_values: Any = None,
-) -> Log:
-    """Read a path, a data frame or a mapping of columns. The options are those of `fit`."""
-    named = (job, amount, success, trials, load, used)
-    if wrong := [heading for heading in named if not isinstance(heading, str | int | None)]:
-        raise InputTypeError(f"give the name of a column, not {wrong[0]!r:.60}")
-    if not isinstance(cumulative, bool | np.bool_ | None):
-        raise InputTypeError(f"cumulative must be True or False, not {cumulative!r:.60}")
-    reader = _core.LogReader(
-        [None if heading is None else frames.text(heading) for heading in named],
-        None if success_values is None else _texts(success_values),
-        None if cumulative is None else bool(cumulative),
-        None if budget is None else budget_text(budget),
-    )
+def read_log(source: Any, budget: float | str | None = None, **options: Unpack[LogOptions]) -> Log:
+    """Read a path, a data frame or a mapping of columns."""
+    reader = _core.LogReader(None if budget is None else budget_text(budget), options)
     if files.is_file(source):
-        with files.opened(source) as (pieces, _):
-            name, fields = files.name_of(source), reader.read(pieces)
+        with files.opened(source) as file:
+            log = Log(**reader.read(file))
+    elif (headings := frames.headings(source)) is not None:
+        job, *others = reader.locate(headings)
+        columns = [None if at is None else frames.numbers(source, headings[at]) for at in others]
+        log = Log(**reader.take(each(frames.column(source, headings[job or 0])), columns))
     else:
-        name, fields = "the log", _take_frame(reader, source)
-    if budget is not None:
-        positive(fields["budget"], "budget")
-    files.warn(name, fields.pop("warnings"))
-    return Log(**fields)
-
-
-def _texts(values: Any) -> list[str]:
-    is_one = isinstance(values, str | bytes) or not isinstance(values, Iterable)
-    texts = list(map(frames.text, [values] if is_one else each(values)))
-    if not texts:
-        raise InputError("success_values is empty: give the values that mean success")
-    return texts
-
-
-def _take_frame(reader: _core.LogReader, frame: Any) -> dict[str, Any]:
-    if (headings := frames.headings(frame)) is None:
-        kind = type(frame).__name__
+        kind = type(source).__name__
         raise InputTypeError(f"a log is a path, a data frame or a mapping of columns, not {kind}")
-    job, *others = reader.locate(list(map(frames.text, headings)))
-
-    def cells(at: int) -> tuple[str, Any]:
-        heading = headings[at]
-        return frames.text(heading), frames.numbers_or_texts(frames.column(frame, heading))
-
-    columns = [None if at is None else cells(at) for at in others]
-    return reader.take(*frames.factorize(frames.column(frame, headings[job or 0])), columns)
+    if budget is not None:
+        positive(log.budget, "budget")
+    return log

@@ -6,6 +6,7 @@ mod error;
 mod feedback;
 mod files;
 mod fitting;
+mod input;
 mod jobs;
 mod problem;
 mod signals;

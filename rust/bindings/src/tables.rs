@@ -1,104 +1,103 @@
 //! Job files, logs, tables of loads and typed amounts.
 
-use allotment_core::{Error, Interrupt, Result};
 use allotment_formats::tables::job_file::{self, ListedJobs};
-use allotment_formats::tables::log::{Log, LogOptions};
+use allotment_formats::tables::log::{COLUMN_OPTIONS, Log, LogOptions};
 use allotment_formats::tables::table::Cells;
-use allotment_formats::tables::text::Pieces;
 use allotment_formats::tables::{loads, typed};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict, PyIterator, PyList};
+use pyo3::types::{PyBytes, PyDict, PyInt, PyIterator, PyString};
 
-use crate::error::raise;
+use crate::error::{InputError, InputTypeError, raise};
+use crate::input::{File, Text, strings, text, warn, wrong_type};
 use crate::signals::interruptible;
 
-/// Runs `read` without the GIL, on the bytes that a Python iterator gives.
-pub fn with_pieces<T: Send>(
-    py: Python,
-    pieces: Py<PyIterator>,
-    read: impl FnOnce(Pieces, &mut Interrupt) -> Result<T> + Send,
-) -> PyResult<T> {
-    let mut failure = None;
-    let result = interruptible(py, |interrupt| {
-        let next = |py: Python| -> Option<PyResult<Vec<u8>>> {
-            let piece = pieces.bind(py).clone().next()?;
-            Some(piece.and_then(|piece| Ok(piece.cast::<PyBytes>()?.as_bytes().to_vec())))
-        };
-        let mut stop = |error| {
-            failure = Some(error);
-            Error::Interrupted
-        };
-        let pieces = std::iter::from_fn(|| Some(Python::attach(next)?.map_err(&mut stop)));
-        read(Box::new(pieces), interrupt)
-    });
-    failure.map_or(result, Err)
-}
-
 #[pyfunction]
-fn read_jobs<'py>(
-    py: Python<'py>,
-    pieces: Py<PyIterator>,
-    budget: &str,
-) -> PyResult<Bound<'py, PyDict>> {
-    let file = with_pieces(py, pieces, |pieces, stop| job_file::read(pieces, budget, stop))?;
+fn read_jobs(py: Python<'_>, file: File, budget: Text) -> PyResult<Bound<'_, PyDict>> {
+    let read = file.read(py, |pieces, _, stop| job_file::read(pieces, &budget.0, stop))?;
+    warn(py, &file.name, &read.warnings)?;
     let fields = PyDict::new(py);
-    match file.jobs {
+    match read.jobs {
         ListedJobs::Cutoffs(cutoffs) => fields.set_item("jobs", cutoffs)?,
         ListedJobs::Responses(responses) => {
             let points = responses.iter().map(|own| (own.amounts(), own.rates()));
             fields.set_item("jobs", points.collect::<Vec<_>>())?;
         }
     }
-    fields.set_item("names", file.names)?;
-    fields.set_item("values", file.values)?;
-    fields.set_item("targets", file.targets)?;
-    fields.set_item("budget", file.budget)?;
-    fields.set_item("warnings", file.warnings)?;
+    fields.set_item("names", read.names)?;
+    fields.set_item("values", read.values)?;
+    fields.set_item("targets", read.targets)?;
+    fields.set_item("budget", read.budget)?;
     Ok(fields)
 }
 
 #[pyfunction]
-fn read_typed(cutoffs: Vec<String>, budget: &str) -> PyResult<(Vec<f64>, f64, Vec<String>)> {
-    typed::problem(&cutoffs, budget).map_err(raise)
+#[pyo3(signature = (cutoffs, budget, quiet = false))]
+fn read_typed(
+    py: Python,
+    cutoffs: Vec<Text>,
+    budget: Text,
+    quiet: bool,
+) -> PyResult<(Vec<f64>, f64)> {
+    let (cutoffs, budget, doubts) = typed::problem(&strings(cutoffs), &budget.0).map_err(raise)?;
+    warn(py, "--cutoffs", if quiet { &[] } else { &doubts })?;
+    Ok((cutoffs, budget))
+}
+
+/// What a budget needs of an `io.logs.Log`.
+#[derive(FromPyObject)]
+struct LogScale<'py> {
+    unit: String,
+    is_binary: bool,
+    amounts: PyReadonlyArray1<'py, f64>,
+    names: Bound<'py, PyAny>,
 }
 
 #[pyfunction]
-fn read_budget(
-    text: &str,
-    scale: (String, bool),
-    amounts: Vec<f64>,
-    jobs: usize,
-) -> PyResult<(f64, Vec<String>)> {
-    typed::budget(text, (&scale.0, scale.1), &amounts, jobs).map_err(raise)
+fn read_budget(py: Python, text: Text, log: LogScale) -> PyResult<f64> {
+    let (scale, amounts) = ((&*log.unit, log.is_binary), log.amounts.as_slice()?);
+    let (budget, doubts) =
+        typed::budget(&text.0, scale, amounts, log.names.len()?).map_err(raise)?;
+    warn(py, "the log", &doubts).map(|()| budget)
 }
 
 #[pyfunction]
-fn read_duration(label: &str, text: &str) -> PyResult<f64> {
-    typed::duration(label, text).map_err(raise)
+#[pyo3(signature = (text, what = "limit"))]
+fn read_duration(text: Text, what: &str) -> PyResult<f64> {
+    typed::duration(what, &text.0).map_err(raise)
 }
 
 #[pyfunction]
-fn read_rate(label: &str, text: &str) -> PyResult<f64> {
-    typed::rate(label, text).map_err(raise)
+fn read_rate(text: Text, what: &str) -> PyResult<f64> {
+    typed::rate(what, &text.0).map_err(raise)
 }
 
 #[pyfunction]
 fn read_loads(
     py: Python<'_>,
-    pieces: Py<PyIterator>,
-    names: Option<Vec<String>>,
+    file: File,
+    names: Option<Vec<Text>>,
 ) -> PyResult<Vec<Bound<'_, PyArray1<f64>>>> {
-    let columns =
-        with_pieces(py, pieces, |pieces, stop| loads::read(pieces, names.as_deref(), stop))?;
+    let names = names.map(strings);
+    let columns = file.read(py, |pieces, _, stop| loads::read(pieces, names.as_deref(), stop))?;
     Ok(columns.into_iter().map(|column| column.into_pyarray(py)).collect())
 }
 
+/// As `io.frames.numbers` gives it.
 #[derive(FromPyObject)]
 enum Column<'py> {
     Numbers(PyReadonlyArray1<'py, f64>),
-    Durations { seconds: PyReadonlyArray1<'py, f64> },
-    Texts(Bound<'py, PyList>, PyReadonlyArray1<'py, u32>),
+    Durations {
+        #[pyo3(item)]
+        seconds: PyReadonlyArray1<'py, f64>,
+    },
+    Others {
+        #[pyo3(item)]
+        cells: Bound<'py, PyIterator>,
+        #[pyo3(item)]
+        write: Bound<'py, PyAny>,
+    },
 }
 
 impl Column<'_> {
@@ -106,16 +105,42 @@ impl Column<'_> {
         Ok(match self {
             Self::Numbers(numbers) => Cells::Numbers(numbers.as_array().to_vec()),
             Self::Durations { seconds } => Cells::Seconds(seconds.as_array().to_vec()),
-            Self::Texts(texts, places) => {
-                Cells::Texts(strings(&texts)?, places.as_array().to_vec())
+            Self::Others { cells, write } => {
+                let (texts, places) = factorize(cells, |cell| text(&write.call1((cell,))?))?;
+                Cells::Texts(texts, places)
             }
         })
     }
 }
 
-/// There may be millions, so Ctrl-C is heeded meanwhile.
-fn strings(texts: &Bound<'_, PyList>) -> PyResult<Vec<String>> {
-    texts.iter().map(|text| texts.py().check_signals().and_then(|()| text.extract())).collect()
+/// A column's distinct cells as text in order of appearance, and each row's place among them.
+fn factorize<'py>(
+    cells: Bound<'py, PyIterator>,
+    write: impl Fn(&Bound<'py, PyAny>) -> PyResult<String>,
+) -> PyResult<(Vec<String>, Vec<u32>)> {
+    /// After this many, other threads and Ctrl-C get a turn.
+    const ROWS_BETWEEN_CHECKS: usize = 1 << 16;
+    let (py, mut texts) = (cells.py(), Vec::new());
+    let known = PyDict::new(py);
+    let unhashable = |error: PyErr| match error.is_instance_of::<PyTypeError>(py) {
+        true => InputTypeError::new_err("a column must hold names or numbers"),
+        false => error,
+    };
+    let place = |(row, cell): (usize, PyResult<Bound<'py, PyAny>>)| {
+        if row % ROWS_BETWEEN_CHECKS == 0 {
+            py.detach(|| ());
+            py.check_signals()?;
+        }
+        let cell = cell?;
+        if let Some(place) = known.get_item(&cell).map_err(unhashable)? {
+            return place.extract();
+        }
+        known.set_item(&cell, texts.len())?;
+        texts.push(write(&cell)?);
+        Ok(texts.len() as u32 - 1)
+    };
+    let places = cells.enumerate().map(place).collect::<PyResult<_>>()?;
+    Ok((texts, places))
 }
 
 #[pyclass(frozen, module = "allotment._core")]
@@ -124,39 +149,69 @@ struct LogReader(LogOptions);
 #[pymethods]
 impl LogReader {
     #[new]
-    fn new(
-        headings: [Option<String>; 6],
-        success_values: Option<Vec<String>>,
-        cumulative: Option<bool>,
-        budget: Option<String>,
-    ) -> Self {
-        Self(LogOptions { headings, success_values, cumulative, budget })
+    fn new(budget: Option<Text>, given: &Bound<PyDict>) -> PyResult<Self> {
+        let mut options = LogOptions { budget: budget.map(String::from), ..Default::default() };
+        for (option, value) in given {
+            let option: String = option.extract()?;
+            let is_heading = value.is_instance_of::<PyString>() || value.is_instance_of::<PyInt>();
+            match &*option {
+                "success_values" => options.success_values = success_values(&value)?,
+                "cumulative" => {
+                    let refuse = |_| wrong_type("cumulative must be True or False", &value);
+                    options.cumulative = value.extract().map_err(refuse)?;
+                }
+                _ if !COLUMN_OPTIONS.contains(&&*option) => {
+                    let known = COLUMN_OPTIONS.join(", ") + ", success_values and cumulative";
+                    let why = format!("unknown keyword '{option}': those for a log are {known}");
+                    return Err(InputTypeError::new_err(why));
+                }
+                _ if value.is_none() => {}
+                _ if is_heading => options.headings.extend([(option, text(&value)?)]),
+                _ => return Err(wrong_type("give the name of a column", &value)),
+            }
+        }
+        Ok(Self(options))
     }
 
-    fn read<'py>(&self, py: Python<'py>, pieces: Py<PyIterator>) -> PyResult<Bound<'py, PyDict>> {
-        fields(py, with_pieces(py, pieces, |pieces, interrupt| self.0.read(pieces, interrupt))?)
+    fn read<'py>(&self, py: Python<'py>, file: File) -> PyResult<Bound<'py, PyDict>> {
+        fields(py, &file.name, file.read(py, |pieces, _, stop| self.0.read(pieces, stop))?)
     }
 
-    fn locate(&self, headings: Vec<String>) -> PyResult<Vec<Option<usize>>> {
-        self.0.locate(headings).map_err(raise)
+    fn locate(&self, headings: Vec<Text>) -> PyResult<Vec<Option<usize>>> {
+        self.0.locate(strings(headings)).map_err(raise)
     }
 
     fn take<'py>(
         &self,
         py: Python<'py>,
-        names: Vec<String>,
-        jobs: PyReadonlyArray1<'py, u32>,
-        columns: Vec<Option<(String, Column<'py>)>>,
+        jobs: Bound<'py, PyIterator>,
+        columns: Vec<Option<(Text, Column<'py>)>>,
     ) -> PyResult<Bound<'py, PyDict>> {
         let convert =
-            |(heading, column): (String, Column)| PyResult::Ok((heading, column.cells()?));
+            |(heading, column): (Text, Column)| PyResult::Ok((heading.0, column.cells()?));
         let cells = columns.into_iter().map(|own| own.map(convert).transpose());
-        let (jobs, cells) = (jobs.as_array().to_vec(), cells.collect::<PyResult<_>>()?);
-        fields(py, interruptible(py, |interrupt| self.0.take(&names, jobs, cells, interrupt))?)
+        let (cells, (names, jobs)) = (cells.collect::<PyResult<_>>()?, factorize(jobs, text)?);
+        fields(py, "the log", interruptible(py, |stop| self.0.take(&names, jobs, cells, stop))?)
     }
 }
 
-fn fields(py: Python<'_>, log: Log) -> PyResult<Bound<'_, PyDict>> {
+fn success_values(given: &Bound<PyAny>) -> PyResult<Option<Vec<String>>> {
+    let is_text = given.is_instance_of::<PyString>() || given.is_instance_of::<PyBytes>();
+    let values: Vec<_> = match given.try_iter().ok().filter(|_| !is_text) {
+        Some(values) => values.map(|value| text(&value?)).collect::<PyResult<_>>()?,
+        None if given.is_none() => return Ok(None),
+        None => vec![text(given)?],
+    };
+    if values.is_empty() {
+        return Err(InputError::new_err(
+            "success_values is empty: give the values that mean success",
+        ));
+    }
+    Ok(Some(values))
+}
+
+fn fields<'py>(py: Python<'py>, source: &str, log: Log) -> PyResult<Bound<'py, PyDict>> {
+    warn(py, source, &log.warnings)?;
     let fields = PyDict::new(py);
     fields.set_item("names", log.names)?;
     fields.set_item("jobs", log.jobs.into_pyarray(py))?;
@@ -170,7 +225,6 @@ fn fields(py: Python<'_>, log: Log) -> PyResult<Bound<'_, PyDict>> {
     fields.set_item("in_file", log.in_file)?;
     fields.set_item("unit", log.unit)?;
     fields.set_item("budget", log.budget)?;
-    fields.set_item("warnings", log.warnings)?;
     Ok(fields)
 }
 

@@ -1,67 +1,16 @@
 //! Reading traces.
 
-use std::num::NonZeroUsize;
-
-use allotment_core::cache;
+use allotment_core::cache::Keys;
 use allotment_formats::tables::header::Headings;
 use allotment_formats::traces::{self, Choice, TraceOptions};
+use numpy::PyReadonlyArray1;
 use pyo3::prelude::*;
-use pyo3::pybacked::PyBackedBytes;
-use pyo3::types::PyIterator;
+use pyo3::types::{PyBool, PyBytes, PyInt, PyIterator, PyList, PyString, PyTuple};
 
 use crate::cache::Trace;
-use crate::error::raise;
+use crate::error::{InputError, raise};
+use crate::input::{File, Text, strings, text, warn, wrong_type};
 use crate::signals::interruptible;
-use crate::tables::with_pieces;
-
-/// A trace that is being taken from memory.
-#[pyclass(module = "allotment._core")]
-#[derive(Default)]
-struct Keys(cache::Keys);
-
-#[pymethods]
-impl Keys {
-    #[new]
-    fn new() -> Self {
-        Self::default()
-    }
-
-    fn add_packed(&mut self, py: Python<'_>, data: &[u8], width: NonZeroUsize) -> PyResult<()> {
-        interruptible(py, |interrupt| self.0.add(data.chunks(width.get()), interrupt))
-    }
-
-    fn add(
-        &mut self,
-        py: Python<'_>,
-        keys: Vec<PyBackedBytes>,
-        counts: Vec<String>,
-    ) -> PyResult<()> {
-        interruptible(py, |interrupt| {
-            let counts = counts.iter().map(|cell| traces::count_of(cell));
-            let mut rows = keys.iter().zip(counts.chain(std::iter::repeat_with(|| Ok(1))));
-            rows.try_for_each(|(key, count)| self.0.push(key, count?, interrupt))
-        })
-    }
-
-    fn finish(&mut self, py: Python<'_>) -> PyResult<Trace> {
-        interruptible(py, |interrupt| std::mem::take(&mut self.0).finish(interrupt)).map(Trace)
-    }
-}
-
-#[derive(FromPyObject)]
-enum Column {
-    Name(String),
-    Number(NonZeroUsize),
-}
-
-impl From<Column> for Choice {
-    fn from(column: Column) -> Self {
-        match column {
-            Column::Name(name) => Self::Name(name),
-            Column::Number(number) => Self::Index(number.get() - 1),
-        }
-    }
-}
 
 #[pyclass(frozen, module = "allotment._core")]
 struct TraceReader(TraceOptions);
@@ -69,34 +18,118 @@ struct TraceReader(TraceOptions);
 #[pymethods]
 impl TraceReader {
     #[new]
-    fn new(format: Option<&str>, columns: Vec<Column>, count: Option<Column>) -> PyResult<Self> {
-        TraceOptions::new(
-            format,
-            columns.into_iter().map(Into::into).collect(),
-            count.map(Into::into),
-        )
-        .map(Self)
-        .map_err(raise)
+    #[pyo3(signature = (format = None, column = None, count = None))]
+    fn new(
+        format: Option<Text>,
+        column: Option<Bound<PyAny>>,
+        count: Option<Bound<PyAny>>,
+    ) -> PyResult<Self> {
+        let columns = column.map_or(Ok(Vec::new()), key_columns)?;
+        let count = count.map(|count| choice(&count, "count")).transpose()?;
+        TraceOptions::new(format.map(String::from).as_deref(), columns, count)
+            .map(Self)
+            .map_err(raise)
     }
 
-    fn read(
-        &self,
-        py: Python<'_>,
-        pieces: Py<PyIterator>,
-        name: &str,
-    ) -> PyResult<(Trace, &'static str, Vec<String>)> {
-        let file = with_pieces(py, pieces, |pieces, stop| self.0.read(pieces, name, stop))?;
-        Ok((Trace(file.trace), file.format.name(), file.warnings))
+    fn read(&self, py: Python, file: File) -> PyResult<(Trace, &'static str)> {
+        let read = file.read(py, |pieces, name, stop| self.0.read(pieces, name, stop))?;
+        warn(py, &file.name, &read.warnings)?;
+        Ok((Trace(read.trace), read.format.name()))
     }
 
-    fn locate(&self, headings: Vec<String>) -> PyResult<(Vec<usize>, Option<usize>)> {
-        let places = self.0.locate(&Headings::new(headings)).map_err(raise)?;
+    fn locate(&self, headings: Vec<Text>) -> PyResult<(Vec<usize>, Option<usize>)> {
+        let places = self.0.locate(&Headings::new(strings(headings))).map_err(raise)?;
         Ok((places.keys, places.count))
     }
 }
 
+fn key_columns(given: Bound<PyAny>) -> PyResult<Vec<Choice>> {
+    if !given.is_instance_of::<PyList>() && !given.is_instance_of::<PyTuple>() {
+        return Ok(vec![choice(&given, "column")?]);
+    }
+    if given.is_empty()? {
+        return Err(InputError::new_err(
+            "column is an empty list: give the columns that make a key",
+        ));
+    }
+    given.try_iter()?.map(|own| choice(&own?, "column")).collect()
+}
+
+fn choice(given: &Bound<PyAny>, what: &str) -> PyResult<Choice> {
+    if given.is_instance_of::<PyString>() {
+        return text(given).map(Choice::Name);
+    }
+    let wanted = format!("{what}, if not a name, must be a whole number from 1 to 65,536");
+    match given.extract::<f64>().ok().filter(|_| !given.is_instance_of::<PyBool>()) {
+        Some(at @ 1.0..=65_536.0) if at.fract() == 0.0 => Ok(Choice::Index(at as usize - 1)),
+        Some(_) => Err(InputError::new_err(format!("{wanted}, not {given}"))),
+        None => Err(wrong_type(&wanted, given)),
+    }
+}
+
+#[pyfunction]
+fn trace_of_numbers(py: Python, slices: Bound<PyIterator>) -> PyResult<Trace> {
+    let mut keys = Keys::default();
+    for slice in slices {
+        let numbers = slice?.extract::<PyReadonlyArray1<i64>>()?.as_array().to_vec();
+        interruptible(py, |stop| keys.add(numbers.iter().map(|key| key.to_le_bytes()), stop))?;
+    }
+    interruptible(py, |stop| keys.finish(stop)).map(Trace)
+}
+
+#[pyfunction]
+fn trace_of_rows<'py>(
+    py: Python<'py>,
+    mut rows: Bound<'py, PyIterator>,
+    mut counts: Bound<'py, PyIterator>,
+) -> PyResult<Trace> {
+    /// The GIL is held while this many are taken.
+    const PIECE_ROWS: usize = 1 << 13;
+    let (mut keys, integral) = (Keys::default(), py.import("numbers")?.getattr("Integral")?);
+    loop {
+        py.check_signals()?;
+        let piece = rows.by_ref().take(PIECE_ROWS).map(|row| {
+            let count = counts.next().map(|cell| text(&cell?)).transpose()?;
+            Ok((key(row?.cast()?, &integral)?, count))
+        });
+        let piece: Vec<_> = piece.collect::<PyResult<_>>()?;
+        if piece.is_empty() {
+            return interruptible(py, |stop| keys.finish(stop)).map(Trace);
+        }
+        interruptible(py, |stop| {
+            piece.iter().try_for_each(|(key, count)| {
+                keys.push(key, count.as_deref().map_or(Ok(1), traces::count_of)?, stop)
+            })
+        })?;
+    }
+}
+
+/// The cells of a row as one key. Their lengths keep 1 and 23 apart from 12 and 3.
+fn key(row: &Bound<PyTuple>, integral: &Bound<PyAny>) -> PyResult<Vec<u8>> {
+    let mut key = Vec::new();
+    for cell in row {
+        let mut append = |bytes: &[u8]| key.extend(bytes.len().to_le_bytes().iter().chain(bytes));
+        let is_plain = cell.is_instance_of::<PyString>() || cell.is_instance_of::<PyInt>();
+        if let Ok(bytes) = cell.cast::<PyBytes>() {
+            append(bytes.as_bytes());
+        } else if is_plain || cell.is_instance(integral)? {
+            let written = cell.str()?;
+            match written.to_str() {
+                Ok(text) => append(text.as_bytes()),
+                Err(_) => {
+                    append(written.call_method1("encode", ("utf-8", "surrogatepass"))?.extract()?)
+                }
+            }
+        } else {
+            return Err(wrong_type("a key must be a whole number, a string or bytes", &cell));
+        }
+    }
+    Ok(key)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("TRACE_FORMATS", traces::FORMATS.map(|(name, _)| name))?;
-    module.add_class::<Keys>()?;
-    module.add_class::<TraceReader>()
+    module.add_class::<TraceReader>()?;
+    module.add_function(wrap_pyfunction!(trace_of_numbers, module)?)?;
+    module.add_function(wrap_pyfunction!(trace_of_rows, module)?)
 }

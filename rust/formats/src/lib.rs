@@ -1,5 +1,6 @@
 //! Reads the files that users bring. The engine does not depend on this crate.
 
+pub mod compression;
 pub mod tables;
 pub mod traces;
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import click
 
+from allotment._core import read_duration
 from allotment._util.errors import InputError
 from allotment.cli.output import json_option
 from allotment.cli.run import states
 from allotment.cli.run.commands import SKIPPED, SUCCEEDED, Runner
 from allotment.cli.run.night import Night, default_grace
 from allotment.cli.run.report import Report
-from allotment.io.job_files import read_duration
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 # Read as a name and a command, "CI=true pytest" would run `true`, and succeed.

@@ -1,5 +1,7 @@
 //! Logs: for each row a job, the amount that it had, and how often it succeeded.
 
+use std::collections::HashMap;
+
 use super::counters::{self, Counters};
 use super::header::{Column, Content, Headings};
 use super::job_file::AMOUNT_HEADINGS;
@@ -15,10 +17,13 @@ use crate::{Interrupt, Result, ensure};
 const MAX_TRIALS: f64 = 1e12;
 const HINT: &str = ", or name yours with the job, amount, success or trials option";
 
+/// The options that give a user's own heading for a column.
+pub const COLUMN_OPTIONS: [&str; 6] = ["job", "amount", "success", "trials", "load", "used"];
+
+#[derive(Default)]
 pub struct LogOptions {
-    /// The user's own headings for the job, amount, success, trials, load and what was used. The
-    /// last two are read only if they are named.
-    pub headings: [Option<String>; 6],
+    /// By each of [`COLUMN_OPTIONS`]. The load and what was used are read only if they are named.
+    pub headings: HashMap<String, String>,
     /// The outcomes that mean success, if not the usual ones.
     pub success_values: Option<Vec<String>>,
     /// Whether the counts are running totals, if the user has said.
@@ -51,7 +56,7 @@ pub struct Log {
 impl LogOptions {
     fn columns(&self) -> Vec<Column> {
         let [job, amount, success, trials, load, used] =
-            self.headings.each_ref().map(Option::as_deref);
+            COLUMN_OPTIONS.map(|option| self.headings.get(option).map(String::as_str));
         let jobs = ["job", "jobs", "job name", "name", "job id", "tenant"];
         // What was used stands in for amounts that the log does not have.
         let amounts = [&AMOUNT_HEADINGS, used.as_slice()].concat();
