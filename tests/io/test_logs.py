@@ -1,5 +1,6 @@
 import contextlib
 import io
+import re
 import warnings
 
 import numpy as np
@@ -10,8 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import allotment as al
 from allotment._util.errors import InputError
-from allotment.io.logs import read_log
+from allotment.io.logs import LogOptions, read_log
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -285,3 +287,12 @@ def test_totals_that_return_to_their_level_did_not_restart(rows, trials):
 def test_totals_that_climb_back_to_their_level_did_restart():
     rows = [(40 * step, 100 * step) for step in (1, 2, 3, 4, 5, 0, 1, 2, 3, 4, 5, 6)]
     assert read_log(totals(*rows), cumulative=True).trials.sum() == 1100
+
+
+@pytest.mark.parametrize("read", [al.fit, al.Allocator.from_log])
+def test_every_keyword_of_a_log_is_taken_and_documented_and_a_slip_is_refused(read):
+    keywords = LogOptions.__annotations__
+    assert len(read(COLUMNS, budget=4, **dict.fromkeys(keywords)).names) == 2
+    assert all(re.search(rf"`{keyword}`| {keyword}: ", read.__doc__) for keyword in keywords)
+    with pytest.raises(TypeError, match=r"keyword.* 'sucess'"):
+        read(COLUMNS, budget=4, sucess="ok")

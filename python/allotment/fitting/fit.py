@@ -18,7 +18,7 @@ from allotment._util.pickling import Pickled
 from allotment._util.text import html_table, number, printable, table
 from allotment.fitting.curves import FittedCurve, as_problem, doubt, fit_curves, least_budget, span
 from allotment.fitting.verdicts import in_words
-from allotment.io.logs import Log, read_log
+from allotment.io.logs import Log, LogOptions, read_log
 from allotment.plots import fit as plots
 from allotment.problem import Problem, greedy
 from allotment.reference.fill import fill
@@ -26,6 +26,7 @@ from allotment.reference.fill import fill
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from typing_extensions import Unpack
 
 _REPR_JOBS = 50
 _DEFAULT_PANELS = 12
@@ -236,16 +237,9 @@ def fit(
     log: Any,
     budget: float | str | None = None,
     *,
-    cumulative: bool | None = None,
-    job: str | None = None,
-    amount: str | None = None,
-    success: str | None = None,
-    trials: str | None = None,
-    load: str | None = None,
-    used: str | None = None,
-    success_values: Any = None,
     targets: ByJob | None = None,
     objective: str = "total",
+    **options: Unpack[LogOptions],
 ) -> Fit:
     """Estimate each job's cut-off from past outcomes, and test whether the model fits it.
 
@@ -253,6 +247,10 @@ def fit(
         log: A path, a pandas or polars frame, or a mapping of columns. The columns are job,
             amount and success, and trials where success is a count.
         budget: What to split among the jobs, in the units of the amounts or as in "2Gi".
+        targets: The rate that is enough: one for all jobs, or one for each, by name or in order.
+        objective: "total", or "fair" to raise the lowest rate / target first.
+
+    Keyword Args:
         cumulative: Whether the counts are running totals, of which to take differences. Without
             it, a log that looks like running totals is refused.
         job: The name of the job column, if yours differs.
@@ -265,18 +263,13 @@ def fit(
             for a reason of its own. The log then needs no amounts.
         success_values: The value or values that mean success, such as 0 for exit codes. Every
             other means failure.
-        targets: The rate that is enough: one for all jobs, or one for each, by name or in order.
-        objective: "total", or "fair" to raise the lowest rate / target first.
 
     Examples:
         >>> log = {"job": ["web", "web"], "amount": [100, 400], "success": [5, 9]}
         >>> fit(log | {"trials": [20, 9]}, budget=1024).estimate
         array([400.])
     """
-    columns = {"job": job, "amount": amount, "success": success, "trials": trials}
-    options = {"load": load, "used": used, "success_values": success_values}
-    rows = read_log(log, budget=budget, cumulative=cumulative, **columns, **options)
-    return fit_rows(rows, targets, objective)
+    return fit_rows(read_log(log, budget, **options), targets, objective)
 
 
 def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:

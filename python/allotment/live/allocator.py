@@ -15,7 +15,7 @@ from allotment._util.checks import Floats, real
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob, index_of
 from allotment._util.least_budget import LeastBudget
-from allotment.io.logs import read_log
+from allotment.io.logs import LogOptions, read_log
 from allotment.live import state_files
 from allotment.live.explanation import Explanation, explanation_of
 from allotment.live.locks import new_lock
@@ -86,39 +86,17 @@ class Allocator(Settings):
 
     @classmethod
     def from_log(
-        cls,
-        log: Any,
-        policy: Policy | str = "robust",
-        *,
-        budget: float | str,
-        job: str | None = None,
-        amount: str | None = None,
-        success: str | None = None,
-        trials: str | None = None,
-        load: str | None = None,
-        used: str | None = None,
-        success_values: Any = None,
-        cumulative: bool | None = None,
-        **options: Any,
+        cls, log: Any, policy: Policy | str = "robust", *, budget: float | str, **options: Any
     ) -> Allocator:
         """Start with the jobs of a log, as if its rows had been observed in their order.
 
-        `options` go to `Allocator`, and the other arguments but the policy are as for `fit`. A
+        The log, the budget and the keywords `job`, `amount`, `success`, `trials`, `load`, `used`,
+        `success_values` and `cumulative` are as for `fit`. Other `options` go to `Allocator`. A
         policy with a memory sees only that many of each job's last rows. With `load`, each job
         starts with the last load over 0 that it has in the log.
         """
-        rows = read_log(
-            log,
-            budget=budget,
-            cumulative=cumulative,
-            job=job,
-            amount=amount,
-            success=success,
-            trials=trials,
-            load=load,
-            used=used,
-            success_values=success_values,
-        )
+        reading = {key: options.pop(key) for key in LogOptions.__annotations__ if key in options}
+        rows = read_log(log, budget, **reading)
         allocator = cls(rows.names, policy, budget=rows.budget, **options)
         at = rows.latest(getattr(allocator.policy, "memory", None))
         columns = {n: own[at] for n, own in vars(rows).items() if isinstance(own, np.ndarray)}
