@@ -1,7 +1,5 @@
 """Puts values that are labelled by job name in job order. Labels are never ignored in silence."""
 
-from __future__ import annotations
-
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -41,44 +39,41 @@ def labels_of(values: Any) -> list[Any] | None:
 
 
 def by_job(
-    values: Any, what: str, index: Mapping[str, int], left_out: float | None = None
+    values: Any,
+    what: str,
+    index: Mapping[str, int],
+    left_out: float | None = None,
+    is_load: bool = False,
 ) -> tuple[Floats, Flags | None]:
     """The values with jobs along the last axis, and which are present, if not all are.
 
-    `left_out` stands for a job that no label names.
+    `left_out` stands for a job that no label names. A Counter of loads leaves out a load of 0.
     """
     if hasattr(type(values), "dims") and getattr(values, "ndim", 0) in (1, 2):  # xarray
         values = values.to_pandas()
-    if isinstance(values, Counter) and what.endswith("load"):  # it leaves out a load of 0
-        left_out = 0
     labels = labels_of(values)
     if labels is not None and (jobs := _places(values, labels, what, index)) is not None:
+        left_out = 0 if is_load and isinstance(values, Counter) else left_out
         values = _in_job_order(values, labels, jobs, len(index), left_out)
     elif isinstance(values, np.ma.MaskedArray):
         return floats(values.filled(0), what), ~np.ma.getmaskarray(values)
     elif isinstance(values := _listed(values), list | tuple) and _has_labelled_rows(values):
-        rows: Iterable[Any] = (by_job(row, what, index, left_out) for row in values)
-        values = [
-            row if given is None else np.ma.array(row, mask=~given).tolist() for row, given in rows
-        ]
+        rows: Iterable[Any] = (by_job(row, what, index, left_out, is_load) for row in values)
+        values = [row if given is None else np.where(given, row, None) for row, given in rows]
     try:
         array = as_array(values)
     except ValueError:
         raise InputError(f"{what} has rows of different lengths: give one value a job") from None
-    if array.dtype.kind == "m" and np.isnat(array).any():
-        return np.nan_to_num(floats(array, what)), ~np.isnat(array)
-    if array.dtype != object:
+    if array.dtype.kind not in "Om":
         return floats(array, what), None
-    given = [not _is_null(value) for value in array.flat]
-    present = np.array(given, bool).reshape(array.shape)
+    present = np.array([not _is_null(value) for value in array.flat], bool).reshape(array.shape)
     return floats(np.where(present, array, 0), what), present
 
 
 def for_every_job(values: ByJob, what: str, names: Sequence[str]) -> Any:
     """Put labelled values in job order, where none may be missing."""
-    if type(values) is np.ndarray and values.dtype.names is None:
-        return values
-    if (type(values) is list or type(values) is tuple) and not _has_labelled_rows(values):
+    is_bare_array = type(values) is np.ndarray and values.dtype.names is None
+    if is_bare_array or (type(values) in (list, tuple) and not _has_labelled_rows(values)):
         return values
     table, present = by_job(values, what, index_by_name(names))
     if present is not None and not present.all():
@@ -109,12 +104,11 @@ def refuse_left_out(
 
 
 def _is_null(value: Any) -> bool:
-    if isinstance(value, np.timedelta64):
-        return bool(np.isnat(value))
-    return type(value).__name__ in ("NoneType", "NAType", "NaTType")
+    is_nat = isinstance(value, np.timedelta64) and bool(np.isnat(value))
+    return is_nat or type(value).__name__ in ("NoneType", "NAType", "NaTType")
 
 
-def _has_labelled_rows(rows: Sequence[Any]) -> bool:
+def _has_labelled_rows(rows: Any) -> bool:
     one_of_each_type = dict(zip(map(type, rows), rows, strict=True)).values()
     return any(labels_of(row) is not None or hasattr(row, "dims") for row in one_of_each_type)
 

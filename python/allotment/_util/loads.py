@@ -16,7 +16,7 @@ def table_of_loads(given: Any, index: Mapping[str, int]) -> Floats:
     """Loads with a job along the last axis. One that is left out is that of the row before."""
     if isinstance(given, Mapping) and any(map(np.ndim, given.values())):
         given = _from_columns(given, index)
-    load, present = by_job(given, "the load", index)
+    load, present = by_job(given, "the load", index, is_load=True)
     if load.shape[-1:] != (len(index),) or load.size == 0:
         raise InputError(
             f"the load has shape {load.shape}: give one for each of the {len(index):,} jobs, or a "

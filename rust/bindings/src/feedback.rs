@@ -20,7 +20,8 @@ pub fn outcomes(
     others: [Given; 4],
     index: &Bound<PyDict>,
 ) -> PyResult<Outcomes> {
-    let outcomes = read(successes, others, |given, what| argument(given, what, index))?;
+    let outcomes =
+        read(successes, others, |given, what, is_load| by_job(given, what, is_load, index))?;
     let unanswered: Vec<_> = outcomes.unanswered().collect();
     if !unanswered.is_empty() {
         labels(index.py())?.call_method1("refuse_left_out", (successes, unanswered, index))?;
@@ -36,7 +37,7 @@ pub fn plain_outcomes(
     index: &Bound<PyDict>,
 ) -> Option<Outcomes> {
     let outcomes =
-        read(successes, others, |given, _| plain_argument(given, index).ok_or(())).ok()?;
+        read(successes, others, |given, _, _| plain_argument(given, index).ok_or(())).ok()?;
     if successes.is_exact_instance_of::<PyDict>() && outcomes.unanswered().any(|(_, ran)| ran) {
         return None;
     }
@@ -51,24 +52,39 @@ fn labels(py: Python) -> PyResult<Bound<PyModule>> {
 fn read<E>(
     successes: &Bound<PyAny>,
     [trials, amounts, load, used]: [Given; 4],
-    one: impl Fn(&Bound<PyAny>, &str) -> Result<Argument, E>,
+    one: impl Fn(&Bound<PyAny>, &str, bool) -> Result<Argument, E>,
 ) -> Result<Outcomes, E> {
-    let optional = |given: Given, what| given.map(|given| one(given, what)).transpose();
+    let optional = |given: Given, what| given.map(|given| one(given, what, false)).transpose();
     Ok(Outcomes {
-        successes: one(successes, "successes")?,
+        successes: one(successes, "successes", false)?,
         trials: optional(trials, "trials")?,
         amounts: optional(amounts, "amounts")?,
-        load: optional(load, "load")?,
+        load: load.map(|load| one(load, "load", true)).transpose()?,
         used: optional(used, "used")?,
     })
 }
 
+pub fn load(given: &Bound<PyAny>, index: &Bound<PyDict>) -> PyResult<Argument> {
+    by_job(given, "load", true, index)
+}
+
 pub fn argument(given: &Bound<PyAny>, what: &str, index: &Bound<PyDict>) -> PyResult<Argument> {
+    by_job(given, what, false, index)
+}
+
+fn by_job(
+    given: &Bound<PyAny>,
+    what: &str,
+    is_load: bool,
+    index: &Bound<PyDict>,
+) -> PyResult<Argument> {
     if let Some(argument) = plain_argument(given, index) {
         return Ok(argument);
     }
     let (numbers, present): (PyReadonlyArrayDyn<f64>, Option<PyReadonlyArrayDyn<bool>>) =
-        labels(given.py())?.call_method1("by_job", (given, what, index))?.extract()?;
+        labels(given.py())?
+            .call_method1("by_job", (given, what, index, None::<f64>, is_load))?
+            .extract()?;
     let mut cells: Cells = numbers.as_slice()?.iter().copied().map(Some).collect();
     if let Some(present) = present {
         let missing = cells.iter_mut().zip(present.as_array()).filter(|(_, present)| !**present);

@@ -11,7 +11,7 @@ use pyo3::types::PyDict;
 use super::settings::{Settings, change};
 use super::{Floats, Warnings, in_numpy};
 use crate::error::raise;
-use crate::feedback::{Given, argument, outcomes};
+use crate::feedback::{self, Given, argument, outcomes};
 use crate::jobs::index_of;
 use crate::signals::interruptible;
 
@@ -116,7 +116,7 @@ impl LiveBatch {
         load: Given,
         mut amounts: PyReadwriteArray2<f64>,
     ) -> PyResult<()> {
-        let load = load.map(|load| argument(load, "load", self.index.bind(py))).transpose()?;
+        let load = load.map(|load| feedback::load(load, self.index.bind(py))).transpose()?;
         if let Some(policy) = &self.numpy {
             let is_plain = idle.is_empty() && load.is_none();
             in_numpy::allocate(policy.bind(py), relayed(&mut self.batch, 0)?, is_plain)?;

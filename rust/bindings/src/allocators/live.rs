@@ -15,7 +15,7 @@ use pyo3::types::PyDict;
 use super::settings::{Settings, change};
 use super::{Floats, Warnings, in_numpy};
 use crate::error::raise;
-use crate::feedback::{Given, argument, outcomes, plain_outcomes};
+use crate::feedback::{self, Given, outcomes, plain_outcomes};
 use crate::jobs::{index_of, name_of};
 use crate::signals::interruptible;
 
@@ -123,7 +123,7 @@ impl Live {
     fn loads_of(this: &Bound<Self>, load: Given) -> PyResult<Vec<Option<f64>>> {
         let Some(load) = load else { return Ok(Vec::new()) };
         let index = Self::index(this)?;
-        argument(load, "load", &index)?.row("load", index.len()).map_err(raise)
+        feedback::load(load, &index)?.row("load", index.len()).map_err(raise)
     }
 
     /// Learns from `count` reports or fewer. Long work is done on a copy, so that Ctrl-C can end it
