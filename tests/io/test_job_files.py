@@ -117,12 +117,28 @@ def test_amounts_and_the_budget_end_in_one_unit(read, text, budget, cutoffs, tot
     ("rows", "budget", "doubt"),
     [
         ("a,512Mi\nb,300\n", "1Gi", "line 3 has no unit though others do"),
-        ("a,512Mi\nb,1Gi\n", 1024, "budget is taken as 1024 bytes"),
-        ("a,512\nb,300\n", "1Gi", "the amounts have no unit"),
+        ("a,2h\nb,3h\n", 300, "budget is taken as 300 seconds"),
+        ("a,5e8\nb,3e8\n", "1Gi", "the amounts have no unit"),
+        ("a,5\nb,3\n", "8h", "the amounts have no unit"),
     ],
 )
 def test_a_unit_that_seems_lost_is_warned_of(read, rows, budget, doubt):
     with pytest.warns(UserWarning, match=doubt):
+        read(CUTOFFS + rows, budget)
+
+
+@pytest.mark.parametrize(
+    ("rows", "budget", "cause"),
+    [
+        ("a,512Mi\nb,1Gi\n", 1024, "budget would be 1024 bytes, .* give it a unit too"),
+        ("a,2h\nb,3h\n", 4, "budget would be 4 seconds"),
+        ("a,512\nb,300\n", "1Gi", "the amounts have no unit, .* as a plain number"),
+        ("a,5e8\nb,3e8\n", "30s", "the amounts have no unit, .* as a plain number"),
+        ("a,30s\nb,45s\n", "1Gi", "another kind of unit"),
+    ],
+)
+def test_a_budget_that_cannot_suit_the_amounts_is_refused(read, rows, budget, cause):
+    with pytest.raises(InputError, match=cause):
         read(CUTOFFS + rows, budget)
 
 

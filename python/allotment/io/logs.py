@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from allotment import _core
 from allotment._util.arrays import each
-from allotment._util.checks import Floats, positive
+from allotment._util.checks import Floats
 from allotment._util.errors import InputTypeError
 from allotment.io import files, frames
 from allotment.io.job_files import budget_text
@@ -56,7 +56,7 @@ class Log:
 
     def read_budget(self, budget: float | str) -> float:
         """Another budget, in the unit of the amounts."""
-        return positive(_core.read_budget(budget_text(budget), self), "budget")
+        return _core.read_budget(budget_text(budget), self)
 
     def place(self, row: int) -> str:
         """Where a row stood in the source, for a message."""
@@ -77,14 +77,10 @@ def read_log(source: Any, budget: float | str | None = None, **options: Unpack[L
     reader = _core.LogReader(None if budget is None else budget_text(budget), options)
     if files.is_file(source):
         with files.opened(source) as file:
-            log = Log(**reader.read(file))
-    elif (headings := frames.headings(source)) is not None:
-        job, *others = reader.locate(headings)
-        columns = [None if at is None else frames.numbers(source, headings[at]) for at in others]
-        log = Log(**reader.take(each(frames.column(source, headings[job or 0])), columns))
-    else:
+            return Log(**reader.read(file))
+    if (headings := frames.headings(source)) is None:
         kind = type(source).__name__
         raise InputTypeError(f"a log is a path, a data frame or a mapping of columns, not {kind}")
-    if budget is not None:
-        positive(log.budget, "budget")
-    return log
+    job, *others = reader.locate(headings)
+    columns = [None if at is None else frames.numbers(source, headings[at]) for at in others]
+    return Log(**reader.take(each(frames.column(source, headings[job or 0])), columns))

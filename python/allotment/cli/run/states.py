@@ -62,9 +62,10 @@ def _from_log(log: Path, columns: Mapping[str, Any], limit: float, seed: int | N
         given["used"] = "used"
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*the amounts have no unit")  # they are seconds
-        rows = read_log(log, budget="1s", **given)
+        # A budget far below the amounts is refused, and a power of two divides out exactly.
+        rows = read_log(log, budget=f"{2**30}s", **given)
     # A log keeps the unit of its header, such as ms, and a state is in seconds.
-    second = cast(float, rows.budget)
+    second = cast(float, rows.budget) / 2**30
     table = {
         "job": [rows.names[job] for job in rows.jobs],
         "amount": rows.amounts / second,

@@ -72,7 +72,8 @@ impl<'a> Budget<'a> {
     }
 
     /// The budget that `jobs` jobs with these `amounts` share. Where only one side has a unit, the
-    /// other is taken to be in the base unit, with a warning if that looks wrong.
+    /// other is taken to be in the base unit: with a warning if that looks wrong, and not at all
+    /// if it is absurd.
     pub fn convert(
         &self,
         scale: &Scale,
@@ -82,12 +83,22 @@ impl<'a> Budget<'a> {
     ) -> Result<f64> {
         /// A budget that gives each job this many times the greatest amount is hardly meant.
         const LAVISH: f64 = 100.0;
+        /// The step from one unit to the next. A budget that is out by more has lost a unit.
+        const ABSURD: f64 = 1000.0;
         let budget = self.typed.convert(scale)?;
+        ensure!(
+            (1e-100..=1e100).contains(&budget),
+            "budget must be positive and finite (1e-100 to 1e100), not {}",
+            self.typed.text
+        );
         let usual = || amounts.iter().filter(|amount| amount.is_normal());
-        let is_odd = || {
-            usual().all(|&amount| budget < amount)
-                || usual().all(|&amount| budget > LAVISH * jobs as f64 * amount)
-        };
+        let is_short = |times: f64| usual().all(|&amount| times * budget < amount);
+        let is_lavish = |times: f64| usual().all(|&amount| budget > times * jobs as f64 * amount);
+        let is_odd = || is_short(1.0) || is_lavish(LAVISH);
+        // A limit of hours may well be set on jobs that take seconds.
+        let is_size = scale.kind() == Some(Dimension::Size);
+        let is_absurd =
+            || usual().next().is_some() && (is_short(ABSURD) || (is_size && is_lavish(ABSURD)));
         let taken = format!("{budget} {}", scale.name());
         let is_large_unit = matches!(scale.kind(), Some(Dimension::Size | Dimension::Time));
         let is_bare = self.typed.unit.is_some_and(|unit| unit.kind == Dimension::BareM);
@@ -97,21 +108,19 @@ impl<'a> Budget<'a> {
              have no unit: give the budget as a plain number, in the unit of the amounts",
             quoted(self.typed.text)
         );
-        match self.typed.unit {
-            Some(_) if !self.amounts_have_unit && (is_large_unit || is_odd()) => {
-                warnings.push(format!(
-                    "the amounts have no unit, and the budget {} is taken as {}: if they are in \
-                     another unit, give the budget as a plain number in that one",
-                    self.typed.text,
-                    taken.trim()
-                ));
+        let (doubt, fix) = match self.typed.unit {
+            Some(_) if !self.amounts_have_unit && (is_large_unit || is_odd()) => (
+                format!("the amounts have no unit, and the budget {}", self.typed.text),
+                "if they are in another unit, give the budget as a plain number in that one",
+            ),
+            None if were_converted && is_odd() => {
+                ("the amounts have units, and the budget".into(), "give it a unit too")
             }
-            None if were_converted && is_odd() => warnings.push(format!(
-                "the amounts have units, and the budget is taken as {}: give it a unit too",
-                taken.trim()
-            )),
-            _ => {}
-        }
+            _ => return Ok(budget),
+        };
+        let taken = taken.trim();
+        ensure!(!is_absurd(), "{doubt} would be {taken}, out of all proportion to them: {fix}");
+        warnings.push(format!("{doubt} is taken as {taken}: {fix}"));
         Ok(budget)
     }
 }
