@@ -3,6 +3,7 @@
 //! The staircase is too jagged to choose a split from. It only guides the curve that is reported.
 
 use super::Counts;
+use crate::isotonic::staircase;
 use crate::{Interrupt, Result};
 
 /// Neighbouring rows that share one rate.
@@ -12,19 +13,20 @@ pub(super) struct Stair {
     pub end: usize,
 }
 
-/// Pools adjacent violators. `rows` are sorted and have trials; those at one amount stay together.
+/// `rows` are sorted and have trials. Those at one amount stay together.
 pub(super) fn stairs(rows: &[Counts], interrupt: &mut Interrupt) -> Result<Vec<Stair>> {
-    let (mut stairs, mut end) = (Vec::<Stair>::new(), 0);
-    for alike in rows.chunk_by(|a, b| a.amount == b.amount) {
-        interrupt.advance(alike.len())?;
-        let mut total = Counts::total(alike);
-        while let Some(last) = stairs.pop_if(|last| last.total.rate() >= total.rate()) {
-            total.add(&last.total);
-        }
+    let (mut end, mut going_on) = (0, Ok(()));
+    let blocks = rows.chunk_by(|a, b| a.amount == b.amount).map_while(|alike| {
+        interrupt.advance(alike.len()).map_err(|stop| going_on = Err(stop)).ok()?;
         end += alike.len();
-        stairs.push(Stair { total, end });
-    }
-    Ok(stairs)
+        Some(Stair { total: Counts::total(alike), end })
+    });
+    let pool = |last: Stair, mut next: Stair| {
+        next.total.add(&last.total);
+        next
+    };
+    let stairs = staircase(blocks, |stair| stair.total.rate(), pool);
+    going_on.map(|()| stairs)
 }
 
 /// The correlation ρ between two trials of one row, so that n trials are worth n / (1 + ρ(n − 1)).
