@@ -230,15 +230,15 @@ class Trace:
     def distances(self) -> NDArray[np.uint32]:
         """The least LRU size at which each request hits, in the first pass and in any later one."""
 
+@final
+class Schedule:
+    def __new__(cls, tenants: int, requests: _Floats | None) -> Schedule: ...
+    def default_steps(self, traces: Sequence[Trace]) -> int: ...
+
 def replay(
-    traces: Sequence[Trace],
-    policy: str,
-    capacity: int,
-    steps: int,
-    requests: NDArray[np.uint32] | None,
-    seed: int,
+    traces: Sequence[Trace], policy: str, capacity: int, steps: int, schedule: Schedule, seed: int
 ) -> dict[str, NDArray[Any]]:
-    """The arrays of a `Replay`, by name. `requests` and the amounts are flattened by rows."""
+    """The arrays of a `Replay`, by name."""
 
 def read_jobs(file: File, budget: str) -> dict[str, Any]: ...
 def read_loads(file: File, names: Sequence[str] | None) -> list[_Floats]: ...

@@ -77,9 +77,8 @@ def real(name, most=1_000_000):
 def play(traces, capacity, requests, steps, seed=0):
     """`al.replay` with `curves`."""
     policy, names = al.Curves(), tuple(map(str, range(len(traces))))
-    table = np.array(requests, np.uint32).ravel()
-    arrays = _core.replay(traces, to_json(policy), capacity, steps, table, seed)
-    arrays["amounts"] = arrays["amounts"].reshape(-1, len(traces))
+    schedule = _core.Schedule(len(traces), np.array(requests, float))
+    arrays = _core.replay(traces, to_json(policy), capacity, steps, schedule, seed)
     return al.Replay(names, policy, capacity, seed, **arrays)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 import warnings
@@ -30,8 +29,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Counts = NDArray[np.int64]
-
-MAX_REQUESTS_A_STEP = 10**9
 
 _SUFFIXES = re.compile(
     r"(?i)(\.(txt|trace|[ct]sv|bin|log|lis|oracle(General|[A-Za-z]+NS)|lcs|vscsi|gz|xz|zst))+$"
@@ -160,7 +157,8 @@ def replay(
         raise InputError("a trace has no cut-off for the oracle: see the best fixed split instead")
     capacity = whole(capacity, "capacity", 1, MAX_CAPACITY)
     steps = None if steps is None else whole(steps, "steps", 1, MAX_REPLAY_STEPS)
-    schedule = None if requests is None else _schedule(requests, len(names))
+    requests = None if requests is None else floats(requests, "requests")
+    schedule = _core.Schedule(len(names), requests)
     reader = _core.TraceReader(format, column, count)
 
     # Tenants that play the same file share one copy of it.
@@ -172,11 +170,9 @@ def replay(
     if set(formats) == {"keys"} and (column, count) != (None, None):
         warnings.warn("column and count are ignored, as no trace is a table", stacklevel=2)
 
-    steps = steps or _default_steps([trace.requests for trace in played], schedule)
+    steps = steps or schedule.default_steps(played)
     policy = resolve(policy, steps)
-    flat = None if schedule is None else schedule.ravel()
-    arrays = _core.replay(played, to_json(policy), capacity, steps, flat, seed)
-    arrays["amounts"] = arrays["amounts"].reshape(-1, len(names))
+    arrays = _core.replay(played, to_json(policy), capacity, steps, schedule, seed)
     return Replay(names, policy, capacity, seed, formats=formats, **arrays)
 
 
@@ -201,27 +197,3 @@ def _name(
             name += f" ({number})"
         names.append(name)
     return tuple(names), sources
-
-
-def _schedule(requests: ArrayLike, tenants: int) -> NDArray[np.uint32]:
-    """The requests as a table, with a row a step."""
-    counts = floats(requests, "requests")
-    if counts.ndim > 2 or counts.shape[-1:] not in ((), (tenants,)) or counts.size == 0:
-        raise InputError(
-            f"requests has the shape {counts.shape}: give one number, {tenants} of them "
-            f"(one a tenant), or rows of {tenants}"
-        )
-    if not np.all((counts >= 0) & (counts <= MAX_REQUESTS_A_STEP) & (counts == np.floor(counts))):
-        raise InputError(f"requests must be whole numbers from 0 to {MAX_REQUESTS_A_STEP:,}")
-    if not counts.any():
-        raise InputError("requests are all 0: give at least one tenant some")
-    return (counts * np.ones((1, tenants))).astype(np.uint32)
-
-
-def _default_steps(lengths: list[int], schedule: NDArray[np.uint32] | None) -> int:
-    if schedule is None:
-        return min(math.ceil(max(lengths) / 100), 5000)
-    if len(schedule) > 1:
-        return len(schedule)
-    rates: list[int] = schedule[0].tolist()
-    return max(math.ceil(n / rate) for n, rate in zip(lengths, rates, strict=True) if rate)

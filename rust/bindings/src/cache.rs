@@ -1,9 +1,9 @@
 //! Traces and their replay.
 
-use allotment_core::cache::{self, Schedule, Workload};
+use allotment_core::cache::{self, Workload};
 use allotment_core::policies::{Policy, Setup};
 use allotment_core::random::{Purpose, Stream};
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
@@ -30,6 +30,27 @@ impl Trace {
     }
 }
 
+fn borrowed(traces: &[Py<Trace>]) -> Vec<&cache::Trace> {
+    traces.iter().map(|trace| &trace.get().0).collect()
+}
+
+#[pyclass(frozen)]
+struct Schedule(cache::Schedule);
+
+#[pymethods]
+impl Schedule {
+    #[new]
+    fn new(tenants: usize, requests: Option<PyReadonlyArrayDyn<f64>>) -> PyResult<Self> {
+        let one_pass = cache::Schedule::one_pass(tenants).map_err(raise)?;
+        let Some(table) = requests else { return Ok(Self(one_pass)) };
+        one_pass.with_requests(table.shape(), table.as_slice()?).map(Self).map_err(raise)
+    }
+
+    fn default_steps(&self, traces: Vec<Py<Trace>>) -> u64 {
+        self.0.default_steps(&borrowed(&traces))
+    }
+}
+
 #[pyfunction]
 fn replay<'py>(
     py: Python<'py>,
@@ -37,13 +58,11 @@ fn replay<'py>(
     policy: &str,
     capacity: u64,
     steps: u64,
-    requests: Option<PyReadonlyArray1<'py, u32>>,
+    schedule: &Schedule,
     seed: u64,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let traces: Vec<_> = traces.iter().map(|trace| &trace.get().0).collect();
-    let table = requests.map(|table| table.as_array().to_vec());
-    let schedule = table.as_deref().map_or(Schedule::OnePass, Schedule::Table);
-    let workload = Workload { traces: &traces, schedule, steps, capacity };
+    let traces = borrowed(&traces);
+    let workload = Workload { traces: &traces, schedule: &schedule.0, steps, capacity };
     let setup =
         Setup { jobs: traces.len(), budget: capacity as f64, cutoffs: None, restoring: false };
     let mut learner =
@@ -63,7 +82,8 @@ fn replay<'py>(
         let signed: Vec<i64> = counts.into_iter().map(u64::cast_signed).collect();
         arrays.set_item(name, signed.into_pyarray(py))?;
     }
-    arrays.set_item("amounts", replay.entries.into_pyarray(py))?;
+    let shape = [replay.entries.len() / traces.len(), traces.len()];
+    arrays.set_item("amounts", replay.entries.into_pyarray(py).reshape(shape)?)?;
     Ok(arrays)
 }
 
@@ -71,6 +91,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_CAPACITY", cache::MAX_CAPACITY)?;
     module.add("MAX_REPLAY_STEPS", cache::MAX_STEPS)?;
     module.add("MAX_TENANTS", cache::MAX_TENANTS)?;
+    module.add_class::<Schedule>()?;
     module.add_class::<Trace>()?;
     module.add_function(wrap_pyfunction!(replay, module)?)
 }

@@ -6,9 +6,11 @@
 mod fixed;
 mod keys;
 mod replay;
+mod schedule;
 mod trace;
 
 pub use fixed::FixedSplit;
 pub use keys::Keys;
-pub use replay::{MAX_CAPACITY, MAX_STEPS, MAX_TENANTS, Replay, Schedule, Workload};
+pub use replay::{MAX_CAPACITY, Replay, Workload};
+pub use schedule::{MAX_STEPS, MAX_TENANTS, Schedule};
 pub use trace::Trace;

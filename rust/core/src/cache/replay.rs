@@ -1,33 +1,21 @@
 //! The loop in which a policy resizes LRU partitions, step by step.
 
-use super::Trace;
 use super::fixed::{FixedSplit, equal_and_best};
+use super::{Schedule, Trace};
 use crate::Interrupt;
 use crate::learner::{Constraints, Learner, Sample};
 use crate::model::Units;
 use crate::random::Stream;
 use crate::{Result, ensure};
 
-pub const MAX_TENANTS: usize = 1000;
 pub const MAX_CAPACITY: u64 = 4_000_000_000;
-pub const MAX_STEPS: u64 = 1_000_000_000;
-const MAX_PLAYED: u64 = 1_000_000_000_000;
 /// The history is kept as at most this many periods, whatever the number of steps.
 const PERIODS: u64 = 1000;
-
-/// How many requests the tenants make in a step.
-#[derive(Clone, Copy)]
-pub enum Schedule<'a> {
-    /// Each trace is played exactly once, spread evenly over the steps.
-    OnePass,
-    /// Rows of one count a tenant, a row a step. A table that ends starts again, as a trace does.
-    Table(&'a [u32]),
-}
 
 /// Tenants that share a cache of `capacity` entries, which starts empty.
 pub struct Workload<'a> {
     pub traces: &'a [&'a Trace],
-    pub schedule: Schedule<'a>,
+    pub schedule: &'a Schedule,
     pub steps: u64,
     pub capacity: u64,
 }
@@ -54,7 +42,11 @@ impl Workload<'_> {
         stream: Stream,
         interrupt: &mut Interrupt,
     ) -> Result<Replay> {
-        self.check()?;
+        ensure!(
+            (1..=MAX_CAPACITY).contains(&self.capacity),
+            "capacity must be 1 to {MAX_CAPACITY}"
+        );
+        self.schedule.check(self.traces, self.steps)?;
         let tenants = self.traces.len();
         let units = Units { budget: self.capacity as f64, unit: Some(1.0) };
         let constraints = Constraints { unit: units.unit_share(), ..Constraints::default() };
@@ -77,7 +69,8 @@ impl Workload<'_> {
                 learner.allocate(&constraints, &mut shares);
                 units.apply(&mut shares, |_| 0.0, &mut sizes);
                 for (tenant, partition) in partitions.iter_mut().enumerate() {
-                    let (size, requests) = (sizes[tenant] as u64, self.requests(step, tenant));
+                    let (size, trace) = (sizes[tenant] as u64, self.traces[tenant]);
+                    let requests = self.schedule.requests(tenant, trace, step, self.steps);
                     let draw = stream.uniform(step * tenants as u64 + tenant as u64);
                     let before = (draw * requests as f64) as u64;
                     let mut hits = partition.serve(size, before, interrupt)?;
@@ -105,40 +98,6 @@ impl Workload<'_> {
         (replay.equal, replay.best) =
             equal_and_best(self.traces, &replay.requests, self.capacity, interrupt)?;
         Ok(replay)
-    }
-
-    fn check(&self) -> Result<()> {
-        let tenants = self.traces.len();
-        ensure!((1..=MAX_TENANTS).contains(&tenants), "give 1 to {MAX_TENANTS} traces");
-        ensure!(
-            (1..=MAX_CAPACITY).contains(&self.capacity),
-            "capacity must be 1 to {MAX_CAPACITY}"
-        );
-        ensure!((1..=MAX_STEPS).contains(&self.steps), "steps must be 1 to {MAX_STEPS}");
-        if let Schedule::Table(table) = self.schedule {
-            ensure!(table.len().is_multiple_of(tenants), "requests needs one count a trace");
-            let played = table.iter().take(self.steps as usize * tenants);
-            let total: u64 = played.map(|&count| u64::from(count)).sum();
-            ensure!(total > 0, "requests are all 0: give at least one tenant some");
-            ensure!(
-                total.saturating_mul(self.steps.div_ceil((table.len() / tenants) as u64))
-                    <= MAX_PLAYED,
-                "a replay may play at most 10^12 requests: lower steps or requests"
-            );
-        }
-        Ok(())
-    }
-
-    fn requests(&self, step: u64, tenant: usize) -> u64 {
-        match self.schedule {
-            Schedule::OnePass => {
-                let length = self.traces[tenant].requests() as u64;
-                (step + 1) * length / self.steps - step * length / self.steps
-            }
-            Schedule::Table(table) => {
-                table[(step as usize * self.traces.len() + tenant) % table.len()].into()
-            }
-        }
     }
 }
 
