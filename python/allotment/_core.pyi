@@ -262,21 +262,17 @@ class LogReader:
 
 @final
 class SortedLog:
-    """The rows of a log's jobs, or of those with a flag in `wanted`, sorted for fitting."""
+    """The rows of some jobs of a log, which ascend. It works out each curve once."""
 
-    def __new__(cls, log: Any, wanted: Sequence[bool] | None = None) -> SortedLog: ...
-    def cutoffs(
-        self,
-    ) -> tuple[
-        _Floats, _Floats, _Floats, NDArray[np.uint8], list[tuple[int, list[tuple[int, int]], float]]
-    ]:
-        """Each job's estimate, lower and upper bound and the code of its verdict, and the outages.
-
-        An outage is a job, the first and last row of each stretch, and the estimate without them.
-        """
+    def __new__(cls, log: Any, jobs: Sequence[int]) -> SortedLog: ...
+    def cutoffs(self) -> dict[str, Any]:
+        """Attributes of a `Fit`, and `outages`, each with its `job`, `stretches` and `cutoff`."""
 
     def best_split(self, terms: Problem) -> _Floats:
         """The best split of `terms`, with the jobs' curves in place of its cut-offs."""
 
-    def curves(self) -> list[tuple[_Floats, _Floats, _Floats, _Floats, list[tuple[float, float]]]]:
+    def curves(self, jobs: Sequence[int]) -> list[dict[str, Any]]:
         """The fields of a `FittedCurve` for each job."""
+
+def top_up(split: _Floats, left: float, cutoffs: _Floats, loads: _Floats | None) -> None:
+    """Add what is left to a split, up to each job's cut-off under its load."""

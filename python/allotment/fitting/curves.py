@@ -1,17 +1,14 @@
 """Curves of any shape fitted to a log, and how far a split of them can be trusted."""
 
 import math
-from collections.abc import Mapping, Sequence
-from itertools import compress
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from allotment import _core
 from allotment._util.checks import Floats
 from allotment._util.least_budget import LeastBudget
 from allotment._util.text import number
-from allotment.io.logs import Log
 from allotment.problem import Problem
 from allotment.responses import Response
 
@@ -42,11 +39,6 @@ class FittedCurve(NamedTuple):
 
 
 Curves = Mapping[str, FittedCurve]
-
-
-def fit_curves(log: Log, wanted: Sequence[bool]) -> dict[str, FittedCurve]:
-    found = zip(compress(log.names, wanted), _core.SortedLog(log, wanted).curves(), strict=True)
-    return {name: FittedCurve(*fields) for name, fields in found}
 
 
 def as_problem(curves: Curves, budget: float, **options: Any) -> Problem:

@@ -16,12 +16,10 @@ from allotment._util.labels import ByJob
 from allotment._util.least_budget import LeastBudget
 from allotment._util.pickling import Pickled
 from allotment._util.text import html_table, number, printable, table
-from allotment.fitting.curves import FittedCurve, as_problem, doubt, fit_curves, least_budget, span
-from allotment.fitting.verdicts import in_words
+from allotment.fitting.curves import FittedCurve, as_problem, doubt, least_budget, span
 from allotment.io.logs import Log, LogOptions, read_log
 from allotment.plots import fit as plots
-from allotment.problem import Problem, greedy
-from allotment.reference.fill import fill
+from allotment.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +66,9 @@ class Fit(Pickled):
     objective: str = "total"
     # Whether a verdict ruled out splitting by the cut-offs.
     _doubts_model: bool = False
-    _transient = ("_log",)
+    # Keeps the curves that have been worked out. It is as large as the log, so `fit` drops it.
+    _sorted: _core.SortedLog | None = None
+    _transient = ("_log", "_sorted")
 
     def _stored(self) -> dict[str, Any]:
         return {"log": vars(self._log)}
@@ -95,8 +95,10 @@ class Fit(Pickled):
         Args:
             jobs: The names of the jobs, if not all are wanted.
         """
-        chosen = range(len(self.names)) if jobs is None else {*self._indices(jobs)}
-        return fit_curves(self._log, [job in chosen for job in range(len(self.names))])
+        chosen = range(len(self.names)) if jobs is None else sorted({*self._indices(jobs)})
+        rows = self._sorted or _core.SortedLog(self._log, chosen)
+        found = zip(chosen, rows.curves(chosen), strict=True)
+        return {self.names[job]: FittedCurve(**fields) for job, fields in found}
 
     def problem(
         self, budget: float | str | None = None, *, values: ByJob | None = None, **options: Any
@@ -158,22 +160,15 @@ class Fit(Pickled):
         return self._doubts_model or self._needs_curves
 
     def _best_split(self, budget: float, rows: _core.SortedLog) -> Floats:
-        if self._splits_curves:
-            terms = Problem(np.ones(len(self.names)), budget, **self._options())
-            split = rows.best_split(terms._engine)
-            return split if self._needs_curves else split + self._beyond_the_log(split, budget)
-        if self.load is not None:
+        if not self._splits_curves:
             return Problem(self.estimate, budget, load=self.load).optimal_allocation
-        return greedy(self.estimate, budget)
-
-    def _beyond_the_log(self, split: Floats, budget: float) -> Floats:
-        """A curve ends with the log, but a job that fits can use what is left, to its cut-off."""
-        if (left := budget - split.sum()) <= 0:
-            return np.zeros(len(split))
-        cutoffs = np.where(np.array(self.verdict) == "fits", self.estimate, 0)
-        lacking = np.maximum(cutoffs * (1 if self.load is None else self.load) - split, 0)
-        more: Floats = left * fill(cutoffs[None], lacking[None] / left)[0]
-        return more
+        terms = Problem(np.ones(len(self.names)), budget, **self._options())
+        split = rows.best_split(terms._engine)
+        if not self._needs_curves:
+            # A curve ends with the log, but a job that fits can use what is left, to its cut-off.
+            cutoffs = np.where(np.array(self.verdict) == "fits", self.estimate, 0)
+            _core.top_up(split, budget - split.sum(), cutoffs, self.load)
+        return split
 
     def plot_budget(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the worth of the curves' best split against the budget, or the worst rate if fair.
@@ -269,31 +264,32 @@ def fit(
         >>> fit(log | {"trials": [20, 9]}, budget=1024).estimate
         array([400.])
     """
-    return fit_rows(read_log(log, budget, **options), targets, objective)
+    return replace(fit_rows(read_log(log, budget, **options), targets, objective), _sorted=None)
 
 
 def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
-    """Fit a log that has been read."""
+    """Fit a log that has been read. The result works out each curve once, however often used."""
     aims = None
     if targets is not None or objective != "total":
-        jobs = dict.fromkeys(rows.names, 1.0)
-        aims = Problem(jobs, targets=targets, objective=objective).targets
-    by_job = _core.SortedLog(rows)
-    estimate, lower, upper, codes, outages = by_job.cutoffs()
-    judged = in_words(codes.tolist(), outages, rows)
+        aims = Problem(dict.fromkeys(rows.names, 1.0), targets=targets, objective=objective).targets
+    by_job = _core.SortedLog(rows, range(len(rows.names)))
+    found = by_job.cutoffs()
+    for outage in found.pop("outages"):
+        places = (" to ".join(map(rows.place, sorted({*ends}))) for ends in outage["stretches"])
+        found["reason"][outage["job"]] = (
+            f"it failed far too often at {' and '.join(places)}, as in an outage; "
+            f"its other rows give the cut-off {number(outage['cutoff'])}"
+        )
     result = Fit(
         names=tuple(rows.names),
-        estimate=estimate,
-        lower=lower,
-        upper=upper,
-        verdict=tuple(verdict for verdict, _ in judged),
-        reason=tuple(reason for _, reason in judged),
+        **found | {words: tuple(found[words]) for words in ("verdict", "reason")},
         budget=rows.budget,
         allocation=None,
         _log=rows,
         targets=aims,
         objective=objective,
-        _doubts_model=rows.budget is not None and any(own != "fits" for own, _ in judged),
+        _doubts_model=rows.budget is not None and {*found["verdict"]} != {"fits"},
+        _sorted=by_job,
     )
     if rows.budget is None:
         return result

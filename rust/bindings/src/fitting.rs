@@ -1,13 +1,14 @@
 //! Fitting cut-offs and curves to logs.
 
 use allotment_core::fitting::{self, LogColumns};
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::problem::Problem;
 use crate::signals::interruptible;
 
-type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
+type Array<'py> = Bound<'py, PyArray1<f64>>;
 
 /// The attributes of Python's `Log`.
 #[derive(FromPyObject)]
@@ -35,10 +36,33 @@ impl Columns<'_> {
     }
 }
 
-/// A job, the first and last row of each stretch, and its cut-off without them.
-type Outage = (usize, Vec<(usize, usize)>, f64);
-type Cutoffs<'py> = (Array<'py>, Array<'py>, Array<'py>, Array<'py, u8>, Vec<Outage>);
-type Curve<'py> = (Array<'py>, Array<'py>, Array<'py>, Array<'py>, Vec<(f64, f64)>);
+/// Attributes of Python's `Fit`, and the outages.
+#[derive(IntoPyObject)]
+struct Cutoffs<'py> {
+    estimate: Array<'py>,
+    lower: Array<'py>,
+    upper: Array<'py>,
+    verdict: Vec<&'static str>,
+    reason: Vec<&'static str>,
+    outages: Vec<Outage>,
+}
+
+#[derive(IntoPyObject)]
+struct Outage {
+    job: usize,
+    stretches: Vec<(usize, usize)>,
+    cutoff: f64,
+}
+
+/// The fields of Python's `FittedCurve`.
+#[derive(IntoPyObject)]
+struct Curve<'py> {
+    amounts: Array<'py>,
+    rates: Array<'py>,
+    lower: Array<'py>,
+    upper: Array<'py>,
+    untried: Vec<(f64, f64)>,
+}
 
 #[pyclass(frozen)]
 struct SortedLog {
@@ -49,12 +73,10 @@ struct SortedLog {
 #[pymethods]
 impl SortedLog {
     #[new]
-    #[pyo3(signature = (log, wanted=None))]
-    fn new(py: Python, log: Py<PyAny>, wanted: Option<Vec<bool>>) -> PyResult<Self> {
+    fn new(py: Python, log: Py<PyAny>, jobs: Vec<usize>) -> PyResult<Self> {
         let columns: Columns = log.extract(py)?;
         let columns = columns.log()?;
-        let wanted = wanted.unwrap_or_else(|| vec![true; columns.job_count]);
-        let sorted = interruptible(py, |stop| fitting::SortedLog::new(&columns, &wanted, stop))?;
+        let sorted = interruptible(py, |stop| fitting::SortedLog::new(&columns, jobs, stop))?;
         Ok(Self { log, sorted })
     }
 
@@ -63,38 +85,46 @@ impl SortedLog {
         let columns = columns.log()?;
         let fits = interruptible(py, |interrupt| self.sorted.cutoffs(&columns, interrupt))?;
         let outages = fits.iter().enumerate().filter_map(|(job, fit)| {
-            fit.outage.as_ref().map(|outage| (job, outage.stretches.clone(), outage.cutoff))
+            let fitting::Outage { stretches, cutoff } = fit.outage.clone()?;
+            Some(Outage { job, stretches, cutoff })
         });
-        Ok((
-            PyArray1::from_iter(py, fits.iter().map(|job| job.estimate)),
-            PyArray1::from_iter(py, fits.iter().map(|job| job.lower)),
-            PyArray1::from_iter(py, fits.iter().map(|job| job.upper)),
-            PyArray1::from_iter(py, fits.iter().map(|job| job.verdict as u8)),
-            outages.collect(),
-        ))
+        Ok(Cutoffs {
+            estimate: PyArray1::from_iter(py, fits.iter().map(|job| job.estimate)),
+            lower: PyArray1::from_iter(py, fits.iter().map(|job| job.lower)),
+            upper: PyArray1::from_iter(py, fits.iter().map(|job| job.upper)),
+            verdict: fits.iter().map(|job| job.verdict.word()).collect(),
+            reason: fits.iter().map(|job| job.verdict.reason()).collect(),
+            outages: outages.collect(),
+        })
     }
 
-    fn curves<'py>(&self, py: Python<'py>) -> PyResult<Vec<Curve<'py>>> {
-        let curves = interruptible(py, |interrupt| self.sorted.curves(interrupt))?;
+    fn curves<'py>(&self, py: Python<'py>, jobs: Vec<usize>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        let curves: Vec<_> = interruptible(py, |interrupt| {
+            jobs.iter().map(|&job| self.sorted.curve(job, interrupt)).collect()
+        })?;
         let converted = curves.into_iter().map(|curve| {
             py.check_signals()?;
             let [amounts, rates, lower, upper] =
-                [curve.amounts, curve.rates, curve.lower, curve.upper]
-                    .map(|values| PyArray1::from_vec(py, values));
-            Ok((amounts, rates, lower, upper, curve.untried))
+                [&curve.amounts, &curve.rates, &curve.lower, &curve.upper]
+                    .map(|values| PyArray1::from_slice(py, values));
+            Curve { amounts, rates, lower, upper, untried: curve.untried.clone() }.into_pyobject(py)
         });
         converted.collect()
     }
 
     fn best_split<'py>(&self, py: Python<'py>, terms: &Problem) -> PyResult<Array<'py>> {
-        let split = interruptible(py, |interrupt| {
-            let problem = terms.0.with_responses(self.sorted.responses(interrupt)?)?;
-            Ok(problem.best(0, interrupt)?.amounts.clone())
-        })?;
+        let split = interruptible(py, |interrupt| self.sorted.best_split(&terms.0, interrupt))?;
         Ok(PyArray1::from_vec(py, split))
     }
 }
 
+#[pyfunction]
+fn top_up(split: Array, left: f64, cutoffs: Vec<f64>, loads: Option<Vec<f64>>) -> PyResult<()> {
+    fitting::top_up(split.try_readwrite()?.as_slice_mut()?, left, &cutoffs, loads.as_deref());
+    Ok(())
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<SortedLog>()
+    module.add_class::<SortedLog>()?;
+    module.add_function(wrap_pyfunction!(top_up, module)?)
 }

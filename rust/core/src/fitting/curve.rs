@@ -8,7 +8,7 @@ use crate::{Interrupt, Result};
 const WIDE_GAP: f64 = 0.2;
 
 /// A job's success rate at some amounts, which ascend from 0 to the largest that was tried.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct FittedCurve {
     pub amounts: Vec<f64>,
     pub rates: Vec<f64>,

@@ -1,5 +1,7 @@
 //! From the rows of a log to each job's cut-off, interval and verdict, and to its curve.
 
+use std::sync::OnceLock;
+
 use super::curve::{self, FittedCurve, Resolution};
 use super::likelihood::Likelihood;
 use super::log::{ByJob, sort};
@@ -7,7 +9,9 @@ use super::needs::{Needs, Usage};
 use super::outage::{self, Outage};
 use super::verdict::{self, Verdict};
 use super::{Counts, LogColumns};
+use crate::engine::fill::Fill;
 use crate::model::Response;
+use crate::problem::Problem;
 use crate::{Interrupt, Result, ensure};
 
 #[derive(Clone, Debug)]
@@ -26,8 +30,9 @@ pub struct JobFit {
 pub struct SortedLog {
     /// They ascend.
     jobs: Vec<usize>,
-    job_count: usize,
     rows: Rows,
+    /// One for each job of the log, worked out when it is first asked for.
+    curves: Vec<OnceLock<FittedCurve>>,
 }
 
 enum Rows {
@@ -36,9 +41,11 @@ enum Rows {
 }
 
 impl SortedLog {
-    /// Takes the rows of the jobs that are `wanted`, which has a flag for each.
-    pub fn new(log: &LogColumns, wanted: &[bool], interrupt: &mut Interrupt) -> Result<Self> {
-        ensure!(wanted.len() == log.job_count, "say of each job whether it is wanted");
+    /// Takes the rows of some `jobs`, which ascend.
+    pub fn new(log: &LogColumns, jobs: Vec<usize>, interrupt: &mut Interrupt) -> Result<Self> {
+        ensure!(jobs.iter().all(|&job| job < log.job_count), "the log has no such job");
+        let mut wanted = vec![false; log.job_count];
+        jobs.iter().for_each(|&job| wanted[job] = true);
         let is_wanted = |job: usize| wanted[job];
         let rows = match log.used {
             None => {
@@ -46,8 +53,7 @@ impl SortedLog {
             }
             _ => Rows::Usage(log.sorted(is_wanted, (LogColumns::usage, Usage::end), interrupt)?),
         };
-        let jobs = (0..log.job_count).filter(|&job| wanted[job]).collect();
-        Ok(Self { jobs, job_count: log.job_count, rows })
+        Ok(Self { jobs, rows, curves: vec![OnceLock::new(); log.job_count] })
     }
 
     /// `log` is the one that was sorted. The search for outages needs its order.
@@ -75,21 +81,28 @@ impl SortedLog {
         Ok(fits)
     }
 
-    pub fn curves(&self, interrupt: &mut Interrupt) -> Result<Vec<FittedCurve>> {
-        self.jobs.iter().map(|&job| self.curve(job, interrupt)).collect()
+    /// It is worked out once.
+    pub fn curve(&self, job: usize, interrupt: &mut Interrupt) -> Result<&FittedCurve> {
+        ensure!(self.jobs.binary_search(&job).is_ok(), "the rows of job {job} were not taken");
+        if let Some(curve) = self.curves[job].get() {
+            return Ok(curve);
+        }
+        let curve = self.fit_curve(job, interrupt)?;
+        Ok(self.curves[job].get_or_init(|| curve))
     }
 
-    /// The curves without their bands.
-    pub fn responses(&self, interrupt: &mut Interrupt) -> Result<Vec<Response>> {
+    /// The best split of `terms`, with the jobs' curves in place of its cut-offs.
+    pub fn best_split(&self, terms: &Problem, interrupt: &mut Interrupt) -> Result<Vec<f64>> {
         let response = |&job: &usize| {
             let curve = self.curve(job, interrupt)?;
             Ok(Response::new(&curve.amounts, &curve.rates)?)
         };
-        self.jobs.iter().map(response).collect()
+        let responses = self.jobs.iter().map(response).collect::<Result<_>>()?;
+        Ok(terms.with_responses(responses)?.best(0, interrupt)?.amounts.clone())
     }
 
-    fn curve(&self, job: usize, interrupt: &mut Interrupt) -> Result<FittedCurve> {
-        let resolution = |rows: usize| Resolution::of(rows, self.job_count);
+    fn fit_curve(&self, job: usize, interrupt: &mut Interrupt) -> Result<FittedCurve> {
+        let resolution = |rows: usize| Resolution::of(rows, self.curves.len());
         let from_outcomes = |rows: &[Counts], interrupt: &mut Interrupt| {
             curve::estimate(rows, resolution(rows.len()), interrupt)
         };
@@ -102,6 +115,21 @@ impl SortedLog {
             None => from_outcomes(&outcomes(rows, interrupt)?, interrupt),
         }
     }
+}
+
+/// Shares out what is `left` after a `split` of curves, which end with the log. Each job gets up to
+/// its cut-off under its load, the lowest cut-off first.
+pub fn top_up(split: &mut [f64], left: f64, cutoffs: &[f64], loads: Option<&[f64]>) {
+    if left <= 0.0 {
+        return;
+    }
+    let mut fill = Fill::new(split.len());
+    for (job, (amount, &cutoff)) in split.iter().zip(cutoffs).enumerate() {
+        let lacking = (cutoff * loads.map_or(1.0, |loads| loads[job]) - amount).max(0.0);
+        (fill.ranks[job], fill.wants[job]) = (cutoff, lacking / left);
+    }
+    fill.run_lanes(0.0, false, None);
+    split.iter_mut().zip(fill.amounts).for_each(|(amount, share)| *amount += left * share);
 }
 
 fn amount(row: &Counts) -> f64 {

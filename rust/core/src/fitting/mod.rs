@@ -12,7 +12,7 @@ mod outage;
 mod verdict;
 
 pub use curve::FittedCurve;
-pub use jobs::{JobFit, SortedLog};
+pub use jobs::{JobFit, SortedLog, top_up};
 pub use log::LogColumns;
 pub use outage::Outage;
 pub use verdict::Verdict;

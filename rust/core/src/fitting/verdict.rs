@@ -20,25 +20,48 @@ const SCATTER_LEVEL: f64 = 0.001;
 const BAND_COUNTS: [usize; 4] = [2, 4, 8, MAX_BANDS];
 const MAX_BANDS: usize = 32;
 
-/// The numbers are the codes that Python receives.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
-    Fits = 0,
-    NeverFunded = 1,
-    NeverFailed = 2,
-    NeverSucceeded = 3,
+    Fits,
+    NeverFunded,
+    NeverFailed,
+    NeverSucceeded,
     /// The log could not tell the model from a rate that ignores the amount.
-    TooLittleData = 4,
-    LevelsOff = 5,
-    RisesLate = 6,
-    OtherShape = 7,
-    Scattered = 8,
-    SucceedsUnfunded = 9,
+    TooLittleData,
+    LevelsOff,
+    RisesLate,
+    OtherShape,
+    Scattered,
+    SucceedsUnfunded,
 }
 
 impl Verdict {
     pub(super) fn rejects(self) -> bool {
-        self as u8 >= Self::LevelsOff as u8
+        use Verdict::*;
+        matches!(self, LevelsOff | RisesLate | OtherShape | Scattered | SucceedsUnfunded)
+    }
+
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Fits => "fits",
+            _ if self.rejects() => "does not fit",
+            _ => "cannot tell",
+        }
+    }
+
+    pub fn reason(self) -> &'static str {
+        match self {
+            Self::Fits => "success rises as the model predicts",
+            Self::NeverFunded => "it had no trial with an amount above 0",
+            Self::NeverFailed => "it never failed, so the cut-off has only an upper bound",
+            Self::NeverSucceeded => "it never succeeded, so the cut-off has only a lower bound",
+            Self::TooLittleData => "too few rows, or amounts too alike, to test the shape",
+            Self::LevelsOff => "success levels off, or fails where it should not",
+            Self::RisesLate => "success rises late and steeply",
+            Self::OtherShape => "success follows another shape",
+            Self::Scattered => "rows vary more than independent trials would",
+            Self::SucceedsUnfunded => "it succeeded with an amount of 0",
+        }
     }
 }
 
