@@ -28,9 +28,11 @@ impl Schedule {
     /// Takes an array of some `shape`: one number, one a tenant, or rows of one a tenant.
     pub fn with_requests(self, shape: &[usize], counts: &[f64]) -> Result<Self> {
         let tenants = self.tenants;
+        let sizes: Vec<_> = shape.iter().map(usize::to_string).collect();
+        let sizes = sizes.join(", ") + if shape.len() == 1 { "," } else { "" };
         ensure!(
             shape.len() <= 2 && shape.last().is_none_or(|&n| n == tenants) && !counts.is_empty(),
-            "requests has the shape {shape:?}: give one number, {tenants} of them (one a tenant), \
+            "requests has the shape ({sizes}): give one number, {tenants} of them (one a tenant), \
              or rows of {tenants}"
         );
         ensure!(
