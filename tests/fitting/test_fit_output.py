@@ -3,6 +3,7 @@
 import csv
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import allotment as al
+from allotment import _core
 from allotment.cli import main
 from allotment.io.job_files import read_jobs
 
@@ -76,6 +78,15 @@ def test_running_totals_and_a_budget_with_a_unit(tmp_path, capsys):
 def test_the_saved_curves_are_a_job_file(tmp_path):
     main(["fit", EXAMPLE, "--curves", str(tmp_path / "curves.csv")])
     assert al.Problem.read(tmp_path / "curves.csv", 1024) == al.fit(EXAMPLE, 1024).problem()
+
+
+def test_the_command_takes_all_its_curves_from_one_sorted_log(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_core, "SortedLog", sorts := Mock(wraps=_core.SortedLog))
+    flags = "--budget 1024 --targets 0,5 --targets web=90% --curves curves.csv --plot fit.svg"
+    main(["fit", EXAMPLE, *flags.split()])
+    assert sorts.call_count == 1
+    assert capsys.readouterr().out == f"{al.fit(EXAMPLE, 1024, targets=[0.9, 0.5, 0.5, 0.5])}\n"
 
 
 def test_the_example_has_one_recommendation_which_is_that_of_the_curves(capsys):

@@ -8,25 +8,22 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allotment import _core
+from allotment import _core, plots
 from allotment._core import MAX_CAPACITY, MAX_REPLAY_STEPS, MAX_TENANTS
 from allotment._util.checks import Floats, floats, seed_or_draw, whole
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.jobs import named_jobs
 from allotment._util.pickling import Pickled
-from allotment._util.text import abridged, html_table, table
+from allotment._util.table import Table
 from allotment.io import files, frames
 from allotment.io.traces import Source, read_trace
-from allotment.plots.replay import plot_split
+from allotment.plots import Axes
 from allotment.policies import Oracle, Policy, resolve, to_json
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Counts = NDArray[np.int64]
 
@@ -78,38 +75,52 @@ class Replay(Pickled):
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the split over time. `style` takes matplotlib's keywords, such as `colors`."""
+        ax, table = plots.axes_or_new(ax), np.vstack([self.amounts[:1], self.amounts])
+        shown = np.sort(plots.stacked(np.argsort(-self.amounts.sum(axis=0), kind="stable")))
+        names = [plots.label(self.names[tenant], 24) for tenant in shown]
+        layers, names = plots.layers(table, shown, names, "others")
+        look = plots.styled(style, lw=0, step="pre", labels=names)
+        if "color" in look:
+            # Layers of one colour need lines between them.
+            look = {"colors": [look.pop("color")], "edgecolor": "white"} | look
+            look["linewidth"] = look["linewidth"] or 1
+        if "label" in look:
+            own = look.pop("label")
+            look["labels"] = [f"{own}: {name}" for name in look["labels"]]
+        ax.stackplot(np.append(0, self.steps), layers, **look)
         title = (
             f"Hit ratio: {self.policy.name} {self.hit_ratio:.3f},\n"
             f"equal {self.equal_hit_ratio:.3f}, best fixed {self.best_fixed_hit_ratio:.3f}"
         )
-        return plot_split(self.names, self.steps, self.amounts, self.capacity, title, ax, style)
+        plots.set_defaults(ax, title=title, xlabel="step", xlim=(0, self.steps[-1]))
+        plots.set_defaults(ax, ylabel="entries", ylim=(0, self.capacity))
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True, frameon=False)
+        return ax
 
     def __repr__(self) -> str:
-        return "\n\n".join([self._caption(), *(table(*own) for own in self._tables())])
+        return "{}\n\n{}\n\n{}".format(*self._tables(len(self.names)))
 
     def _repr_html_(self) -> str:
-        splits, (headings, tenants) = self._tables()
-        return html_table(*splits, caption=self._caption()) + html_table(
-            headings, abridged(tenants)
-        )
+        caption, splits, tenants = self._tables(20)
+        return splits.html(caption) + tenants.html()
 
-    def _caption(self) -> str:
-        return f"{self.capacity:,} entries, {self.steps[-1]:,} steps, seed {self.seed}"
-
-    def _tables(self) -> list[tuple[list[str], Iterable[Sequence[str]]]]:
-        splits = [
-            (self.policy.name, f"{self.hit_ratio:.4f}"),
-            ("equal split", f"{self.equal_hit_ratio:.4f}"),
-            ("best fixed split", f"{self.best_fixed_hit_ratio:.4f}"),
-        ]
-        columns = (self.requests, self.hits, self.amounts[-1], self.best_fixed_split)
-        formats = self.formats or ["unknown"] * len(self.names)
-        tenants = (
-            [name, format, *(f"{count:,.0f}" for count in counts)]
-            for name, format, *counts in zip(self.names, formats, *columns, strict=True)
-        )
-        headings = ["tenant", "format", "requests", "hits", "final entries", "best fixed"]
-        return [(["", "hit ratio"], splits), (headings, tenants)]
+    def _tables(self, most: int) -> tuple[str, Table, Table]:
+        """A caption, the splits and the first tenants."""
+        ratios = self.hit_ratio, self.equal_hit_ratio, self.best_fixed_hit_ratio
+        splits = {
+            "": [self.policy.name, "equal split", "best fixed split"],
+            "hit ratio": [f"{ratio:.4f}" for ratio in ratios],
+        }
+        tenants = {
+            "tenant": self.names,
+            "format": self.formats or ["unknown"] * len(self.names),
+            "requests": self.requests,
+            "hits": self.hits,
+            "final entries": self.amounts[-1].round(),
+            "best fixed": self.best_fixed_split,
+        }
+        caption = f"{self.capacity:,} entries, {self.steps[-1]:,} steps, seed {self.seed}"
+        return caption, Table(splits), Table(tenants, most)
 
 
 def replay(
@@ -176,12 +187,10 @@ def replay(
     return Replay(names, policy, capacity, seed, formats=formats, **arrays)
 
 
-def _name(
-    traces: Mapping[str, Source] | Iterable[Source] | str | os.PathLike[str],
-) -> tuple[tuple[str, ...], list[Source]]:
+def _name(traces: Any) -> tuple[tuple[str, ...], list[Source]]:
     is_frame = not isinstance(traces, Mapping) and frames.headings(traces)
     if is_frame or files.is_file(traces):
-        traces = [cast(Source, traces)]
+        traces = [traces]
     if isinstance(traces, set | frozenset) or not isinstance(traces, Iterable):
         raise InputTypeError(f"give the traces in a list or a dict, not {traces!r:.60}")
     sources = list(traces.values() if isinstance(traces, Mapping) else traces)

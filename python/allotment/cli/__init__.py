@@ -17,17 +17,13 @@ from allotment.cli.run import run
 from allotment.cli.simulate import simulate
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[simulate, reproduce, fit, replay, run],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
 @click.version_option(package_name="allotment")
 def cli() -> None:
     """Learn how to split a budget among recurring jobs."""
-
-
-cli.add_command(simulate)
-cli.add_command(reproduce)
-cli.add_command(fit)
-cli.add_command(replay)
-cli.add_command(run)
 
 
 def _refuse(message: str) -> NoReturn:

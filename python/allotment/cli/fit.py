@@ -10,15 +10,13 @@ import click
 from allotment._core import read_rate
 from allotment._util.errors import InputError
 from allotment._util.text import spreadsheet_text
-from allotment.cli.output import json_option, plot_option, print_json, save_plot
+from allotment.cli.output import FILE, by_job, json_option, plot_option, print_json, save_plot
 from allotment.fitting import fit as fitting
 from allotment.io.logs import read_log
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
-
 
 @click.command()
-@click.argument("log", type=_FILE)
+@click.argument("log", type=FILE)
 @click.option("--budget", metavar="AMOUNT", help="Recommend a split of this, as in 1024 or 2Gi.")
 @click.option(
     "--cumulative/--no-cumulative", default=None, help="Whether the counts are running totals."
@@ -47,17 +45,14 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     "--objective",
     type=click.Choice(["total", "fair"]),
     default="total",
-    show_default=True,
     help="Whether the split raises the total, or the lowest rate / target first.",
 )
-@click.option("--csv", "csv_path", type=_FILE, help="Save the results, as a job file of cut-offs.")
-@click.option("--curves", type=_FILE, help="Save a rising curve for each job, as a job file.")
+@click.option("--csv", "csv_path", type=FILE, help="Save the results, as a job file of cut-offs.")
+@click.option("--curves", type=FILE, help="Save a rising curve for each job, as a job file.")
 @plot_option
 @json_option
 def fit(
     log: Path,
-    budget: str | None,
-    cumulative: bool | None,
     success_values: tuple[str, ...],
     targets: tuple[str, ...],
     objective: str,
@@ -65,7 +60,7 @@ def fit(
     curves: Path | None,
     plot: Path | None,
     as_json: bool,
-    **columns: str | None,
+    **options: Any,
 ) -> None:
     """Estimate each job's cut-off, or its curve, from a log.
 
@@ -77,9 +72,9 @@ def fit(
             raise InputError(f"saving to {path} would overwrite the log: choose another file")
     if csv_path and curves and csv_path.resolve() == curves.resolve():
         raise InputError("--csv and --curves name one file: give each its own")
-    named = success_values or None
-    rows = read_log(log, budget=budget, cumulative=cumulative, success_values=named, **columns)
-    result = fitting.fit_rows(rows, _targets(targets, rows.names), objective)
+    rows = read_log(log, success_values=success_values or None, **options)
+    aims = by_job("--targets", targets, rows.names, lambda rate: [read_rate(rate, "target")])
+    result = fitting.fit_rows(rows, aims or None, objective)
     attributes = ("names", "estimate", "lower", "upper", "allocation", "verdict", "reason")
     found = {attribute: getattr(result, attribute) for attribute in attributes}
     if result.load is not None:
@@ -101,15 +96,8 @@ def fit(
         print_json({"budget": result.budget, "unit": result.unit, **found})
         return
     click.echo(fitting.summary(result, len(result.names)))
-    if budget is None:
+    if result.budget is None:
         click.echo("\nGive --budget for a recommended split.")
-
-
-def _targets(given: Iterable[str], names: Iterable[str]) -> dict[str, float] | None:
-    """A rate without a name is for all the jobs that are not named."""
-    parts = [text.rpartition("=") for text in given]
-    rates = {name: read_rate(rate, "target") for name, _, rate in parts}
-    return (dict.fromkeys(names, rates.pop("")) if "" in rates else {}) | rates or None
 
 
 def _save(path: Path, header: list[str], rows: Iterable[tuple[Any, ...]]) -> None:

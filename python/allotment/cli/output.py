@@ -1,24 +1,19 @@
 """Options and output that the subcommands share."""
 
-from __future__ import annotations
-
 import contextlib
+import itertools
 import json
-import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
-import numpy as np
 
 from allotment._util.extras import require
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+FILE = click.Path(dir_okay=False, path_type=Path)
 
 
 def _check_plot_path(_context: click.Context, _option: click.Parameter, path: Path | None) -> Any:
@@ -36,10 +31,31 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, 
 threads_option = click.option("--threads", type=int, help="The default is all cores.")
 plot_option = click.option(
     "--plot",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=FILE,
     callback=_check_plot_path,
     help="Save a plot to this .png, .svg or .pdf file.",
 )
+
+
+def by_job(
+    flag: str, given: Iterable[str], names: Sequence[str], read: Callable[[str], list[float]]
+) -> dict[str, float]:
+    """Each use of a flag is NAME=NUMBER, one number for all other jobs, or a list in job order."""
+    unnamed, named = {}, {}
+    for word in given:
+        name, _, numbers = word.rpartition("=")
+        try:
+            listed = read(numbers)
+        except ValueError as error:
+            raise click.BadParameter(f"{word!r}: {error}", param_hint=flag) from None
+        if len(listed) not in ((1,) if name else (1, len(names))):
+            fix = f"give one, NAME=NUMBER, or one for each of the {len(names):,} jobs"
+            raise click.BadParameter(f"{word!r} has {len(listed)} numbers: {fix}", param_hint=flag)
+        if name:
+            named[name] = listed[0]
+        else:
+            unnamed = dict(zip(names, itertools.cycle(listed), strict=False))
+    return unnamed | named
 
 
 @contextlib.contextmanager
@@ -57,21 +73,12 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
         yield show
 
 
-def save_plot(drawn: Axes | Figure, path: Path) -> None:
-    figure: Any = drawn.figure
-    figure.savefig(path, dpi=150)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def save_plot(drawn: Any, path: Path) -> None:
+    """Save a figure, or that of some axes."""
+    drawn.figure.savefig(path, dpi=150)
 
 
 def print_json(value: Any) -> None:
     """Print strict JSON, in which an infinite or undefined number is null."""
-    click.echo(json.dumps(_plain(value), indent=2, allow_nan=False))
+    lax = json.dumps(value, default=lambda array: array.tolist())
+    click.echo(json.dumps(json.loads(lax, parse_constant=lambda _: None), indent=2))

@@ -10,6 +10,8 @@ from allotment.cache import replay as replaying
 from allotment.cli.output import json_option, plot_option, print_json, save_plot
 from allotment.policies import POLICIES
 
+_POLICIES = [name for name in POLICIES if name != "oracle"]
+
 
 def _counts(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
     if text is None:
@@ -28,12 +30,7 @@ def _choice(text: str | None) -> str | int | None:
 @click.command()
 @click.argument("traces", metavar="TRACE...", nargs=-1, required=True, type=click.Path())
 @click.option("--capacity", type=int, required=True, help="The entries that the tenants share.")
-@click.option(
-    "--policy",
-    type=click.Choice([name for name in POLICIES if name != "oracle"]),
-    default="curves",
-    show_default=True,
-)
+@click.option("--policy", type=click.Choice(_POLICIES), default="curves")
 @click.option(
     "--requests",
     metavar="N[,N...]",

@@ -20,9 +20,7 @@ from allotment.simulation import experiments
     required=True,
     help="The folder for panels.csv and panels.png.",
 )
-@click.option(
-    "--runs", type=click.IntRange(2), default=300, show_default=True, help="Runs a point."
-)
+@click.option("--runs", type=click.IntRange(2), default=300, help="Runs a point.")
 @click.option("--seed", type=int, help="Drawn and reported if not given.")
 @threads_option
 @json_option
@@ -35,12 +33,12 @@ def reproduce(out: Path, runs: int, seed: int | None, threads: int | None, as_js
         points = experiments.reproduce(runs, seed, threads, progress)
     numbers, picture = out / "panels.csv", out / "panels.png"
     with numbers.open("w", newline="") as file:
-        csv.writer(file).writerows([experiments.Point._fields, *points])
-    records = [point._asdict() for point in points]
-    save_plot(panels(records), picture)
+        csv.writer(file).writerows([points[0], *(point.values() for point in points)])
+    save_plot(panels(points), picture)
     if as_json:
-        print_json({"csv": str(numbers), "plot": str(picture), "points": records})
+        print_json({"csv": str(numbers), "plot": str(picture), "points": points})
         return
     header = ["panel", "policy", "cut-off 1", "cut-off 2", "horizon", "regret", "standard error"]
-    click.echo(text.table(header, [(*p[:5], p.regret, p.standard_error) for p in points]))
+    rows = ([cell for key, cell in p.items() if key not in ("runs", "seed")] for p in points)
+    click.echo(text.table(header, rows))
     click.echo(f"\nruns {runs:,}, seed {seed}; wrote {numbers} and {picture}")

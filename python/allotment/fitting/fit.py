@@ -15,19 +15,19 @@ from allotment._util.errors import InputError
 from allotment._util.labels import ByJob
 from allotment._util.least_budget import LeastBudget
 from allotment._util.pickling import Pickled
-from allotment._util.text import html_table, number, printable, table
+from allotment._util.table import Table
+from allotment._util.text import number, printable
 from allotment.fitting.curves import FittedCurve, as_problem, doubt, least_budget, span
 from allotment.io.logs import Log, LogOptions, read_log
-from allotment.plots import fit as plots
+from allotment.plots import Axes, Figure
+from allotment.plots.fit import panels
 from allotment.problem import Problem
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
     from typing_extensions import Unpack
 
 _REPR_JOBS = 50
-_DEFAULT_PANELS = 12
+_DEFAULT_PANELS, _MAX_PANELS = 12, 100
 _WORTH_NOTING = 0.001  # of the budget
 
 
@@ -192,26 +192,9 @@ class Fit(Pickled):
         rejected = np.array(self.verdict) == "does not fit"
         default = sorted(np.argsort(~rejected, kind="stable")[:_DEFAULT_PANELS].tolist())
         chosen = default if jobs is None else self._indices(jobs)
-        if not 1 <= len(chosen) <= plots.MAX_PANELS:
-            raise InputError(f"jobs must name 1 to {plots.MAX_PANELS} jobs, not {len(chosen):,}")
-        curves, log, means = self.curves([self.names[job] for job in chosen]), self._log, self.load
-        loads = np.ones(len(log.jobs)) if log.loads is None else log.loads
-
-        def panel(job: int) -> plots.Panel:
-            name, rows = self.names[job], (log.jobs == job) & (log.trials > 0) & (loads > 0)
-            observed = log.amounts[rows] / loads[rows], log.successes[rows], log.trials[rows]
-            return plots.Panel(
-                name,
-                self.verdict[job],
-                observed if log.used is None else None,
-                (self.estimate[job], self.lower[job], self.upper[job]),
-                curves[name][:4] if rejected[job] or self._splits_curves else None,
-                curves[name].untried,
-                None if means is None else means[job],
-                None if self.targets is None else self.targets[job] or None,
-            )
-
-        return plots.panels(list(map(panel, chosen)), len(self.names), self.unit, style)
+        if not 1 <= len(chosen) <= _MAX_PANELS:
+            raise InputError(f"jobs must name 1 to {_MAX_PANELS} jobs, not {len(chosen):,}")
+        return panels(self, chosen, style)
 
     def _indices(self, jobs: Sequence[str]) -> list[int]:
         index = {name: job for job, name in enumerate(self.names)}
@@ -225,7 +208,7 @@ class Fit(Pickled):
 
     def _repr_html_(self) -> str:
         notes = " ".join(_footnotes(self, _REPR_JOBS) + _notes(self, _REPR_JOBS))
-        return html_table(*_table(self, _REPR_JOBS), caption=notes)
+        return _table(self, _REPR_JOBS).html(notes)
 
 
 def fit(
@@ -280,9 +263,9 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
             f"it failed far too often at {' and '.join(places)}, as in an outage; "
             f"its other rows give the cut-off {number(outage['cutoff'])}"
         )
+    found |= {words: tuple(found[words]) for words in ("verdict", "reason")}
     result = Fit(
         names=tuple(rows.names),
-        **found | {words: tuple(found[words]) for words in ("verdict", "reason")},
         budget=rows.budget,
         allocation=None,
         _log=rows,
@@ -290,6 +273,7 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
         objective=objective,
         _doubts_model=rows.budget is not None and {*found["verdict"]} != {"fits"},
         _sorted=by_job,
+        **found,
     )
     if rows.budget is None:
         return result
@@ -299,11 +283,11 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
 def summary(result: Fit, most: int) -> str:
     """A table of the first `most` jobs, with notes on those that need care."""
     notes = _notes(result, most)
-    lines = [table(*_table(result, most)), *_footnotes(result, most)]
+    lines = [str(_table(result, most)), *_footnotes(result, most)]
     return "\n".join(lines + (["", *notes] if notes else []))
 
 
-def _table(result: Fit, most: int) -> tuple[list[str], list[Sequence[str | float]]]:
+def _table(result: Fit, most: int) -> Table:
     targets = result.targets
     columns: dict[str, Any] = {
         "job": result.names,
@@ -315,8 +299,7 @@ def _table(result: Fit, most: int) -> tuple[list[str], list[Sequence[str | float
         "recommended": result.allocation,
         "verdict": result.verdict,
     }
-    shown = {heading: cells[:most] for heading, cells in columns.items() if cells is not None}
-    return list(shown), list(zip(*shown.values(), strict=True))
+    return Table({name: cells[:most] for name, cells in columns.items() if cells is not None})
 
 
 def _footnotes(result: Fit, most: int) -> list[str]:

@@ -1,12 +1,10 @@
 """What `Allocator.explain` gives."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from allotment._util import text
 from allotment._util.pickling import Pickled
+from allotment._util.table import Table
+from allotment._util.text import number
 
 _MOST_ROWS = 100
 
@@ -63,9 +61,9 @@ class Explanation(list[JobExplanation], Pickled):
             for job in self
         ]
 
-    def _table(self) -> tuple[list[str], list[Sequence[str | float]], str]:
-        """The header, the rows and a remark. A column that no job has is left out."""
-        columns: dict[str, list[Any]] = {
+    def _table(self) -> tuple[Table, str]:
+        """The jobs, and a remark."""
+        columns = {
             "job": [job.job for job in self],
             "load": [job.load for job in self],
             "amount": [job.amount for job in self],
@@ -77,21 +75,15 @@ class Explanation(list[JobExplanation], Pickled):
             "gain of 1% more": [job.gain for job in self],
             "state": ["down" if j.down else "exploring" if j.exploring else "steady" for j in self],
         }
-        shown = {
-            heading: ["" if cell is None else cell for cell in cells]
-            for heading, cells in columns.items()
-            if not self or any(cell is not None for cell in cells)
-        }
-        rows = text.abridged(zip(*shown.values(), strict=True), _MOST_ROWS)
-        says_unspent = self.unspent > 0 or "target" in shown
-        return list(shown), rows, f"unspent: {text.number(self.unspent)}" * says_unspent
+        table = Table(columns, _MOST_ROWS)
+        says_unspent = self.unspent > 0 or "target" in table.header
+        return table, f"unspent: {number(self.unspent)}" * says_unspent
 
     def __repr__(self) -> str:
-        header, rows, remark = self._table()
-        return f"{text.table(header, rows)}\n{remark}".rstrip()
+        return "{}\n{}".format(*self._table()).rstrip()
 
     def _repr_html_(self) -> str:
-        return text.html_table(*self._table())
+        return Table.html(*self._table())
 
 
 def explanation_of(engine: Any) -> Explanation:

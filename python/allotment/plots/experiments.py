@@ -1,16 +1,11 @@
 """The four panels of the 2014 paper."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from allotment.plots import new_figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from allotment.plots import Figure, new_figure
 
 _PANELS = {
     "gap": ("ν₁ = 2, n = 10⁴", "cutoff2"),

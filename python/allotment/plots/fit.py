@@ -1,85 +1,73 @@
 """Observed against fitted success."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
 from allotment._util.checks import Floats
 from allotment._util.text import number
-from allotment.plots import label, new_figure, styled
+from allotment.plots import Axes, Figure, Style, grid, label, styled
 
-if TYPE_CHECKING:
-    from matplotlib.artist import Artist
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-MAX_PANELS = 100
 MAX_POINTS = 16
 
 
-class Panel(NamedTuple):
-    name: str
-    verdict: str
-    observed: tuple[Floats, Floats, Floats] | None  # amounts, successes, trials
-    cutoffs: tuple[float, float, float]  # estimate, lower, upper
-    curve: tuple[Floats, Floats, Floats, Floats] | None  # amounts, rates, lower, upper
-    untried: list[tuple[float, float]]
-    load: float | None
-    target: float | None
-
-
-def panels(jobs: list[Panel], among: int, unit: str, style: Mapping[str, Any]) -> Figure:
-    columns = math.ceil(math.sqrt(len(jobs))) if len(jobs) > 3 else len(jobs)
-    rows = math.ceil(len(jobs) / columns)
-    figure = new_figure(max(3.8 * columns, 5.5), 2.9 * rows + 0.8)
-    legend: dict[str, Artist] = {}
-    for place, job in enumerate(jobs):
-        ax = figure.add_subplot(rows, columns, place + 1)
-        _draw(ax, job, style)
-        amount = "amount" if job.load is None else "amount / load"
-        ax.set_xlabel(label(f"{amount}, {unit}" if unit else amount))
-        ax.set_ylabel("" if place % columns else "success rate")
+def panels(fit: Any, jobs: list[int], style: Style) -> Figure:
+    """A panel for each of some jobs of a `Fit`."""
+    curves, axes = fit.curves([fit.names[job] for job in jobs]), grid(len(jobs), margin=0.8)
+    amount = "amount" if fit.load is None else "amount / load"
+    legend: dict[str, Any] = {}
+    for ax, job in zip(axes, jobs, strict=True):
+        _draw(ax, fit, job, curves[fit.names[job]], style)
+        ax.set_xlabel(label(f"{amount}, {fit.unit}" if fit.unit else amount))
+        ax.set_ylabel("success rate" if cast(Any, ax.get_subplotspec()).is_first_col() else "")
         legend |= {text: drawn for drawn, text in zip(*ax.get_legend_handles_labels(), strict=True)}
+    figure = cast(Figure, axes[0].figure)
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=3)
-    if len(jobs) < among:
-        figure.suptitle(f"{len(jobs)} of {among:,} jobs")
+    if len(jobs) < len(fit.names):
+        figure.suptitle(f"{len(jobs)} of {len(fit.names):,} jobs")
     return figure
 
 
-def _draw(ax: Axes, job: Panel, style: Mapping[str, Any]) -> None:
-    shown = job.observed or job.curve or [np.zeros(0)]
-    largest, estimate = shown[0].max(initial=0) or 1.0, job.cutoffs[0]
+def _draw(ax: Axes, fit: Any, job: int, curve: Any, style: Style) -> None:
+    estimate, verdict = fit.estimate[job], fit.verdict[job]
+    shows_curve = verdict == "does not fit" or fit._splits_curves
+    observed = _observed(fit._log, job) if fit._log.used is None else None
+    largest = (observed or curve)[0].max(initial=0) or 1.0
     end = 1.08 * (max(largest, estimate) if estimate <= 2 * largest else largest)
-    grid = np.unique(np.clip([*np.linspace(0, end, 100), *job.cutoffs], 0, end))
-    line, above, below = (np.minimum(grid, c) / c if c else grid * 0 + 1 for c in job.cutoffs)
-    model = styled(style, color="C0") if job.curve is None else {"color": "C0", "ls": ":"}
-    (drawn,) = ax.plot(grid, line, **{"label": "cut-off model"} | model)
-    if job.observed is not None:
-        amounts, rates, trials = _pool(*job.observed, [high for _, high in job.untried])
+    cutoffs = estimate, fit.lower[job], fit.upper[job]
+    along = np.unique(np.clip([*np.linspace(0, end, 100), *cutoffs], 0, end))
+    line, above, below = (np.minimum(along, c) / c if c else along * 0 + 1 for c in cutoffs)
+    model = {"color": "C0", "ls": ":"} if shows_curve else styled(style, color="C0")
+    (drawn,) = ax.plot(along, line, **{"label": "cut-off model"} | model)
+    if observed is not None:
+        amounts, rates, trials = _pool(*observed, [high for _, high in curve.untried])
         errors = np.abs(np.array(_wilson(rates, trials)) - rates)
         ax.errorbar(amounts, rates, errors, fmt="o", color="0.15", ms=3.5, lw=0.8, label="observed")
-    if job.curve is None:
-        color = drawn.get_color()
-        ax.fill_between(grid, below, above, color=color, alpha=0.25, lw=0, label="95% interval")
-    else:
-        amounts, rates, lower, upper = job.curve
+    band, meaning = (along, below, above), "95% interval"
+    if shows_curve:
+        amounts, rates, lower, upper, _ = curve
         (drawn,) = ax.plot(amounts, rates, **styled(style, color="C1", label="rising curve"))
         # Between two points, only the lower end at the first and the upper at the second hold.
         band = np.repeat([*amounts, end], 2)[1:-1], lower.repeat(2), np.repeat([*upper[1:], 1], 2)
-        ax.fill_between(*band, color=drawn.get_color(), alpha=0.25, lw=0, label="95% band")
-    if job.target is not None:
-        ax.axhline(job.target, color="0.4", ls="--", lw=0.8, label="target")
-    for low, high in job.untried:
+        meaning = "95% band"
+    ax.fill_between(*band, color=drawn.get_color(), alpha=0.25, lw=0, label=meaning)
+    if fit.targets is not None and fit.targets[job]:
+        ax.axhline(fit.targets[job], color="0.4", ls="--", lw=0.8, label="target")
+    for low, high in curve.untried:
         ax.axvspan(low, min(high, end), fc="none", ec="0.8", hatch="//", lw=0, label="no data")
     ax.set(xlim=(-0.02 * end, end), ylim=(-0.04, 1.04))
-    load = "" if job.load is None else f", mean load {number(job.load)}"
-    title = f"{label(job.name, 36 - len(load))}{load}\ncut-off {number(estimate)}, {job.verdict}"
-    color = "firebrick" if job.verdict == "does not fit" else "black"
+    load = "" if fit.load is None else f", mean load {number(fit.load[job])}"
+    title = f"{label(fit.names[job], 36 - len(load))}{load}\ncut-off {number(estimate)}, {verdict}"
+    color = "firebrick" if verdict == "does not fit" else "black"
     ax.set_title(title, fontsize="medium", color=color)
+
+
+def _observed(log: Any, job: int) -> tuple[Floats, Floats, Floats]:
+    """The amounts for each unit of load, the successes and the trials in a job's rows."""
+    loads = np.ones(len(log.jobs)) if log.loads is None else log.loads
+    rows = (log.jobs == job) & (log.trials > 0) & (loads > 0)
+    return log.amounts[rows] / loads[rows], log.successes[rows], log.trials[rows]
 
 
 def _pool(

@@ -1,9 +1,6 @@
 """The responses of a problem's jobs with the best split, and what other budgets would achieve."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,21 +8,18 @@ from numpy.typing import ArrayLike
 from allotment._util.checks import Floats, floats
 from allotment._util.errors import InputError
 from allotment._util.text import number
-from allotment.plots import axes_or_new, label, set_defaults, styled
+from allotment.plots import COLOURS, Axes, Style, axes_or_new, label, set_defaults, styled
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# More would not show, or would keep the user waiting: each budget is solved for each row of loads.
-_MOST_JOBS, _BUDGETS, _MOST_ROWS = 10, 60, 200
+# More would keep the user waiting: each budget is solved for each row of loads.
+_BUDGETS, _MOST_ROWS = 60, 200
 
 
-def responses(problem: Any, ax: Axes | None, style: Mapping[str, Any]) -> Axes:
+def responses(problem: Any, ax: Axes | None, style: Style) -> Axes:
     """Each job of a `Problem` under its mean load, in a band for the middle 80% of its loads."""
     loaded, targets = problem.load is not None, problem.targets
     loads = np.atleast_2d(problem.load if loaded else np.ones(len(problem)))
     best = (problem._with(load=loads.mean(axis=0)) if loaded else problem).optimal_allocation
-    jobs = np.sort(np.argsort(-best, kind="stable")[:_MOST_JOBS]).tolist()
+    jobs = np.sort(np.argsort(-best, kind="stable")[:COLOURS]).tolist()
     right = min(problem.budget, 4 * best.max()) or problem.budget
     ax = axes_or_new(ax)
     for job in jobs:
@@ -57,9 +51,7 @@ def responses(problem: Any, ax: Axes | None, style: Mapping[str, Any]) -> Axes:
     return ax
 
 
-def by_budget(
-    problem: Any, ax: Axes | None, budgets: ArrayLike | None, style: Mapping[str, Any]
-) -> Axes:
+def by_budget(problem: Any, ax: Axes | None, budgets: ArrayLike | None, style: Style) -> Axes:
     """The `optimal_reward` that a `Problem` would have with each budget."""
     enough = np.inf if problem.targets is None else problem.least_budget()
     if budgets is None:

@@ -5,21 +5,14 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import Any, cast
 
 import numpy as np
 
+from allotment import plots
 from allotment._util.errors import InputError, InputTypeError
-from allotment.plots import axes_or_new, label, new_figure, set_defaults, styled
-from allotment.plots.simulation import Spread, scale_regret, spread
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-# The regret of each run, at each place along the horizontal axis.
-Points: TypeAlias = dict[Any, list[float]]
-Quantiles: TypeAlias = tuple[float, float] | None
+from allotment._util.spread import mean_and_band
+from allotment.plots import Axes, Figure, label, set_defaults, styled
 
 MAX_PANELS = 36
 # What can run along the horizontal axis, in order of preference.
@@ -50,7 +43,8 @@ def plot_sweep(
     if x not in values:
         raise InputError(f"the records have no {x!r} to plot along: choose from {list(values)}")
     others = [column for column in varying if column != x]
-    panels: dict[tuple[Any, ...], dict[Any, Points]] = {}
+    # For each panel, policy and place along the horizontal axis, the regret of each run.
+    panels: dict[tuple[Any, ...], dict[Any, dict[Any, list[float]]]] = {}
     for row in rows:
         lines = panels.setdefault(tuple(row[column] for column in others), {})
         lines.setdefault(row["policy"], defaultdict(list))[row[x]].append(row["regret"])
@@ -62,27 +56,31 @@ def plot_sweep(
         )
 
     policies = list(dict.fromkeys(row["policy"] for row in rows))
-    axes = _grid(len(panels)) if ax is None else [ax]
+    axes = plots.grid(len(panels), margin=0.6) if len(panels) > 1 else [plots.axes_or_new(ax)]
     for panel, (place, lines) in zip(axes, panels.items(), strict=True):
-        axes_or_new(panel)
+        plots.axes_or_new(panel)
         for policy, points in lines.items():
-            place_of = policies.index(policy)
-            look = styled(style, color=f"C{place_of}", label=label(str(policy), 40), markersize=4)
+            rank = policies.index(policy)
+            look = styled(style, color=f"C{rank}", label=label(str(policy), 40), markersize=4)
+            along = sorted(points, key=values[x].index if x == "problem" else None)
+            each = [mean_and_band(np.array(points[value]), quantiles) for value in along]
+            heights, meaning = list(np.transpose([own for own, _ in each])), each[0][1]
             if x == "problem":
-                shift = 0.6 * ((place_of + 0.5) / len(policies) - 0.5)
-                apart = {values[x].index(name) + shift: runs for name, runs in points.items()}
-                meaning = _draw_dots(panel, apart, quantiles, look)
+                # Problems have no order to draw a line through.
+                shift = 0.6 * ((rank + 0.5) / len(policies) - 0.5)
+                along = [values[x].index(name) + shift for name in along]
+                (dots,) = panel.plot(along, heights[0], **styled(look, ls="none", marker="o"))
+                panel.vlines(along, heights[1], heights[2], color=dots.get_color())
             else:
                 look = styled(look, marker=None if x == "step" else "o")
-                meaning = _draw_line(panel, points, quantiles, look)
+                plots.line_in_band(panel, along, heights, look)
         _mark_along(panel, x, values[x])
-        names = (
-            str(v) if c == "problem" else f"{c} {v:,}" for c, v in zip(others, place, strict=True)
-        )
-        set_defaults(panel, title=label(", ".join(names), 50))
-        scale_regret(panel)
+        settings = zip(others, place, strict=True)
+        title = ", ".join(str(v) if c == "problem" else f"{c} {v:,}" for c, v in settings)
+        set_defaults(panel, title=label(title, 50))
+        plots.scale_regret(panel)
 
-    figure = cast("Figure", axes[0].figure)
+    figure = cast(Figure, axes[0].figure)
     if len(axes) == 1:
         set_defaults(axes[0], ylabel=meaning)
         axes[0].legend()
@@ -101,43 +99,11 @@ def _rows(records: Any) -> list[Mapping[str, Any]]:
     rows = list(records) if isinstance(records, Iterable) else [records]
     if not rows:
         raise InputError("there are no records to plot")
-    needed = {"policy", "regret"} | (
-        set(_COLUMNS) & set(rows[0]) if isinstance(rows[0], Mapping) else set()
-    )
+    first = rows[0] if isinstance(rows[0], Mapping) else {}
+    needed = {"policy", "regret", *(column for column in _COLUMNS if column in first)}
     if not all(isinstance(row, Mapping) and needed <= row.keys() for row in rows):
         raise InputTypeError(f"give the records of a sweep, each with the keys {sorted(needed)}")
     return rows
-
-
-def _grid(panels: int) -> list[Axes]:
-    if panels == 1:
-        return [axes_or_new(None)]
-    columns = math.ceil(math.sqrt(panels)) if panels > 3 else panels
-    rows = math.ceil(panels / columns)
-    figure = new_figure(3.8 * columns, 2.9 * rows + 0.6)
-    return [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
-
-
-def _spread_at(points: Points, quantiles: Quantiles) -> tuple[list[float], Spread]:
-    along = sorted(points)
-    each = (spread(np.array(points[value]), quantiles) for value in along)
-    means, lower, upper, meanings = zip(*each, strict=True)
-    return along, Spread(np.array(means), np.array(lower), np.array(upper), meanings[0])
-
-
-def _draw_line(ax: Axes, points: Points, quantiles: Quantiles, look: Mapping[str, Any]) -> str:
-    along, regrets = _spread_at(points, quantiles)
-    (line,) = ax.plot(along, regrets.mean, **look)
-    ax.fill_between(along, regrets.lower, regrets.upper, color=line.get_color(), alpha=0.25, lw=0)
-    return regrets.meaning
-
-
-def _draw_dots(ax: Axes, points: Points, quantiles: Quantiles, look: Mapping[str, Any]) -> str:
-    """For problems, which have no order to draw a line through."""
-    along, regrets = _spread_at(points, quantiles)
-    (dots,) = ax.plot(along, regrets.mean, **styled(look, linestyle="none", marker="o"))
-    ax.vlines(along, regrets.lower, regrets.upper, color=dots.get_color())
-    return regrets.meaning
 
 
 def _mark_along(ax: Axes, column: str, values: list[Any]) -> None:

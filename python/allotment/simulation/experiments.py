@@ -1,27 +1,13 @@
 """The four experiments of the 2014 paper."""
 
-from __future__ import annotations
-
-from typing import NamedTuple
+from typing import Any
 
 from allotment.problem import Problem
 from allotment.simulation.execution import Progress, default_threads, execute
 from allotment.simulation.request import Request
 from allotment.simulation.result import Result
 
-
-class Point(NamedTuple):
-    """The mean regret of one simulation with two jobs."""
-
-    panel: str
-    policy: str
-    cutoff1: float
-    cutoff2: float
-    horizon: int
-    runs: int
-    seed: int
-    regret: float
-    standard_error: float
+_KEYS = "panel policy cutoff1 cutoff2 horizon runs seed regret standard_error"
 
 
 def _cases() -> list[tuple[str, str, float, float, int]]:
@@ -37,8 +23,10 @@ def _cases() -> list[tuple[str, str, float, float, int]]:
     ]
 
 
-def reproduce(runs: int, seed: int, threads: int | None, progress: Progress | None) -> list[Point]:
-    """δ depends on the horizon, so each horizon is a simulation of its own."""
+def reproduce(
+    runs: int, seed: int, threads: int | None, progress: Progress
+) -> list[dict[str, Any]]:
+    """A record for each point. δ depends on the horizon, so each is a simulation of its own."""
     cases, threads = _cases(), default_threads(threads, None)
     requests = {
         (name, first, second, n): Request.checked(
@@ -46,9 +34,9 @@ def reproduce(runs: int, seed: int, threads: int | None, progress: Progress | No
         )
         for _, name, first, second, n in cases
     }
-    played = zip(execute(list(requests.values()), None, progress), requests.items(), strict=True)
-    figures = {}
-    for tables, (key, request) in played:
-        result = Result(request, tables)
-        figures[key] = float(result.mean[-1]), float(result.standard_error[-1])
-    return [Point(*case, runs, seed, *figures[case[1:]]) for case in cases]
+    played = map(Result, requests.values(), execute(list(requests.values()), None, progress))
+    figures = {
+        key: (runs, seed, float(result.mean[-1]), float(result.standard_error[-1]))
+        for key, result in zip(requests, played, strict=True)
+    }
+    return [dict(zip(_KEYS.split(), case + figures[case[1:]], strict=True)) for case in cases]

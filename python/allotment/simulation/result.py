@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from allotment import theory
-from allotment._util import text
+from allotment import plots, theory
+from allotment._util import spread, text
 from allotment._util.checks import Floats, whole
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
 from allotment._util.pickling import Pickled
-from allotment.plots import simulation as plots
+from allotment._util.table import Table
+from allotment.plots import Axes
 from allotment.policies import Optimistic, label_of, name_of
 from allotment.simulation.record import Record, rows_at
 from allotment.simulation.request import Request, Tables
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-Table: TypeAlias = tuple[Sequence[str], list[Sequence[str | float]]]
 
 # The quantiles in a summary, each with the runs that it takes.
 _QUANTILES = {"median": (0.5, 2), "90%": (0.9, 10), "99%": (0.99, 100), "worst": (1.0, 2)}
@@ -79,10 +74,7 @@ class Result(Pickled):
     @property
     def standard_error(self) -> Floats:
         """The standard error of `mean`; NaN if there is only one run."""
-        if self.runs == 1:
-            return np.full(len(self.steps), np.nan)
-        error: Floats = self.regret.std(axis=0, ddof=1) / np.sqrt(self.runs)
-        return error
+        return spread.standard_error(self.regret)
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Quantiles of the regret over the runs: a column a checkpoint, and a row for each of `q`.
@@ -90,8 +82,7 @@ class Result(Pickled):
         A mean hides the tail: `quantile([0.5, 0.99, 1])` has the median, the 99th percentile and
         the worst run.
         """
-        quantiles: Floats = np.quantile(self.regret, plots.check_quantiles(q), axis=0)
-        return quantiles
+        return np.quantile(self.regret, spread.check_quantiles(q), axis=0)
 
     def rows(self) -> list[dict[str, Any]]:
         """One record for each run and checkpoint, for `pandas.DataFrame` or `polars.DataFrame`.
@@ -138,8 +129,18 @@ class Result(Pickled):
         if label is None:
             label = ", ".join([label_of(self.policy, self.horizon), *_conditions(self)])
         ceiling = self._theorem() if bound else None
-        spread = plots.spread(self.regret, quantiles)
-        return plots.regret(ax, self.steps, spread, label, ceiling, style)
+        heights, meaning = spread.mean_and_band(self.regret, quantiles)
+        ax, name, steps = plots.axes_or_new(ax), plots.label(label), self.steps
+        if twins := sum(str(line.get_label()).partition(" #")[0] == name for line in ax.lines):
+            name += f" #{twins + 1}"
+        look = plots.styled(style, label=name, marker="o" if len(steps) == 1 else None)
+        colour = plots.line_in_band(ax, steps, heights, look)
+        if ceiling is not None:
+            ax.plot(steps, np.full(len(steps), ceiling), "--", color=colour, label="Theorem 1")
+        plots.set_defaults(ax, xscale="log", xlabel="step", ylabel=meaning)
+        plots.scale_regret(ax)
+        ax.legend()
+        return ax
 
     def _theorem(self) -> float:
         """δ belongs to the whole run, so the theorem at an earlier step is no bound."""
@@ -165,14 +166,12 @@ class Result(Pickled):
         return summary([self], most_jobs=20)
 
     def _repr_html_(self) -> str:
-        regrets, jobs = _regret_table([self]), _job_table([self], most_jobs=20)
-        return text.html_table(*regrets, caption=_title(self)) + text.html_table(*jobs)
+        return _regret_table([self]).html(_title(self)) + _job_table([self], most_jobs=20).html()
 
 
 def summary(results: list[Result], most_jobs: int) -> str:
     """Tables of the regret and the learnt amounts of policies on the same problem."""
-    tables = _regret_table(results), _job_table(results, most_jobs)
-    return "\n\n".join([_title(results[0]), *(text.table(*table) for table in tables)])
+    return f"{_title(results[0])}\n\n{_regret_table(results)}\n\n{_job_table(results, most_jobs)}"
 
 
 def _conditions(result: Result) -> list[str]:
@@ -195,41 +194,36 @@ def _title(result: Result) -> str:
 
 def _regret_table(results: list[Result]) -> Table:
     runs, problem = results[0].runs, results[0].problem
-    saves = problem.targets is not None and not problem.turns
-    shown = {name: q for name, (q, least) in _QUANTILES.items() if runs >= least}
-    rows: list[Sequence[str | float]] = [
-        (
-            name_of(result.policy),
-            result.mean[-1],
-            result.standard_error[-1] if runs > 1 else "-",
-            *np.quantile(result.final_regret, list(shown.values())),
-            *[result.spend.mean()] * saves,
-        )
-        for result in results
-    ]
-    return ["policy", "regret", "standard error", *shown, *["last spend"] * saves], rows
+    columns: dict[str, Any] = {
+        "policy": [name_of(r.policy) for r in results],
+        "regret": [r.mean[-1] for r in results],
+        "standard error": [r.standard_error[-1] if runs > 1 else "-" for r in results],
+    }
+    for name, (q, least) in _QUANTILES.items():
+        columns[name] = [np.quantile(r.final_regret, q) for r in results] if runs >= least else None
+    if problem.targets is not None and not problem.turns:
+        columns["last spend"] = [r.spend.mean() for r in results]
+    return Table(columns)
 
 
 def _job_table(results: list[Result], most_jobs: int) -> Table:
     """The load and the best amounts are those of the last step, as the learnt amounts are."""
-    problem, conditions = results[0].problem, results[0].problem._conditions()
-    columns: list[tuple[str, Any]] = [("cut-off", problem.cutoffs)]
-    if np.any(problem.values != 1):
-        columns.insert(0, ("value", problem.values))
-    columns += [
-        (limit, conditions[limit]) for limit in ("minimum", "maximum") if limit in conditions
-    ]
-    if problem.targets is not None:
-        columns.append(("target", [target or "-" for target in problem.targets.tolist()]))
-    last = results[0].horizon - 1
+    problem, last = results[0].problem, results[0].horizon - 1
+    conditions, targets = problem._conditions(), problem.targets
     load = None if problem.load is None else rows_at(problem.load, last)
-    if load is not None:
-        columns.append(("last load", load))
+    columns: dict[str, Any] = {
+        "job": problem.names,
+        "value": problem.values if np.any(problem.values != 1) else None,
+        "cut-off": problem.cutoffs,
+        "minimum": conditions.get("minimum"),
+        "maximum": conditions.get("maximum"),
+        "target": None if targets is None else [target or "-" for target in targets.tolist()],
+        "last load": load,
+    }
     if not problem.turns:
-        columns.append(("best amount", best := rows_at(problem.optimal_allocation, last)))
+        columns["best amount"] = best = rows_at(problem.optimal_allocation, last)
         if problem.responses or conditions:
-            columns.append(("rate there", problem.rates(best, load)))
+            columns["rate there"] = problem.rates(best, load)
     learnt = "last limit" if problem.turns else "learnt"
-    columns += [(f"{learnt} ({name_of(r.policy)})", r.amounts.mean(axis=0)) for r in results]
-    header, cells = zip(("job", problem.names), *columns, strict=True)
-    return header, text.abridged(zip(*cells, strict=True), most_jobs)
+    columns |= {f"{learnt} ({name_of(r.policy)})": r.amounts.mean(axis=0) for r in results}
+    return Table(columns, most_jobs)
