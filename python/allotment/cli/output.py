@@ -43,15 +43,15 @@ def by_job(
     """Each use of a flag is NAME=NUMBER, one number for all other jobs, or a list in job order."""
     unnamed, named = {}, {}
     for word in given:
-        name, _, numbers = word.rpartition("=")
+        name, equals, numbers = word.rpartition("=")
         try:
             listed = read(numbers)
         except ValueError as error:
             raise click.BadParameter(f"{word!r}: {error}", param_hint=flag) from None
-        if len(listed) not in ((1,) if name else (1, len(names))):
+        if len(listed) not in ((1,) if equals else (1, len(names))):
             fix = f"give one, NAME=NUMBER, or one for each of the {len(names):,} jobs"
             raise click.BadParameter(f"{word!r} has {len(listed)} numbers: {fix}", param_hint=flag)
-        if name:
+        if equals:
             named[name] = listed[0]
         else:
             unnamed = dict(zip(names, itertools.cycle(listed), strict=False))
