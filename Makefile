@@ -37,23 +37,23 @@ docs: .venv/built .venv/extra-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 bench: .venv/built .venv/extra-test .venv/extra-bench
-	$(BIN)/pytest benches -s --benchmark-quiet $(BENCH)
+	$(BIN)/pytest benches --benchmark-quiet $(BENCH)
 
 regret: .venv/built .venv/extra-test
-	$(BIN)/python benches/regret.py
+	$(BIN)/python -m benches.quality regret fit
 
 caches: .venv/built .venv/extra-test
-	$(BIN)/python benches/caches.py
+	$(BIN)/python -m benches.quality caches
 
 figures: .venv/built .venv/extra-test .venv/extra-bench
-	$(BIN)/python benches/record.py --examples
-	$(BIN)/python benches/record.py $(FIGURES)
+	$(BIN)/python -m benches.record --examples
+	$(BIN)/python -m benches.record $(FIGURES)
 
 avx512:
 	benches/check-avx512 $(AVX512)
 
 ablation: .venv/built .venv/extra-test
-	$(BIN)/python benches/ablation.py $(ABLATION)
+	$(BIN)/python -m benches.quality.ablation $(ABLATION)
 
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv

@@ -1,7 +1,12 @@
 """Rewrites the output that the README and the manual show, by running what printed it.
 
-A measured block follows the line `<!-- measured -->`, and its first line is `$ COMMAND`. An
-example's output is the text block right after its Python block.
+The line `<!-- measured -->` comes before either of two things:
+
+- Markdown tables, and under them the line "Measured with `COMMAND`.". They are replaced by the
+  tables that the command prints.
+- A fenced block whose first line is `$ COMMAND`. The rest is replaced by all that it prints.
+
+An example's output is the text block right after its Python block.
 """
 
 import argparse
@@ -16,14 +21,15 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benches.report import FLOORS_HEADING
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MEASURED = re.compile(
-    r"<!-- measured -->\n```\w+\n\$ (?P<command>[^\n]+)\n(?P<output>.*?)```", re.S
-)
+MARK = "<!-- measured -->\n"
+TABLES = re.compile(MARK + r"(?P<output>(?:\|.*\n|\n)*)Measured with `(?P<command>.+)`\.")
+TRANSCRIPT = re.compile(MARK + r"```\w+\n\$ (?P<command>[^\n]+)\n(?P<output>.*?)```", re.S)
+TABLE = re.compile(r"(?:^\|.*\n)+", re.M)
 EXAMPLE = re.compile(r"```python\n(?P<code>.*?)```(?:\s*```text\n(?P<output>.*?)```)?", re.S)
-BOARD = re.compile(r"^(?:Floors.*\n)?(?P<header>case .*?) +floor +goal\n(?P<rows>(?:.+\n)*)", re.M)
-PYTEST_SUMMARY = re.compile(r"^=+ with \w+ =+\n(.*?)^(?:[-=]{3}|\d+ passed)", re.S | re.M)
 PROGRAMS = {
     "python": [sys.executable],
     "pytest": [sys.executable, "-m", "pytest", "--benchmark-quiet"],
@@ -41,14 +47,12 @@ def with_output(block, output):
     )
 
 
-def without_floors(output):
-    """Leaves out each scoreboard's floors and goals, which are for developers."""
-
-    def cut(board):
-        lines = [board["header"], *board["rows"].splitlines()]
-        return "".join(line[: len(board["header"])] + "\n" for line in lines)
-
-    return BOARD.sub(cut, output)
+def measured_blocks(page):
+    text = page.read_text("utf-8")
+    blocks = [*TABLES.finditer(text), *TRANSCRIPT.finditer(text)]
+    if len(blocks) != text.count(MARK):
+        sys.exit(f"{page.name} has a measured block that names no command: see --help")
+    return blocks
 
 
 def measure(command):
@@ -62,37 +66,44 @@ def measure(command):
     )
     output, passed = done.stdout, done.returncode == 0
     print(output, flush=True)
-    # A figure under its floor is still the true figure.
+    # A figure past its floor is still the true figure.
     if ": skipped, as " in output or not (passed or "FAILS" in output):
         return None, False
-    if program == "pytest":
-        output = PYTEST_SUMMARY.search(output)[1]
-    return without_floors(output).strip("\n") + "\n", passed
+    return output, passed
 
 
 def record_figures(patterns):
     """Runs each command that holds one of `patterns`, or all, and gives those that failed."""
     failed = []
     for page in PAGES:
-        for command in [block["command"] for block in MEASURED.finditer(page.read_text("utf-8"))]:
+        for block in measured_blocks(page):
+            command = block["command"]
             if patterns and not any(p in f"{page.name} {command}" for p in patterns):
                 continue
             print(f"{page.name}: {command}", flush=True)
             output, passed = measure(command)
-            if not passed:
+            if output and block.re is TABLES:
+                output = tables_in(output)
+            if output:
+                replace_figures(page, block, output)
+            if not (output and passed):
                 failed.append(command)
-            if output is not None:
-                replace_figures(page, command, output)
     return failed
 
 
-def replace_figures(page, command, output):
+def tables_in(output):
+    """The tables that are for readers, between blank lines, or None if there are none."""
+    tables = TABLE.findall(output.partition(FLOORS_HEADING)[0])
+    return "\n".join(["", *tables, ""]) if tables else None
+
+
+def replace_figures(page, old, output):
     """The page is read again, as it may have been edited during a long measurement."""
 
     def replaced(block):
-        return with_output(block, output) if block["command"] == command else block[0]
+        return with_output(block, output) if block["command"] == old["command"] else block[0]
 
-    page.write_text(MEASURED.sub(replaced, page.read_text("utf-8")), "utf-8")
+    page.write_text(old.re.sub(replaced, page.read_text("utf-8")), "utf-8")
 
 
 def record_examples(page):
@@ -117,14 +128,18 @@ def record_examples(page):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        "python -m benches.record",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("patterns", nargs="*", help="only the commands or pages that hold these")
     parser.add_argument("--examples", action="store_true", help="the Python examples instead")
     parser.add_argument("--list", action="store_true", help="print the commands, and run nothing")
     options = parser.parse_args()
     if options.list:
         for page in PAGES:
-            for block in MEASURED.finditer(page.read_text("utf-8")):
+            for block in measured_blocks(page):
                 print(f"{page.name}: {block['command']}")
     elif options.examples:
         os.environ["MPLBACKEND"] = "agg"
@@ -132,7 +147,7 @@ def main():
             if not options.patterns or any(p in page.name for p in options.patterns):
                 record_examples(page)
     elif failed := record_figures(options.patterns):
-        sys.exit("these failed, skipped or fell under a floor:\n" + "\n".join(failed))
+        sys.exit("these failed, skipped or were past a floor:\n" + "\n".join(failed))
 
 
 if __name__ == "__main__":

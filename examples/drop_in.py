@@ -69,9 +69,10 @@ def main(n: int) -> None:
         (play(PlainNumPy(2, n), n), play(al.Allocator(2, al.Optimistic(n)), n)) for _ in range(5)
     ]
     plain, ours = np.min(turns, axis=0)
-    for name, (regret, microseconds) in (("plain NumPy", plain), ("allotment", ours)):
-        print(f"{name:12} regret {regret:,.1f}, {microseconds:.1f} µs a step")
-    print(f"The loop is {plain[1] / ours[1]:.1f} times as fast.")
+    print("| Step        |  Regret | Time a step (µs) | Times as fast |")
+    print("|:------------|--------:|-----------------:|--------------:|")
+    for name, (regret, took) in (("plain NumPy", plain), ("allotment", ours)):
+        print(f"| {name:11} | {regret:7,.1f} | {took:16.3g} | {plain[1] / took:13.3g} |")
 
 
 if __name__ == "__main__":

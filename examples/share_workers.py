@@ -159,6 +159,11 @@ def allow_open_files(count: int) -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (count, hard))
 
 
+def print_row(name: str, cells: list[str]) -> None:
+    """A row of a Markdown table."""
+    print(f"| {name:25} |", *(f"{cell:>8} |" for cell in cells))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--steps", type=int, default=120, help="steps of half a second (120)")
@@ -179,10 +184,12 @@ def main() -> None:
     # Both ends of each connection are ours.
     allow_open_files(len(RULES) * 2 * MOST_CONNECTIONS + 64)
     served = asyncio.run(compare(loads, options.workers, options.seed))
-    print(f"\n{f'served within {DEADLINE} s':25}", *(f"{name:>9}" for name in ["all", *ENDPOINTS]))
+    print()
+    print_row(f"Served within {DEADLINE} s", ["All", *ENDPOINTS])
+    print_row(":" + "-" * 24, ["-" * 7 + ":"] * (1 + len(ENDPOINTS)))
     for name, counts in served.items():
         shares = [counts.sum() / made.sum(), *(counts / np.maximum(made, 1))]
-        print(f"{name:25}", *(f"{share:9.1%}" for share in shares))
+        print_row(name, [f"{share:.1%}" for share in shares])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import allotment as al
-from support.response_curves import yardsticks
+from testbed.response_curves import yardsticks
 
 
 def random_response(rng, points):

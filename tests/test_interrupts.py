@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import allotment as al
-from support.long_calls import CALLS, stops_midway, uniform
+from testbed.long_calls import CALLS, stops_midway, uniform
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs interval timers")
 

@@ -10,7 +10,8 @@ import pytest
 
 import allotment as al
 from allotment.cli import main
-from support.cache_mixes import LRU_HITS, MIXES, PATHS, SIZES, needs_traces, replay_mix, zipf
+from support import needs_traces
+from testbed.cache_mixes import LRU_HITS, MIXES, PATHS, SIZES, replay_mix, zipf
 
 EXAMPLES = sorted(map(str, (Path(__file__).parents[2] / "examples" / "traces").iterdir()))
 

@@ -7,7 +7,13 @@ import pytest
 
 import allotment as al
 from support import TWO, assert_agrees, command
-from support.benchmarks import PROBLEMS
+from testbed.cutoff_problems import BENCHMARKS
+
+PROBLEMS = {name: benchmark.problem for name, benchmark in BENCHMARKS.items()}
+# For each of four real traces, the LRU size that serves 90% of its repeated requests.
+PROBLEMS["tenants"] = al.Problem(
+    {"web07": 7135, "web12": 3202, "orm-busy": 8622, "orm-night": 5167}, budget=16384
+)
 
 
 @pytest.mark.parametrize(

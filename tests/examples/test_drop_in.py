@@ -12,5 +12,5 @@ def test_both_loops_have_the_same_regret():
     printed = subprocess.check_output(
         [sys.executable, "-X", "utf8", PROGRAM, "3000"], encoding="utf-8"
     )
-    plain, ours = re.findall(r"regret ([\d,.]+),", printed)
+    plain, ours = re.findall(r"^\| [\w ]+\| +([\d,.]+) \|", printed, re.M)
     assert plain == ours != "0.0"

@@ -1,4 +1,5 @@
 import contextlib
+import shutil
 import subprocess
 import sys
 import time
@@ -7,14 +8,17 @@ from urllib.parse import quote
 import numpy as np
 import pytest
 
-from support.redis_servers import (
+redis = pytest.importorskip("redis", reason="the Python package redis is not installed")
+if shutil.which("redis-server") is None:
+    pytest.skip("redis-server is not installed", allow_module_level=True)
+
+from testbed.redis_servers import (  # noqa: E402
     CACHE,
     MIB,
     PROGRAM,
     Controller,
     Server,
     main,
-    redis,
     running,
     unevictable,
 )

@@ -44,7 +44,7 @@ def test_the_command_makes_and_times_real_requests():
     done = subprocess.run(program, capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.startswith(f"{share_workers.draw_loads(3, 0)[1:].sum()} requests")
-    rules = re.findall(r"^([a-z ,]+?)(?: +[\d.]+%){5}$", done.stdout, re.M)
+    rules = re.findall(r"^\| ([a-z ,]+?) +\|(?: +[\d.]+% \|){5}$", done.stdout, re.M)
     assert rules == [
         "equal split",
         "split by load",

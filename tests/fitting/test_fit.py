@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import allotment as al
-from support.log_designs import DESIGNS, MISFITS, cutoff, simulate_log
+from testbed.log_designs import DESIGNS, MISFITS, cutoff, simulate_log
 
 
 def fit_one(amounts, successes, trials):

@@ -8,8 +8,8 @@ import pytest
 import allotment as al
 from released.pins import unpickled
 from support import python
-from support.fitted_curves import KINDS, fit_log, random_problem, scores
-from support.log_designs import DESIGNS, simulate_log
+from testbed.fitted_curves import KINDS, fit_log, random_problem, scores
+from testbed.log_designs import DESIGNS, simulate_log
 
 
 def fit_rows(*rows, budget=None):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import allotment as al
-from support.log_designs import DESIGNS, MISFITS, cutoff, simulate_log
+from testbed.log_designs import DESIGNS, MISFITS, cutoff, simulate_log
 
 JOBS = 100
 

@@ -25,7 +25,7 @@ from allotment._core import TRACE_FORMATS
 from allotment._util.errors import InputError
 from allotment.cli import main
 from allotment.io import files
-from support.cache_mixes import zipf
+from testbed.cache_mixes import zipf
 
 REAL = Path(__file__).parents[3] / "shared" / "traces"
 NUMBERS = zipf(400, 1500, 0)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import allotment as al
-from support.cache_mixes import won, zipf
-from support.response_curves import cliff, concave, drive, score
+from testbed.cache_mixes import won, zipf
+from testbed.response_curves import cliff, concave, drive, score
 
 UNEQUAL = [concave(0.9, 0.6), concave(0.6, 0.01), concave(0.8, 0.03)]
 PROBLEMS = {

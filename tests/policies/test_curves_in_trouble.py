@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import allotment as al
-from support.cache_mixes import FILES, keys, needs_traces, play, points, real, trace, zipf
-from support.response_curves import cliff, concave, drive
+from support import needs_traces
+from testbed.cache_mixes import FILES, keys, play, points, real, trace, zipf
+from testbed.response_curves import cliff, concave, drive
 
 SEEDS = range(3)
 

@@ -5,9 +5,9 @@ this test's mean above it. So a policy whose regret doubles fails, and one that 
 """
 
 import pytest
-from worlds import WORLDS
 
 import allotment as al
+from testbed.worlds import WORLDS
 
 CUTOFFS, CEILING = WORLDS["cut-offs"].problem, WORLDS["1% fail anyway"].problem
 SOLVERS, S_CURVES = WORLDS["4 solvers, 100 s"].problem, WORLDS["S-curves"].problem

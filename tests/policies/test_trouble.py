@@ -2,7 +2,7 @@
 
 import pytest
 
-from support.trouble import TROUBLES, play
+from testbed.trouble import TROUBLES, play
 
 STEPS = 1500
 both = pytest.mark.parametrize("policy", ["robust", "curves"])

@@ -11,6 +11,7 @@ import pytest
 import allotment as al
 from allotment.cli import main
 from allotment.policies import POLICIES, resolve
+from testbed import cache_mixes
 
 TWO = al.Problem([0.4, 0.6])
 # Every policy of the registry, so that a new one meets the tests with no list to edit.
@@ -19,6 +20,8 @@ ALL_POLICIES = [resolve(name, horizon=2000) for name in POLICIES]
 LIVE_POLICIES = [*(p for p in ALL_POLICIES if p != al.Oracle()), al.Adaptive(100)]
 # Those that take the cut-off model as given, and learn the cut-offs.
 LEARNERS = [resolve(name, 2000) for name in ("optimistic", "anytime", "thompson", "adaptive")]
+
+needs_traces = pytest.mark.skipif(not cache_mixes.FOLDER.is_dir(), reason=cache_mixes.MISSING)
 
 
 def each(policies):

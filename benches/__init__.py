@@ -1,0 +1,1 @@
+"""Measurements of speed and of quality, and the baselines that they are compared with."""

@@ -1,0 +1,1 @@
+"""What one might write instead of this package."""

@@ -1,0 +1,1 @@
+"""How good the splits are. Each part is seeded, and `python -m benches.quality` runs it."""

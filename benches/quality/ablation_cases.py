@@ -1,0 +1,136 @@
+"""The problems of ablation.py. It prints each policy's loss by kind and seed, as JSON."""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import allotment as al
+from benches.quality.targets import random_jobs
+from testbed.worlds import EQUAL_IS_BEST, NEEDS, WORLDS, random_points
+
+SEEDS = 8
+TRACES = sorted((Path(__file__).parents[2] / "examples" / "traces").iterdir())
+
+
+def ramps(needs, top=0.95):
+    return [al.Response([need], [top]) for need in needs]
+
+
+def lost(problems, policy, steps, **options):
+    """The geometric mean over the problems of the share of the best reward that is lost."""
+    shares = [
+        al.simulate(own, policy, steps, runs=SEEDS, seed=1, threads=1, **options).final_regret
+        / (steps * max(own.optimal_reward, 0.01))
+        for own in problems
+    ]
+    return np.exp(np.log(np.maximum(shares, 0) + 0.001).mean(axis=0))
+
+
+def played(policy, phases, trials=1, correlation=0.0, loads=None):
+    """The successes lost over phases: each a problem, its steps and the jobs that are down."""
+    batch = al.BatchAllocator(phases[0][0], policy, runs=SEEDS, seed=1)
+    rng, total = np.random.default_rng(1), np.zeros(SEEDS)
+    for problem, steps, down in phases:
+        for _ in range(steps):
+            rates = problem.rates(batch.allocate(load=loads(rng) if loads else None))
+            total += 0 if down else problem.optimal_reward - rates.sum(axis=1)
+            rates[:, down] = 0
+            if correlation:
+                rates = rng.beta(rates / correlation + 1e-9, (1 - rates) / correlation + 1e-9)
+            batch.observe(rng.binomial(trials, rates), trials=trials)
+    return total
+
+
+def outages(policy, trials):
+    steady = al.Problem(ramps(NEEDS, 1))
+    start = [(steady, 30, [0, 1]), (steady, 300, [])]
+    return played(
+        policy,
+        [*start, (steady, 10, [1]), (steady, 200, []), (steady, 150, [0]), (steady, 400, [])],
+        trials,
+    )
+
+
+def changes(policy, trials):
+    cliffs = [al.Response([0.99 * need, need], [0, 0.95]) for need in (5, 0.6, 0.3)]
+    firsts = [[cliffs[0], 0.9, 0.8], [cliffs[1], 0.9, 0.8], [0.3, 0.9, 0.8], [0.6, 0.9, 0.8]]
+    return sum(
+        played(policy, [(al.Problem(a), 400, []), (al.Problem(b), 1200, [])], trials)
+        for a, b in [firsts[:2], firsts[2:], [firsts[1], [cliffs[2], 0.9, 0.8]]]
+    )
+
+
+def aims(policy, trials):
+    """The share of targets that the last amounts miss, and the share spent beyond the least."""
+    total = np.zeros(SEEDS)
+    cliff = al.Response([0.9999, 1], [0, 1])
+    cases = [(jobs, targets, sum(needs)) for jobs, targets, needs, _ in random_jobs(3, 1)]
+    for jobs, targets, least in [*cases, ([cliff, 2, al.Response([1], [0.5])], [0.9] * 3, 3.8)]:
+        problem = al.Problem(jobs, 4 * least, targets=targets)
+        result = al.simulate(problem, policy, 1000, runs=SEEDS, seed=1, trials=trials, threads=1)
+        total += (problem.rates(result.amounts) < targets).mean(axis=1)
+        total += np.abs(result.amounts.sum(axis=1) / least - 1)
+    return total
+
+
+def fairness(policy, trials):
+    cliff, low = al.Response([0.7999, 0.8], [0, 1]), al.Response([0.04], [0.2])
+    problems = [al.Problem(jobs, objective="fair") for jobs in ([0.5, 0.5, cliff], [0.6, 1.2, low])]
+    return lost(problems, policy, 1500, trials=trials)
+
+
+def late_change():
+    before, after = (al.Problem(ramps([need, 0.9])) for need in (0.3, 0.6))
+    return played("robust", [(before, 8000, []), (after, 1000, [])])
+
+
+def caches():
+    """The hit ratio that is lost against the best fixed split."""
+    mixes = [
+        (TRACES, 1000, 200),
+        (TRACES, 700, 40),
+        (TRACES[::2], 600, 500),
+        (TRACES, 2500, [50, 50, 400]),
+    ]
+    results = [
+        [al.replay(t, capacity=c, requests=r, steps=1500, seed=seed) for t, c, r in mixes]
+        for seed in range(SEEDS)
+    ]
+    return [sum(max(own.best_fixed_hit_ratio - own.hit_ratio, 0) for own in row) for row in results]
+
+
+def kinds(policy):
+    trials, steps = (1, 4000) if policy == "robust" else (200, 800)
+    points = [curves for curves in random_points(14, 1) if len(curves) <= 8]
+    random = [al.Problem([al.Response(*curve) for curve in curves]) for curves in points]
+    named = [WORLDS[name].problem for name in ("cut-offs", "1% fail anyway", "4 solvers, 100 s")]
+    ties = [EQUAL_IS_BEST[name][0] for name in ("4 concave jobs", "4 cliffs at the equal share")]
+    steady = [(al.Problem(ramps(NEEDS)), 500, [])]
+    found = {
+        "steady": lost([*random, *named], policy, steps, trials=trials),
+        "ties": lost(ties, policy, steps, trials=trials),
+        "noisy": played(policy, steady, 1000, 0.05),
+        "outages": outages(policy, trials),
+        "changes": changes(policy, trials),
+        "targets": aims(policy, trials),
+        "fair": fairness(policy, trials),
+    }
+    if policy == "robust":
+        found["changes"] += late_change()
+        found["turns"] = lost(
+            [al.Problem(WORLDS["6 solvers, 1000 s"].problem.responses, 1000, turns=True)],
+            policy,
+            50,
+        )
+        return found | {
+            "false load": played(policy, steady, 50, loads=lambda rng: rng.uniform(10, 90, 4))
+        }
+    return found | {"caches": caches()}
+
+
+if __name__ == "__main__":
+    print(
+        json.dumps({p: {kind: list(own) for kind, own in kinds(p).items()} for p in sys.argv[1:]})
+    )

@@ -1,0 +1,37 @@
+"""Real loads and run times. They are not part of the project, so a benchmark may have to skip."""
+
+import csv
+import os
+from pathlib import Path
+
+import numpy as np
+
+import allotment as al
+
+FOLDER = Path(os.environ.get("ALLOTMENT_DATA", Path(__file__).parents[3] / "shared"))
+MISSING = f"the real data are not in {FOLDER}: set ALLOTMENT_DATA"
+
+
+def available(names=("loads", "runs")):
+    return all((FOLDER / name).exists() for name in names)
+
+
+def tweets():
+    """Tweets about AAPL, AMZN, FB, GOOG and CRM in each five minutes (Ahmad et al., 2017)."""
+    return np.loadtxt(FOLDER / "loads" / "tweets.csv", delimiter=",", skiprows=1)
+
+
+def solvers():
+    """The response of the best solver of each of six ASlib scenarios (Bischl et al., 2016)."""
+    needs = {}
+    with (FOLDER / "runs" / "solvers.csv").open() as file:
+        for row in csv.DictReader(file):
+            seconds = float(row["seconds"]) if row["finished"] == "1" else np.inf
+            needs.setdefault(row["job"], []).append(seconds)
+    return {name: al.Response.from_samples(own) for name, own in needs.items()}
+
+
+def tokens():
+    """Six kinds of request by name, and rows of their answers' lengths (Patel et al., 2024)."""
+    header, *rows = (FOLDER / "runs" / "tokens.csv").read_text().splitlines()
+    return header.split(","), np.loadtxt(rows, delimiter=",")

@@ -1,0 +1,1 @@
+"""Timings, as ratios taken side by side. Run them on a quiet machine, with `make bench`."""

@@ -1,0 +1,1 @@
+"""The problems, traces and servers that both the tests and the benchmarks use."""
