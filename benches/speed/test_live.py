@@ -1,11 +1,13 @@
 """What a live allocator's calls cost. The usual unit is a call of `np.add` on ten numbers."""
 
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 
 import allotment as al
+from benches.speed.timing import least_cpu_seconds
 
 JOBS, STEPS, ROUNDS = 10, 5000, 15
 PROBLEM = al.Problem(np.arange(1, JOBS + 1) * 1.5 / (JOBS * (JOBS + 1) / 2))
@@ -136,3 +138,18 @@ def seconds_for_curves(jobs, steps=2000):
 def test_a_step_of_curves_grows_with_the_jobs(at_most):
     few, many = seconds_for_curves(50), seconds_for_curves(500)
     at_most("a step of curves, 500 jobs over 50", many / few, 20, 12)
+
+
+def add_and_remove(count):
+    """The oldest job goes first, so that all the others must move up."""
+    allocator, names = al.Allocator(["first"], seed=0), [f"job {n}" for n in range(count)]
+    for name in names:
+        allocator.add_job(name)
+    for name in names:
+        allocator.remove_job(name)
+
+
+def test_adding_and_removing_jobs_grows_with_their_number(at_most):
+    few, many = least_cpu_seconds(*(partial(add_and_remove, n) for n in (1000, 10_000)), rounds=3)
+    # Linear work would give 10, and quadratic work 100.
+    at_most("adding and removing jobs, 10,000 over 1,000", many / few, 30)
