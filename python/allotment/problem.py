@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence, Sized
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,16 +18,13 @@ from allotment._util.jobs import Column, column_of, named_jobs
 from allotment._util.labels import ByJob, for_every_job, index_of, labels_of
 from allotment._util.loads import table_of_loads
 from allotment._util.pickling import Pickled
+from allotment._util.table import SHOWN, Table
 from allotment.io.job_files import read_jobs
+from allotment.plots import Axes
 from allotment.plots import problem as plots
 from allotment.responses import Markov, Response, as_response
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 Job: TypeAlias = float | Response | Markov
-
-_SHOWN_JOBS = 20
 
 
 def _read_jobs(given: Any) -> tuple[_core.JobTable, Floats, dict[int, Response | Markov]]:
@@ -334,32 +331,24 @@ class Problem(Pickled):
         return f"Problem({{{', '.join(shown)}{more}}}, {options})"
 
     def _repr_html_(self) -> str:
-        loads = None if self._load is None else np.atleast_2d(self._load).mean(axis=0)
-        own = self._options().get
-        columns = {"value": own("values"), "mean load": loads, "minimum": own("minimum")}
-        columns |= {"maximum": own("maximum"), "target": self.targets}
-        given = {name: column for name, column in columns.items() if column is not None}
+        shown, own, table = range(len(self))[:SHOWN], self._options().get, self.load
+        kinds = {job: type(other).__name__ for job, other in self._others.items()}
+        columns = {
+            "job": self.names,
+            "kind": [kinds.get(job, "cut-off") for job in shown],
+            "cut-off": self.cutoffs,
+            "highest rate": [self._response(job).rates[-1] for job in shown],
+            "value": own("values"),
+            "mean load": None if table is None else np.atleast_2d(table).mean(axis=0),
+            "minimum": own("minimum"),
+            "maximum": own("maximum"),
+            "target": None if self.targets is None else self.targets.tolist(),
+        }
+        return Table(columns, SHOWN).html(self._title())
 
-        def row(job: int) -> list[str | float]:
-            kind = type(self._others[job]).__name__ if job in self._others else "cut-off"
-            cells = (
-                "" if name == "target" and not own[job] else own[job] for name, own in given.items()
-            )
-            return [
-                self.names[job],
-                kind,
-                self.cutoffs[job],
-                self._response(job).rates[-1],
-                *cells,
-            ]
-
-        header = ["job", "kind", "cut-off", "highest rate", *given]
+    def _title(self) -> str:
         aims = ["shared fairly"] * (self.objective == "fair") + ["in turns"] * self.turns
-        caption = ", ".join([f"jobs {len(self):,}, budget {text.number(self._budget)}", *aims])
-        rows = [*map(row, range(min(len(self), _SHOWN_JOBS)))]
-        if len(self) > _SHOWN_JOBS:
-            rows.append([f"({len(self) - _SHOWN_JOBS:,} more)", *[""] * (len(header) - 1)])
-        return text.html_table(header, rows, caption)
+        return ", ".join([f"jobs {len(self):,}, budget {text.number(self.budget)}", *aims])
 
 
 def _brief(condition: Any) -> str:

@@ -19,7 +19,7 @@ from allotment._util.checks import Floats, floats, seed_or_draw, whole
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.jobs import named_jobs
 from allotment._util.pickling import Pickled
-from allotment._util.table import Table
+from allotment._util.table import SHOWN, Table
 from allotment.io import files, frames
 from allotment.io.traces import Source, read_trace
 from allotment.plots import Axes
@@ -101,7 +101,7 @@ class Replay(Pickled):
         return "{}\n\n{}\n\n{}".format(*self._tables(len(self.names)))
 
     def _repr_html_(self) -> str:
-        caption, splits, tenants = self._tables(20)
+        caption, splits, tenants = self._tables(SHOWN)
         return splits.html(caption) + tenants.html()
 
     def _tables(self, most: int) -> tuple[str, Table, Table]:

@@ -5,12 +5,15 @@ from pathlib import Path
 
 import click
 
-from allotment._util import text
 from allotment._util.checks import seed_or_draw
 from allotment._util.extras import require
+from allotment._util.table import Table
 from allotment.cli.output import json_option, print_json, progress_bar, save_plot, threads_option
 from allotment.plots.experiments import panels
 from allotment.simulation import experiments
+
+_HEADINGS = {"panel": "panel", "policy": "policy", "cutoff1": "cut-off 1", "cutoff2": "cut-off 2"}
+_HEADINGS |= {"horizon": "horizon", "regret": "regret", "standard_error": "standard error"}
 
 
 @click.command()
@@ -38,7 +41,5 @@ def reproduce(out: Path, runs: int, seed: int | None, threads: int | None, as_js
     if as_json:
         print_json({"csv": str(numbers), "plot": str(picture), "points": points})
         return
-    header = ["panel", "policy", "cut-off 1", "cut-off 2", "horizon", "regret", "standard error"]
-    rows = ([cell for key, cell in p.items() if key not in ("runs", "seed")] for p in points)
-    click.echo(text.table(header, rows))
+    click.echo(Table({heading: [p[key] for p in points] for key, heading in _HEADINGS.items()}))
     click.echo(f"\nruns {runs:,}, seed {seed}; wrote {numbers} and {picture}")

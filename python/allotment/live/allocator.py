@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,19 +15,18 @@ from allotment._util.checks import Floats, real
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob, index_of
 from allotment._util.least_budget import LeastBudget
+from allotment._util.table import SHOWN, Table
 from allotment.io.logs import LogOptions, read_log
 from allotment.live import state_files
 from allotment.live.explanation import Explanation, explanation_of
 from allotment.live.locks import new_lock
 from allotment.live.settings import Settings, set_up
 from allotment.live.turns import Turn, turns_of
+from allotment.plots import Axes
 from allotment.plots.curves import Curve, plot_curves
 from allotment.policies import Policy, from_json
 from allotment.problem import Problem
 from allotment.responses import Response
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Allocator(Settings):
@@ -306,7 +305,7 @@ class Allocator(Settings):
 
     def __repr__(self) -> str:
         with self._lock:
-            rows = zip(self._engine.index, *self._engine.bounds(), strict=True)
+            bounds = {"job": self._engine.index, "lower": self.lower, "upper": self.upper}
             title = f"Allocator: {self._policy.name}, budget {text.number(self.budget)}"
             title += ", bounds for each unit of load" * self._has_load()
-            return f"{title}\n{text.table(['job', 'lower', 'upper'], text.abridged(rows))}"
+            return f"{title}\n{Table(bounds, SHOWN)}"

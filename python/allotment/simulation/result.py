@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allotment import plots, theory
-from allotment._util import spread, text
+from allotment._util import spread
 from allotment._util.checks import Floats, whole
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
 from allotment._util.pickling import Pickled
-from allotment._util.table import Table
+from allotment._util.table import SHOWN, Table
 from allotment.plots import Axes
 from allotment.policies import Optimistic, label_of, name_of
 from allotment.simulation.record import Record, rows_at
@@ -163,10 +163,10 @@ class Result(Pickled):
         return ceiling
 
     def __repr__(self) -> str:
-        return summary([self], most_jobs=20)
+        return summary([self], SHOWN)
 
     def _repr_html_(self) -> str:
-        return _regret_table([self]).html(_title(self)) + _job_table([self], most_jobs=20).html()
+        return _regret_table([self]).html(_title(self)) + _job_table([self], SHOWN).html()
 
 
 def summary(results: list[Result], most_jobs: int) -> str:
@@ -185,11 +185,9 @@ def _conditions(result: Result) -> list[str]:
 
 
 def _title(result: Result) -> str:
-    problem, first = result.problem, f" from run {result.first_run:,}" * (result.first_run > 0)
-    size = f"jobs {len(problem):,}, budget {text.number(problem.budget)}"
+    first = f" from run {result.first_run:,}" * (result.first_run > 0)
     played = f"horizon {result.horizon:,}, runs {result.runs:,}{first}, seed {result.seed}"
-    aims = ["shared fairly"] * (problem.objective == "fair") + ["in turns"] * problem.turns
-    return ", ".join([size, *aims, played, *_conditions(result)])
+    return ", ".join([result.problem._title(), played, *_conditions(result)])
 
 
 def _regret_table(results: list[Result]) -> Table:
@@ -209,20 +207,20 @@ def _regret_table(results: list[Result]) -> Table:
 def _job_table(results: list[Result], most_jobs: int) -> Table:
     """The load and the best amounts are those of the last step, as the learnt amounts are."""
     problem, last = results[0].problem, results[0].horizon - 1
-    conditions, targets = problem._conditions(), problem.targets
+    own, targets = problem._options().get, problem.targets
     load = None if problem.load is None else rows_at(problem.load, last)
     columns: dict[str, Any] = {
         "job": problem.names,
-        "value": problem.values if np.any(problem.values != 1) else None,
+        "value": own("values"),
         "cut-off": problem.cutoffs,
-        "minimum": conditions.get("minimum"),
-        "maximum": conditions.get("maximum"),
+        "minimum": own("minimum"),
+        "maximum": own("maximum"),
         "target": None if targets is None else [target or "-" for target in targets.tolist()],
         "last load": load,
     }
     if not problem.turns:
         columns["best amount"] = best = rows_at(problem.optimal_allocation, last)
-        if problem.responses or conditions:
+        if problem.responses or problem._conditions():
             columns["rate there"] = problem.rates(best, load)
     learnt = "last limit" if problem.turns else "learnt"
     columns |= {f"{learnt} ({name_of(r.policy)})": r.amounts.mean(axis=0) for r in results}

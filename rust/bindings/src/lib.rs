@@ -17,12 +17,19 @@ mod world;
 
 use pyo3::prelude::*;
 
+/// The columns that printable text takes in a terminal.
+#[pyfunction]
+fn text_width(text: &str) -> usize {
+    unicode_width::UnicodeWidthStr::width(text)
+}
+
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<jobs::JobTable>()?;
     module.add_class::<world::World>()?;
     module.add_function(wrap_pyfunction!(files::write_atomically, module)?)?;
+    module.add_function(wrap_pyfunction!(text_width, module)?)?;
     allocators::register(module)?;
     problem::register(module)?;
     simulation::register(module)?;

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import click
 
-from allotment._util import text
+from allotment._util.table import Table
+from allotment._util.text import printable
 from allotment.cli.output import print_json
 from allotment.cli.run.commands import NOT_RUN, SKIPPED, Outcome
 from allotment.live.explanation import Explanation
@@ -26,7 +27,7 @@ class Report(NamedTuple):
         if ended.seconds:
             words += f" after {ended.seconds:.2f} of {ended.limit:.2f} s"
         if not self.as_json:
-            click.echo(f"{text.printable(name)}: {words}")
+            click.echo(f"{printable(name)}: {words}")
 
     def end(self, ended: Mapping[str, Outcome], seconds: float, learnt: Explanation | None) -> None:
         """What is left to say at the end of a batch."""
@@ -39,7 +40,8 @@ class Report(NamedTuple):
     def plan(self, turns: Sequence[tuple[str, float, float]], learnt: Explanation | None) -> None:
         """The limit and the expected time of each command of a dry run."""
         if not self.as_json:
-            click.echo(text.table(["command", "limit (s)", "expected (s)"], turns))
+            names, limits, means = zip(*turns, strict=True)
+            click.echo(Table({"command": names, "limit (s)": limits, "expected (s)": means}))
             click.echo("\nEach limit holds if the commands before it take their expected time.")
         self._finish({name: {"limit": own, "expected": mean} for name, own, mean in turns}, learnt)
 
