@@ -256,7 +256,7 @@ def resolve(
     if isinstance(policy, Optimistic):
         bounds = policy.lower_bounds
         if isinstance(bounds, Mapping) and jobs is not None:
-            bounds = for_every_job(bounds, "lower_bounds", list(jobs.index))
+            bounds = for_every_job(bounds, "lower_bounds", jobs)
         return dataclasses.replace(policy, horizon=policy.horizon or horizon, lower_bounds=bounds)
     return policy
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from allotment import _core
 from allotment._util import text
+from allotment._util.attributes import Attribute, column_of
 from allotment._util.checks import Floats, check_amounts, flag, floats, read_only, real, whole
 from allotment._util.errors import InputError, InputTypeError
-from allotment._util.jobs import Column, column_of, named_jobs
 from allotment._util.labels import ByJob, for_every_job, index_of, labels_of
 from allotment._util.loads import table_of_loads
 from allotment._util.pickling import Pickled
@@ -31,7 +31,7 @@ def _read_jobs(given: Any) -> tuple[_core.JobTable, Floats, dict[int, Response |
     """The names, the cut-offs, and by their places the jobs for which a cut-off only stands in."""
     labels, table = labels_of(given), None
     if isinstance(given, Mapping) or (labels and all(isinstance(own, str) for own in labels)):
-        table = named_jobs(labels or ())
+        table = _core.JobTable(labels or ())
     elif isinstance(given, Sized) and not isinstance(given, str):  # refused before it is copied
         table = _core.JobTable(given.size if isinstance(given, np.ndarray) else len(given))
     jobs, others = list(given.values()) if isinstance(given, Mapping) else given, {}
@@ -77,15 +77,27 @@ class Problem(Pickled):
         array([150., 450.])
     """
 
-    _transient = ("_engine", "_others", "_load", "_budget", "_count", "_features", "_cache")
+    _transient = ("_engine", "_others", "_count", "_features", "_cache")
 
-    values = Column[Floats]()
+    names = Attribute[tuple[str, ...]]()
+    """The names of the jobs, in job order."""
+    cutoffs = Attribute[Floats]()
+    """The least amount at which each job has its highest rate."""
+    budget = Attribute[float]()
+    """What there is to share at each step."""
+    load = Attribute[Floats | None]()
+    """The loads in the shape that they were given, with the jobs in job order."""
+    objective = Attribute[str]()
+    """What the best split aims at: "total" or "fair"."""
+    turns = Attribute[bool]()
+    """Whether the jobs run one after another, each passing on what it does not use."""
+    values = Attribute[Floats]()
     """What a success of each job is worth."""
-    minimum = Column[Floats]()
+    minimum = Attribute[Floats]()
     """The least that each job gets."""
-    maximum = Column[Floats]()
+    maximum = Attribute[Floats]()
     """The most that each job can take, or infinity."""
-    targets = Column[Floats | None]()
+    targets = Attribute[Floats | None]()
     """Each job's target, masked for a job that has none; or None if no job has one."""
 
     def __init__(
@@ -102,16 +114,16 @@ class Problem(Pickled):
         turns: bool = False,
     ) -> None:
         jobs, numbers, self._others = _read_jobs(cutoffs)
-        self._budget, self._count = real(budget, "budget"), len(jobs)
-        self._load = None if load is None else read_only(table_of_loads(load, jobs.index))
-        if self._load is not None and self._load.ndim > 2:
-            raise InputError(f"the load has shape {self._load.shape}: give a row a step")
+        budget, turns, self._count = real(budget, "budget"), flag(turns, "turns"), len(jobs)
+        table = None if load is None else read_only(table_of_loads(load, jobs.index))
+        if table is not None and table.ndim > 2:
+            raise InputError(f"the load has shape {table.shape}: give a row a step")
         others = [(job, own._engine) for job, own in self._others.items()]
-        conditions: Any = self._budget, self._load, objective, flag(turns, "turns")
         own: Any = {"values": values, "minimum": minimum, "maximum": maximum, "targets": targets}
-        self._engine = _core.Problem(jobs, numbers, others, *conditions, **own)
+        self._engine = _core.Problem(jobs, numbers, others, budget, table, objective, turns, **own)
         self._features = self._engine.features
-        self._cache: dict[str, Any] = {}
+        self._cache: dict[str, Any] = {"budget": budget, "load": table, "turns": turns}
+        self._cache["objective"] = "fair" if "objective" in self._features else "total"
 
     @classmethod
     def read(
@@ -131,41 +143,9 @@ class Problem(Pickled):
         return cls(dict(zip(file.names, jobs, strict=True)), file.budget, **options)
 
     @property
-    def names(self) -> tuple[str, ...]:
-        """The names of the jobs, in job order."""
-        names: tuple[str, ...] = self._column("names")
-        return names
-
-    @property
-    def cutoffs(self) -> Floats:
-        """The least amount at which each job has its highest rate."""
-        cutoffs: Floats = self._column("cutoffs")
-        return cutoffs
-
-    @property
     def responses(self) -> dict[str, Response | Markov]:
         """The jobs that do not follow the cut-off model, by name."""
         return {self.names[job]: other for job, other in self._others.items()}
-
-    @property
-    def budget(self) -> float:
-        """What there is to share at each step."""
-        return self._budget
-
-    @property
-    def load(self) -> Floats | None:
-        """The loads in the shape that they were given, with the jobs in job order."""
-        return self._load
-
-    @property
-    def objective(self) -> str:
-        """What the best split aims at: "total" or "fair"."""
-        return "fair" if "objective" in self._features else "total"
-
-    @property
-    def turns(self) -> bool:
-        """Whether the jobs run one after another, each passing on what it does not use."""
-        return "turns" in self._features
 
     @property
     def optimal_allocation(self) -> Floats:
@@ -173,7 +153,7 @@ class Problem(Pickled):
 
         Among equal cut-offs, earlier jobs come first. For turns, see `optimal_limit`.
         """
-        return self._engine.best()[0].reshape(-1 if self._load is None else self._load.shape)
+        return self._engine.best()[0].reshape(-1 if self.load is None else self.load.shape)
 
     @cached_property
     def optimal_reward(self) -> float:
@@ -199,8 +179,8 @@ class Problem(Pickled):
         """
         if not self.turns:
             raise InputError("these jobs do not take turns: give Problem turns=True")
-        if not 0 <= (left := real(left, "left")) <= self._budget:
-            raise InputError(f"left must be from 0 to the budget of {self._budget:g}, not {left}")
+        if not 0 <= (left := real(left, "left")) <= self.budget:
+            raise InputError(f"left must be from 0 to the budget of {self.budget:g}, not {left}")
         if isinstance(job, str):
             job = index_of(job, self._engine.jobs.index)
         return self._engine.best_limit(whole(job, "job", 0, len(self) - 1), left)
@@ -228,10 +208,12 @@ class Problem(Pickled):
             load: The jobs' loads, given likewise. The default is the problem's own, if it has any.
                 A job with no load has its highest rate.
         """
-        array = np.atleast_1d(check_amounts(for_every_job(amounts, "the amounts", self.names)))
+        array = np.atleast_1d(
+            check_amounts(for_every_job(amounts, "the amounts", self._engine.jobs))
+        )
         if array.shape[-1] not in (1, len(self)):
             raise InputError(f"the amounts have shape {array.shape}: give one for each job")
-        loads = self._load if load is None else table_of_loads(load, self._engine.jobs.index)
+        loads = self.load if load is None else table_of_loads(load, self._engine.jobs.index)
         of_loads = (len(self),) if loads is None else loads.shape
         try:
             shape = np.broadcast_shapes(array.shape, of_loads)
@@ -272,7 +254,7 @@ class Problem(Pickled):
         own = self._others.get(job, self.cutoffs[job])
         return own.mix if isinstance(own, Markov) else as_response(own)
 
-    def _column(self, name: str) -> Any:
+    def _get(self, name: str) -> Any:
         """Each is fetched from the engine once."""
         if name not in self._cache:
             if name == "names":
@@ -293,7 +275,7 @@ class Problem(Pickled):
     def _options(self) -> dict[str, Any]:
         """All its arguments but the jobs, where they are not the default."""
         values = {"values": self.values} if np.any(self.values != 1) else {}
-        return {"budget": self._budget, **values, **self._conditions()}
+        return {"budget": self.budget, **values, **self._conditions()}
 
     def _with(self, **changes: Any) -> Problem:
         """The same jobs, with some other arguments."""
@@ -319,7 +301,7 @@ class Problem(Pickled):
         return isinstance(other, Problem) and plain(self) == plain(other)
 
     def __hash__(self) -> int:
-        return hash((self._budget, self.cutoffs.tobytes()))
+        return hash((self.budget, self.cutoffs.tobytes()))
 
     def __repr__(self) -> str:
         shown = [

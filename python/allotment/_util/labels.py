@@ -8,15 +8,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from allotment import _core
 from allotment._util.arrays import as_array, in_seconds
 from allotment._util.checks import Flags, Floats, floats
 from allotment._util.errors import InputError
 
 ByJob: TypeAlias = ArrayLike | Sequence[float | None] | Mapping[str, float | None]
-
-
-def index_by_name(names: Iterable[str]) -> dict[str, int]:
-    return {name: job for job, name in enumerate(names)}
 
 
 def index_of(name: str, index: Mapping[str, int]) -> int:
@@ -70,12 +67,12 @@ def by_job(
     return floats(np.where(present, array, 0), what), present
 
 
-def for_every_job(values: ByJob, what: str, names: Sequence[str]) -> Any:
+def for_every_job(values: ByJob, what: str, jobs: _core.JobTable) -> Any:
     """Put labelled values in job order, where none may be missing."""
     is_bare_array = type(values) is np.ndarray and values.dtype.names is None
     if is_bare_array or (type(values) in (list, tuple) and not _has_labelled_rows(values)):
         return values
-    table, present = by_job(values, what, index_by_name(names))
+    table, present = by_job(values, what, jobs.index)
     if present is not None and not present.all():
         raise InputError(f"some jobs are missing from {what}: give a value for each")
     return table

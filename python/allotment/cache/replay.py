@@ -17,7 +17,6 @@ from allotment import _core, plots
 from allotment._core import MAX_CAPACITY, MAX_REPLAY_STEPS, MAX_TENANTS
 from allotment._util.checks import Floats, floats, seed_or_draw, whole
 from allotment._util.errors import InputError, InputTypeError
-from allotment._util.jobs import named_jobs
 from allotment._util.pickling import Pickled
 from allotment._util.table import SHOWN, Table
 from allotment.io import files, frames
@@ -197,7 +196,7 @@ def _name(traces: Any) -> tuple[tuple[str, ...], list[Source]]:
     if not 1 <= len(sources) <= MAX_TENANTS:
         raise InputError(f"give 1 to {MAX_TENANTS:,} traces, one a tenant, not {len(sources):,}")
     if isinstance(traces, Mapping):
-        return tuple(named_jobs(traces).index), sources
+        return tuple(_core.JobTable(traces).index), sources
     names: list[str] = []
     for number, source in enumerate(sources, 1):
         file = Path(source).name if isinstance(source, str | os.PathLike) else ""

@@ -63,14 +63,6 @@ class Log:
         line = row if self.lines is None else self.lines[row]
         return f"line {line}" if self.in_file else f"row {line} (counting from 0)"
 
-    def latest(self, rows: int | None) -> NDArray[np.intp]:
-        """The places of each job's last `rows` rows, or of all, in their order."""
-        if rows is None:
-            return np.arange(len(self.jobs))
-        order = np.argsort(self.jobs, kind="stable")
-        ends = np.cumsum(np.bincount(self.jobs))[self.jobs[order]]
-        return np.sort(order[ends - np.arange(len(order)) <= rows])
-
 
 def read_log(source: Any, budget: float | str | None = None, **options: Unpack[LogOptions]) -> Log:
     """Read a path, a data frame or a mapping of columns."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from allotment import _core, reference
 from allotment._util import text
+from allotment._util.attributes import Attribute
 from allotment._util.checks import Floats, real
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob, index_of
@@ -62,6 +63,9 @@ class Allocator(Settings):
     __slots__ = ("_policy",)
     _engine: _core.Live
 
+    seed = Attribute[int]()
+    """The seed that was given or drawn."""
+
     def __init__(
         self,
         jobs: int | Iterable[str] | Problem,
@@ -97,9 +101,7 @@ class Allocator(Settings):
         reading = {key: options.pop(key) for key in LogOptions.__annotations__ if key in options}
         rows = read_log(log, budget, **reading)
         allocator = cls(rows.names, policy, budget=rows.budget, **options)
-        at = rows.latest(getattr(allocator.policy, "memory", None))
-        columns = {n: own[at] for n, own in vars(rows).items() if isinstance(own, np.ndarray)}
-        allocator._engine.observe_rows(vars(rows) | columns)
+        allocator._engine.observe_rows(rows)
         return allocator
 
     def _adopt(self, engine: _core.Live, policy: Policy | None = None) -> None:
@@ -115,10 +117,7 @@ class Allocator(Settings):
                 taken to depend on its amount over its load. A job that is left out keeps its last
                 load, and one with load 0 gets its minimum.
         """
-        if idle is None:
-            return self._engine.allocate(self._lock, load)
-        with self._lock:
-            return self._engine.allocate(self._lock, load, self._idle(idle))
+        return self._engine.allocate(self._lock, idle, load)
 
     def allocate_by_name(
         self, *, idle: Iterable[str] | None = None, load: ByJob | None = None
@@ -176,7 +175,7 @@ class Allocator(Settings):
             test 45.0
         """
         with self._lock:
-            step = self._engine.start_turns(self._idle(idle), load, resume)
+            step = self._engine.start_turns(idle, load, resume)
             return turns_of(self._engine, self._lock, step)
 
     def add_job(
@@ -215,23 +214,6 @@ class Allocator(Settings):
         """The policy's settings."""
         return self._policy
 
-    @property
-    def seed(self) -> int:
-        """The seed that was given or drawn."""
-        return self._settings.seed
-
-    @property
-    def lower(self) -> Floats:
-        """A lower bound on each cut-off, for each unit of any load; 0 where none is known."""
-        with self._lock:
-            return self._engine.bounds()[0]
-
-    @property
-    def upper(self) -> Floats:
-        """An upper bound on each cut-off, for each unit of any load; inf where none is known."""
-        with self._lock:
-            return self._engine.bounds()[1]
-
     def explain(self) -> Explanation:
         """Say why each job has its amount, in a record a job. The result prints as a table."""
         with self._lock:
@@ -243,9 +225,7 @@ class Allocator(Settings):
         The amounts of a job that has a load are for each unit of that load.
         """
         with self._lock:
-            if (found := self._engine.curves()) is None:
-                name = self._policy.name
-                raise InputError(f"the policy {name} learns no curves: use 'curves' or 'robust'")
+            found = self._engine.curves()
             return {n: Curve(*np.transpose(found[job])) for n, job in self._engine.index.items()}
 
     def least_budget(self) -> LeastBudget:

@@ -10,14 +10,10 @@ import numpy as np
 from allotment import _core, reference
 from allotment._util.checks import MAX_RUNS, Floats, whole
 from allotment._util.labels import ByJob
-from allotment._util.memory import check_memory
 from allotment.live.locks import new_lock
 from allotment.live.settings import Settings, set_up
 from allotment.policies import Policy
 from allotment.problem import Problem
-
-# What a run holds besides its learner once it is off the vectors, for each job and in all.
-_BYTES_A_JOB, _BYTES_A_RUN = 500, 1500
 
 
 class BatchAllocator(Settings):
@@ -61,8 +57,6 @@ class BatchAllocator(Settings):
         self.policy, settings, in_numpy = set_up(jobs, policy, self.runs, seed, backend, **options)
         self.names, self.seed = tuple(settings.jobs.index), settings.seed
         self._shape, self._lock = (self.runs, len(self.names)), new_lock()
-        if settings.features or in_numpy:
-            self._check_room()
         self._engine = _core.LiveBatch(settings, self.runs, in_numpy)
 
     def allocate(self, *, idle: Iterable[str] | None = None, load: ByJob | None = None) -> Floats:
@@ -72,9 +66,7 @@ class BatchAllocator(Settings):
         """
         amounts = np.empty(self._shape)
         with self._lock:
-            if ((flags := self._idle(idle)) or load is not None) and self._engine.is_on_vectors:
-                self._check_room()
-            self._engine.allocate(flags, load, amounts)
+            self._engine.allocate(idle, load, amounts)
         return amounts
 
     def observe(
@@ -91,28 +83,8 @@ class BatchAllocator(Settings):
         The arguments are as for `Allocator`, and one row of the optional ones stands for all runs.
         Outcomes that come late need the `amounts`, and any `load`, of their own step.
         """
-        plain = trials is None and amounts is None and load is None and used is None
         with self._lock:
-            if not plain and self._engine.is_on_vectors:
-                self._check_room()
             self._engine.observe(successes, trials, amounts, load, used)
-
-    def _check_room(self) -> None:
-        runs, jobs = self._shape
-        size = runs * (_BYTES_A_RUN + jobs * _BYTES_A_JOB)
-        check_memory(size, f"{jobs:,} jobs in {runs:,} runs off the vectors", "ask for fewer")
-
-    @property
-    def lower(self) -> Floats:
-        """A lower bound on each cut-off, for each unit of any load; 0 where none is known."""
-        with self._lock:
-            return self._engine.bounds()[0].reshape(self._shape)
-
-    @property
-    def upper(self) -> Floats:
-        """An upper bound on each cut-off, for each unit of any load; inf where none is known."""
-        with self._lock:
-            return self._engine.bounds()[1].reshape(self._shape)
 
     def _restore(self, saved: str, numpy: Any) -> None:
         self._engine = _core.LiveBatch.load(saved, reference.restored(numpy))

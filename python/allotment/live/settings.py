@@ -8,10 +8,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from allotment import _core, reference
-from allotment._util.checks import MAX_JOBS, Floats, check_backend, real, seed_or_draw, whole
+from allotment._util.attributes import Attribute, column_of
+from allotment._util.checks import MAX_JOBS, Floats, check_backend, seed_or_draw, whole
 from allotment._util.errors import InputTypeError
-from allotment._util.jobs import Column, column_of, named_jobs
-from allotment._util.labels import index_of
 from allotment._util.memory import check_memory
 from allotment._util.pickling import Pickled
 from allotment.policies import Policy, bytes_a_job, resolve, to_json
@@ -35,7 +34,7 @@ def set_up(
     elif isinstance(jobs, numbers.Real):
         table = _core.JobTable(whole(jobs, "the number of jobs", 1, MAX_JOBS))
     else:
-        table = named_jobs(jobs)  # type: ignore[arg-type]
+        table = _core.JobTable(jobs)
     count, in_numpy = len(table), check_backend(backend) == "python"
     check_memory(
         count * 900 + runs * (count + 32 * (count > 128)) * bytes_a_job(resolve(policy)),
@@ -43,7 +42,6 @@ def set_up(
         "ask for fewer",
     )
     policy, seed = resolve(policy, None, table), seed_or_draw(seed)
-    options |= {n: real(options[n], n) for n in ("budget", "unit") if options[n] is not None}
     source = jobs._engine if isinstance(jobs, Problem) else table
     settings = _core.Settings(source, to_json(policy), seed, **options)
     if not in_numpy:
@@ -63,55 +61,41 @@ class Settings(Pickled):
     _engine: _core.Live | _core.LiveBatch
     _lock: threading.RLock
 
-    minimum = Column[Floats]()
+    budget = Attribute[float]()
+    """What is shared in each step. Assign to change it; all that was learnt is kept."""
+    unit = Attribute[float | None]()
+    """Amounts are whole multiples of this. It cannot be changed."""
+    objective = Attribute[str]()
+    """What the split aims at: "total" or "fair". It cannot be changed."""
+    minimum = Attribute[Floats]()
     """The least that each job gets. Assign to change it."""
-    maximum = Column[Floats]()
+    maximum = Attribute[Floats]()
     """The most that each job gets; inf where there is no limit. Assign to change it."""
-    values = Column[Floats]()
+    values = Attribute[Floats]()
     """What a success of each job is worth. Assign to change it."""
-    targets = Column[Floats | None]()
+    targets = Attribute[Floats | None]()
     """Each job's target, masked for a job that has none; or None. Assign to change them."""
 
     @property
-    def budget(self) -> float:
-        """What is shared in each step. Assign to change it; all that was learnt is kept."""
-        return self._settings.budget
-
-    @budget.setter
-    def budget(self, budget: float) -> None:
-        self._set("budget", real(budget, "budget"))
-
-    @property
-    def unit(self) -> float | None:
-        """Amounts are whole multiples of this. It cannot be changed."""
-        return self._settings.unit
-
-    @property
-    def objective(self) -> str:
-        """What the split aims at: "total" or "fair". It cannot be changed."""
-        return self._settings.objective
-
-    @property
-    def _settings(self) -> _core.Settings:
+    def lower(self) -> Floats:
+        """A lower bound on each cut-off, for each unit of any load; 0 where none is known."""
         with self._lock:
-            return self._engine.settings
+            return self._engine.bounds()[0]
 
-    def _column(self, name: str) -> Floats | None:
-        return column_of(self._settings.jobs, name)
+    @property
+    def upper(self) -> Floats:
+        """An upper bound on each cut-off, for each unit of any load; inf where none is known."""
+        with self._lock:
+            return self._engine.bounds()[1]
+
+    def _get(self, name: str) -> Any:
+        with self._lock:
+            own = self._engine.settings
+        return getattr(own, name) if hasattr(own, name) else column_of(own.jobs, name)
 
     def _set(self, name: str, given: Any) -> None:
         with self._lock:
             self._engine.set(name, given)
-
-    def _idle(self, idle: Iterable[str] | None) -> list[bool]:
-        """A flag for each job, or none if no job is idle."""
-        if idle is None:
-            return []
-        if hasattr(idle, "keys") or not isinstance(idle, Iterable):
-            raise InputTypeError(f"idle must be a list of job names, not {idle!r:.60}")
-        index = self._engine.index
-        jobs = {index_of(name, index) for name in ([idle] if isinstance(idle, str) else idle)}
-        return [job in jobs for job in range(len(index))] if jobs else []
 
     def _stored(self) -> dict[str, Any]:
         with self._lock:

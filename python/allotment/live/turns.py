@@ -1,42 +1,25 @@
 """A step in which the jobs run one after another."""
 
-from __future__ import annotations
-
+import threading
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
-import numpy as np
-
+from allotment import _core
 from allotment._util import text
-from allotment._util.checks import real
-from allotment._util.labels import index_of
-
-if TYPE_CHECKING:
-    import threading
-
-    from allotment import _core
 
 
+@dataclass(frozen=True, eq=False)
 class Turn:
-    """One job's turn, from `Allocator.turns`."""
+    """One job's turn, from `Allocator.turns`.
 
-    __slots__ = ("_amount", "_engine", "_job", "_lock", "_step")
+    Attributes:
+        job: The name of the job.
+        amount: The most that it may use, in the budget's units. This may be 0.
+    """
 
-    def __init__(
-        self, job: str, amount: float, engine: _core.Live, lock: threading.RLock, step: int
-    ) -> None:
-        self._job, self._amount = job, amount
-        self._engine, self._lock, self._step = engine, lock, step
-
-    @property
-    def job(self) -> str:
-        """The name of the job."""
-        return self._job
-
-    @property
-    def amount(self) -> float:
-        """The most that it may use, in the budget's units. This may be 0."""
-        return self._amount
+    job: str
+    amount: float
+    _of: tuple[_core.Live, threading.RLock, int]
 
     def report(
         self, success: bool | float, used: float | None = None, *, amount: float | None = None
@@ -48,17 +31,12 @@ class Turn:
             used: What it used. Without it, the job counts as having used its whole amount.
             amount: The limit that was really applied, if it was not `turn.amount`.
         """
-        outcome = (
-            float(success) if isinstance(success, bool | np.bool_) else real(success, "success")
-        )
-        used = None if used is None else real(used, "used")
-        amount = None if amount is None else real(amount, "amount")
-        with self._lock:
-            job = index_of(self._job, self._engine.index)
-            self._engine.report_turn(self._step, job, outcome, used, amount)
+        engine, lock, step = self._of
+        with lock:
+            engine.report_turn(step, self.job, success, used, amount)
 
     def __repr__(self) -> str:
-        return f"Turn(job={self._job!r}, amount={text.number(self._amount)})"
+        return f"Turn(job={self.job!r}, amount={text.number(self.amount)})"
 
 
 def turns_of(engine: _core.Live, lock: threading.RLock, step: int) -> Iterator[Turn]:
@@ -69,7 +47,7 @@ def turns_of(engine: _core.Live, lock: threading.RLock, step: int) -> Iterator[T
                 offer = engine.next_turn(step)
             if offer is None:
                 return
-            yield Turn(*offer, engine, lock, step)
+            yield Turn(*offer, (engine, lock, step))
     finally:
         with lock:
             engine.end_turns(step)

@@ -10,6 +10,8 @@ use numpy::{
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
 
+use crate::input::util;
+
 /// An argument that may be left out.
 pub type Given<'a, 'py> = Option<&'a Bound<'py, PyAny>>;
 type Cells = Vec<Option<f64>>;
@@ -24,7 +26,8 @@ pub fn outcomes(
         read(successes, others, |given, what, is_load| by_job(given, what, is_load, index))?;
     let unanswered: Vec<_> = outcomes.unanswered().collect();
     if !unanswered.is_empty() {
-        labels(index.py())?.call_method1("refuse_left_out", (successes, unanswered, index))?;
+        util(index.py(), "labels")?
+            .call_method1("refuse_left_out", (successes, unanswered, index))?;
     }
     Ok(outcomes)
 }
@@ -42,10 +45,6 @@ pub fn plain_outcomes(
         return None;
     }
     Some(outcomes)
-}
-
-fn labels(py: Python) -> PyResult<Bound<PyModule>> {
-    py.import("allotment._util.labels")
 }
 
 #[inline(always)]
@@ -82,7 +81,7 @@ fn by_job(
         return Ok(argument);
     }
     let (numbers, present): (PyReadonlyArrayDyn<f64>, Option<PyReadonlyArrayDyn<bool>>) =
-        labels(given.py())?
+        util(given.py(), "labels")?
             .call_method1("by_job", (given, what, index, None::<f64>, is_load))?
             .extract()?;
     let mut cells: Cells = numbers.as_slice()?.iter().copied().map(Some).collect();

@@ -12,7 +12,7 @@ type Array<'py> = Bound<'py, PyArray1<f64>>;
 
 /// The attributes of Python's `Log`.
 #[derive(FromPyObject)]
-struct Columns<'py> {
+pub struct Columns<'py> {
     names: Bound<'py, PyAny>,
     jobs: PyReadonlyArray1<'py, u32>,
     amounts: PyReadonlyArray1<'py, f64>,
@@ -23,7 +23,7 @@ struct Columns<'py> {
 }
 
 impl Columns<'_> {
-    fn log(&self) -> PyResult<LogColumns<'_>> {
+    pub fn log(&self) -> PyResult<LogColumns<'_>> {
         Ok(LogColumns {
             job_count: self.names.len()?,
             jobs: self.jobs.as_slice()?,

@@ -1,4 +1,4 @@
-//! What the readers take from Python, and how they warn of doubts about it.
+//! Text, numbers and files from Python, and how the readers warn of doubts about them.
 
 use std::cell::OnceCell;
 
@@ -6,7 +6,7 @@ use allotment_core::{Error, Interrupt, Result};
 use allotment_formats::compression;
 use allotment_formats::tables::text::Pieces;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyIterator, PyString};
+use pyo3::types::{PyBytes, PyFloat, PyIterator, PyString};
 
 use crate::error::InputTypeError;
 use crate::signals::interruptible;
@@ -39,6 +39,19 @@ pub fn text(cell: &Bound<PyAny>) -> PyResult<String> {
     }
     let written = text(cell.str()?.as_any())?;
     Ok(if NULLS.contains(&&*written) { String::new() } else { written })
+}
+
+/// Any real number, or a duration in seconds.
+pub fn real(given: &Bound<PyAny>, what: &str) -> PyResult<f64> {
+    match given.cast_exact::<PyFloat>() {
+        Ok(number) => Ok(number.value()),
+        Err(_) => util(given.py(), "checks")?.call_method1("real", (given, what))?.extract(),
+    }
+}
+
+/// A module of `allotment._util`.
+pub fn util<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyModule>> {
+    py.import(format!("allotment._util.{name}"))
 }
 
 pub fn wrong_type(wanted: &str, given: &Bound<PyAny>) -> PyErr {

@@ -3,13 +3,14 @@
 use std::sync::{Arc, OnceLock};
 
 use allotment_core::Error;
-use allotment_core::model::{self, Argument, Features, Setting};
+use allotment_core::model::{self, Argument, Setting};
 use numpy::PyArray1;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString, PyTuple};
+use pyo3::types::{PyBytes, PyDict, PyFrozenSet, PyInt, PySet, PyString};
 
-use crate::error::{InputTypeError, raise};
-use crate::feedback::argument;
+use crate::error::raise;
+use crate::feedback::{Given, argument};
+use crate::input::{util, wrong_type};
 
 #[pyclass(frozen)]
 pub struct JobTable {
@@ -37,12 +38,17 @@ impl JobTable {
 impl JobTable {
     #[new]
     fn new(jobs: &Bound<PyAny>) -> PyResult<Self> {
-        let table = match jobs.cast::<PyTuple>() {
-            Ok(names) => {
-                let names = names.iter().map(|name| name_of(&name).map(Arc::from));
+        let is_list = !(jobs.is_instance_of::<PyString>()
+            || jobs.is_instance_of::<PyBytes>()
+            || jobs.is_instance_of::<PySet>()
+            || jobs.is_instance_of::<PyFrozenSet>());
+        let table = match jobs.try_iter().ok().filter(|_| is_list) {
+            Some(names) => {
+                let names = names.map(|name| name_of(&name?).map(Arc::from));
                 model::JobTable::new(names.collect::<PyResult<_>>()?, Vec::new())
             }
-            Err(_) => model::JobTable::numbered(jobs.extract()?),
+            None if jobs.is_instance_of::<PyInt>() => model::JobTable::numbered(jobs.extract()?),
+            None => return Err(wrong_type("give the job names in a list", jobs)),
         };
         Ok(Self::of(table.map_err(raise)?.into()))
     }
@@ -79,13 +85,26 @@ pub fn index_of<'py>(py: Python<'py>, table: &model::JobTable) -> PyResult<Bound
 }
 
 pub fn name_of(given: &Bound<PyAny>) -> PyResult<String> {
-    match given.cast::<PyString>() {
-        Ok(name) => Ok(name.to_str()?.into()),
-        Err(_) => {
-            let shown = given.repr()?.to_string();
-            Err(InputTypeError::new_err(format!("a job name must be a string, not {shown:.60}")))
-        }
-    }
+    let name = given.cast::<PyString>();
+    Ok(name.map_err(|_| wrong_type("a job name must be a string", given))?.to_str()?.into())
+}
+
+pub fn place_of(name: &Bound<PyAny>, index: &Bound<PyDict>) -> PyResult<usize> {
+    let refuse = || util(name.py(), "labels")?.call_method1("index_of", (name, index));
+    index.get_item(name)?.map_or_else(refuse, Ok)?.extract()
+}
+
+/// A flag for each job, or none if no job is idle.
+pub fn idle_flags(idle: Given, index: &Bound<PyDict>) -> PyResult<Vec<bool>> {
+    let Some(idle) = idle else { return Ok(Vec::new()) };
+    let names: Vec<_> = match idle.try_iter() {
+        _ if idle.is_instance_of::<PyString>() => vec![idle.clone()],
+        Ok(names) if !idle.hasattr("keys")? => names.collect::<PyResult<_>>()?,
+        _ => return Err(wrong_type("idle must be a list of job names", idle)),
+    };
+    let mut flags = vec![false; if names.is_empty() { 0 } else { index.len() }];
+    names.iter().try_for_each(|name| place_of(name, index).map(|job| flags[job] = true))?;
+    Ok(flags)
 }
 
 pub fn is_fair(objective: &Bound<PyAny>) -> PyResult<bool> {
@@ -97,9 +116,4 @@ pub fn is_fair(objective: &Bound<PyAny>) -> PyResult<bool> {
             Err(raise(Error::invalid(reason)))
         }
     }
-}
-
-/// The arguments that ask for them.
-pub fn names_of(features: Features) -> Vec<String> {
-    features.iter_names().map(|(name, _)| name.to_lowercase()).collect()
 }

@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::error::raise;
-use crate::jobs::{JobTable, is_fair, names_of};
+use crate::jobs::{JobTable, is_fair};
 use crate::signals::{interruptible, interruptible_if};
 
 type Column<'py> = PyReadonlyArray1<'py, f64>;
@@ -146,7 +146,7 @@ impl Problem {
 
     #[getter]
     fn features(&self) -> Vec<String> {
-        names_of(self.0.features())
+        self.0.features().iter_names().map(|(name, _)| name.to_lowercase()).collect()
     }
 
     fn best<'py>(&self, py: Python<'py>) -> PyResult<(Floats<'py>, f64)> {

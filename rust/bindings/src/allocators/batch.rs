@@ -9,11 +9,18 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::settings::{Settings, change};
-use super::{Floats, Warnings, in_numpy};
+use super::{Warnings, in_numpy};
 use crate::error::raise;
 use crate::feedback::{self, Given, argument, outcomes};
-use crate::jobs::index_of;
+use crate::input::util;
+use crate::jobs::{idle_flags, index_of};
 use crate::signals::interruptible;
+
+/// What a run holds besides its learner once it is off the vectors, for each job and in all.
+const BYTES_A_JOB: usize = 500;
+const BYTES_A_RUN: usize = 1500;
+
+type Table<'py> = Bound<'py, PyArray2<f64>>;
 
 #[pyclass]
 pub struct LiveBatch {
@@ -33,6 +40,11 @@ impl LiveBatch {
             in_numpy::catch_up(policy, relayed(&mut batch, in_numpy::runs_of(policy)?)?)?;
         }
         Ok(Self { index: index_of(py, &batch.settings().jobs)?.unbind(), batch, numpy })
+    }
+
+    /// Call this before anything that takes the runs off the vectors.
+    fn check_room(&self, py: Python) -> PyResult<()> {
+        if self.batch.is_on_vectors() { check_room(py, self.batch.shape()) } else { Ok(()) }
     }
 
     /// Does some work, and then warns of what it has found.
@@ -73,6 +85,12 @@ impl LiveBatch {
     }
 }
 
+fn check_room(py: Python, [runs, jobs]: [usize; 2]) -> PyResult<()> {
+    let bytes = runs * (BYTES_A_RUN + jobs * BYTES_A_JOB);
+    let request = "the runs off the vectors";
+    util(py, "memory")?.call_method1("check_memory", (bytes, request, "ask for fewer")).map(drop)
+}
+
 fn relayed(batch: &mut live::LiveBatch, runs: usize) -> PyResult<&mut [live::Live]> {
     Interrupt::never(|never| batch.relayed(runs, never)).map_err(raise)
 }
@@ -87,6 +105,9 @@ impl LiveBatch {
         numpy: Option<Py<PyAny>>,
     ) -> PyResult<Self> {
         let (own, cutoffs) = (settings.for_engine(numpy.is_some()), settings.cutoffs.as_deref());
+        if own.relayed || !own.in_shares().map_err(raise)?.features().is_empty() {
+            check_room(py, [runs, own.jobs.count()])?;
+        }
         Self::of(py, py.detach(|| live::LiveBatch::new(own, cutoffs, runs)), numpy)
     }
 
@@ -104,21 +125,20 @@ impl LiveBatch {
         Settings::of(self.batch.settings())
     }
 
-    #[getter]
-    fn is_on_vectors(&self) -> bool {
-        self.batch.is_on_vectors()
-    }
-
     fn allocate(
         &mut self,
         py: Python,
-        idle: Vec<bool>,
+        idle: Given,
         load: Given,
         mut amounts: PyReadwriteArray2<f64>,
     ) -> PyResult<()> {
         let load = load.map(|load| feedback::load(load, self.index.bind(py))).transpose()?;
+        let idle = idle_flags(idle, self.index.bind(py))?;
+        let is_plain = idle.is_empty() && load.is_none();
+        if !is_plain {
+            self.check_room(py)?;
+        }
         if let Some(policy) = &self.numpy {
-            let is_plain = idle.is_empty() && load.is_none();
             in_numpy::allocate(policy.bind(py), relayed(&mut self.batch, 0)?, is_plain)?;
         }
         let amounts = amounts.as_slice_mut()?;
@@ -140,18 +160,22 @@ impl LiveBatch {
             let flags = flags.as_slice()?;
             return Self::warning(this, |batch, stop| batch.observe_flags(flags, stop));
         }
+        this.try_borrow()?.check_room(this.py())?;
         let outcomes = outcomes(successes, others, this.try_borrow()?.index.bind(this.py()))?;
         Self::warning(this, |batch, stop| batch.observe(outcomes, stop))
     }
 
-    fn bounds<'py>(this: &Bound<'py, Self>) -> PyResult<(Floats<'py>, Floats<'py>)> {
+    fn bounds<'py>(this: &Bound<'py, Self>) -> PyResult<(Table<'py>, Table<'py>)> {
         let (lower, upper) =
             Self::warning(this, |batch, stop| batch.finish(stop).map(|()| batch.bounds()))?;
-        Ok((PyArray1::from_vec(this.py(), lower), PyArray1::from_vec(this.py(), upper)))
+        let table =
+            |cells| PyArray1::from_vec(this.py(), cells).reshape(this.try_borrow()?.batch.shape());
+        Ok((table(lower)?, table(upper)?))
     }
 
     fn set(&mut self, py: Python, name: &str, given: &Bound<PyAny>) -> PyResult<()> {
         let change = change(name, given, self.index.bind(py))?;
+        self.check_room(py)?;
         interruptible(py, |stop| self.batch.change(&change, stop))
     }
 }

@@ -8,33 +8,21 @@ use std::slice::from_mut;
 use allotment_core::learner::{CurvePoint, Standing};
 use allotment_core::live::{self, Explained, Report, Roster};
 use allotment_core::model::Setting;
-use numpy::{PyArray1, PyReadonlyArray1};
+use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::settings::{Settings, change};
 use super::{Floats, Warnings, in_numpy};
-use crate::error::raise;
+use crate::error::{InputError, raise};
 use crate::feedback::{self, Given, outcomes, plain_outcomes};
-use crate::jobs::{index_of, name_of};
+use crate::fitting::Columns;
+use crate::input::real;
+use crate::jobs::{idle_flags, index_of, name_of, place_of};
 use crate::signals::interruptible;
 
 /// More outcomes than this take long enough to give up the GIL for, with any policy.
 const FEW_OUTCOMES: usize = 1024;
-
-type Numbers<'py> = PyReadonlyArray1<'py, f64>;
-
-/// The attributes of Python's `Log`.
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-struct Rows<'py> {
-    jobs: PyReadonlyArray1<'py, u32>,
-    successes: Numbers<'py>,
-    trials: Numbers<'py>,
-    amounts: Numbers<'py>,
-    loads: Option<Numbers<'py>>,
-    used: Option<Numbers<'py>>,
-}
 
 /// The attributes of a `JobExplanation`.
 #[derive(IntoPyObject)]
@@ -196,12 +184,11 @@ impl Live {
         Self::read(this, live::Live::loads)
     }
 
-    #[pyo3(signature = (lock, load, idle=None))]
     fn allocate<'py>(
         this: &Bound<'py, Self>,
         lock: &Bound<PyAny>,
+        idle: Given,
         load: Given,
-        idle: Option<Vec<bool>>,
     ) -> PyResult<Floats<'py>> {
         let py = this.py();
         let plain = |live: &mut live::Live, _: &Bound<PyDict>| {
@@ -214,9 +201,9 @@ impl Live {
             return Ok(amounts);
         }
         locked(lock, || {
-            // Plain steps go without the lock again once there is an index.
-            Self::index(this)?;
-            let (idle, loads) = (idle.unwrap_or_default(), Self::loads_of(this, load)?);
+            // This makes an index, and so plain steps go without the lock again.
+            let (idle, loads) =
+                (idle_flags(idle, &Self::index(this)?)?, Self::loads_of(this, load)?);
             let Self { roster, numpy, .. } = &mut *this.try_borrow_mut()?;
             let (live, is_plain) =
                 (roster.settled().map_err(raise)?, idle.is_empty() && loads.is_empty());
@@ -254,31 +241,23 @@ impl Live {
         warnings.give(this.py())
     }
 
-    fn observe_rows(this: &Bound<Self>, rows: Rows) -> PyResult<()> {
-        let loads = rows.loads.as_ref().map(Numbers::as_slice).transpose()?.unwrap_or_default();
-        let used = rows.used.as_ref().map(Numbers::as_slice).transpose()?.unwrap_or_default();
-        let counts = rows.successes.as_slice()?.iter().zip(rows.trials.as_slice()?);
-        let all = rows.jobs.as_slice()?.iter().zip(counts).zip(rows.amounts.as_slice()?);
-        let count = all.len();
-        let reports =
-            all.enumerate().map(|(row, ((&job, (&successes, &trials)), &amount))| Report {
-                job: job as usize,
-                successes,
-                trials: Some(trials),
-                amount: Some(amount),
-                load: loads.get(row).copied(),
-                used: used.get(row).copied().filter(|used| !used.is_nan()),
-            });
-        Self::learn(this, reports, count)?.give(this.py())
+    fn observe_rows(this: &Bound<Self>, rows: Columns) -> PyResult<()> {
+        let memory = Self::read(this, |live| live.settings().policy.profile().memory)?;
+        let log = rows.log()?;
+        let latest = log.latest(memory);
+        let reports = latest.iter().map(|&row| Report {
+            job: log.jobs[row] as usize,
+            successes: log.successes[row],
+            trials: Some(log.trials[row]),
+            amount: Some(log.amounts[row]),
+            load: log.loads.map(|loads| loads[row]),
+            used: log.used.map(|used| used[row]).filter(|used| !used.is_nan()),
+        });
+        Self::learn(this, reports, latest.len())?.give(this.py())
     }
 
-    fn start_turns(
-        this: &Bound<Self>,
-        idle: Vec<bool>,
-        load: Given,
-        resume: bool,
-    ) -> PyResult<u64> {
-        let loads = Self::loads_of(this, load)?;
+    fn start_turns(this: &Bound<Self>, idle: Given, load: Given, resume: bool) -> PyResult<u64> {
+        let (idle, loads) = (idle_flags(idle, &Self::index(this)?)?, Self::loads_of(this, load)?);
         Self::write(this, true, |live| live.start_turns(&idle, &loads, resume))
     }
 
@@ -292,12 +271,20 @@ impl Live {
     fn report_turn(
         this: &Bound<Self>,
         step: u64,
-        job: usize,
-        success: f64,
-        used: Option<f64>,
-        amount: Option<f64>,
+        job: &Bound<PyAny>,
+        success: &Bound<PyAny>,
+        used: Given,
+        amount: Given,
     ) -> PyResult<()> {
-        let report = Report { used, amount, ..Report::new(job, success) };
+        let flag = success.extract::<bool>().map(f64::from);
+        let report = Report {
+            used: used.map(|own| real(own, "used")).transpose()?,
+            amount: amount.map(|own| real(own, "amount")).transpose()?,
+            ..Report::new(
+                place_of(job, &Self::index(this)?)?,
+                flag.or_else(|_| real(success, "success"))?,
+            )
+        };
         let warnings = Self::write(this, true, |live| {
             Ok(Warnings::of(live.report_turn(step, report)?, live.settings()))
         });
@@ -314,10 +301,14 @@ impl Live {
         Ok((PyArray1::from_vec(py, lower), PyArray1::from_vec(py, upper)))
     }
 
-    fn curves(this: &Bound<Self>) -> PyResult<Option<Vec<Vec<[f64; 4]>>>> {
+    fn curves(this: &Bound<Self>) -> PyResult<Vec<Vec<[f64; 4]>>> {
         let row = |point: &CurvePoint| [point.amount, point.rate, point.lower, point.upper];
-        let curves = Self::read(this, |live| this.py().detach(|| live.curves()))?;
-        Ok(curves.map(|all| all.iter().map(|curve| curve.iter().map(row).collect()).collect()))
+        let curves = Self::read(this, |live| {
+            let name = live.settings().policy.profile().name;
+            let fault = || format!("the policy {name} learns no curves: use 'curves' or 'robust'");
+            this.py().detach(|| live.curves()).ok_or_else(|| InputError::new_err(fault()))
+        })??;
+        Ok(curves.iter().map(|curve| curve.iter().map(row).collect()).collect())
     }
 
     fn unspent(this: &Bound<Self>) -> PyResult<f64> {

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use allotment_core::live::{self, Change};
 use allotment_core::model::{Features, Setting, Units};
 use allotment_core::policies::Policy;
+use pyo3::exceptions::PyAttributeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::error::raise;
 use crate::feedback::{Given, argument};
-use crate::jobs::{JobTable, is_fair, names_of};
+use crate::input::real;
+use crate::jobs::{JobTable, is_fair};
 use crate::problem::Problem;
 use crate::signals::interruptible;
 
@@ -47,12 +49,14 @@ impl Settings {
         jobs: &Bound<PyAny>,
         policy: &str,
         seed: u64,
-        budget: Option<f64>,
-        unit: Option<f64>,
+        budget: Given,
+        unit: Given,
         objective: Given,
         columns: Option<&Bound<PyDict>>,
     ) -> PyResult<Self> {
         let (py, jobs) = (jobs.py(), jobs.extract()?);
+        let budget = budget.map(|own| real(own, "budget")).transpose()?;
+        let unit = unit.map(|own| real(own, "unit")).transpose()?;
         let (table, problem) = match &jobs {
             Jobs::Table(own) => (own.table.clone(), None),
             Jobs::Problem(own) => (own.0.table.clone(), Some(&own.0)),
@@ -108,18 +112,15 @@ impl Settings {
     fn objective(&self) -> &'static str {
         if self.settings.fair { "fair" } else { "total" }
     }
-
-    #[getter]
-    fn features(&self) -> PyResult<Vec<String>> {
-        Ok(names_of(self.settings.in_shares().map_err(raise)?.features()))
-    }
 }
 
 /// What an assignment to the attribute `name` asks for.
 pub fn change(name: &str, given: &Bound<PyAny>, index: &Bound<PyDict>) -> PyResult<Change> {
     if name == "budget" {
-        return given.extract().map(Change::Budget);
+        return real(given, name).map(Change::Budget);
     }
+    let fixed = |_| PyAttributeError::new_err(format!("the {name} cannot be changed"));
+    let setting = Setting::named(name).map_err(fixed)?;
     let cells = (!given.is_none()).then(|| argument(given, name, index)).transpose()?;
-    Ok(Change::Jobs(Setting::named(name).map_err(raise)?, cells))
+    Ok(Change::Jobs(setting, cells))
 }

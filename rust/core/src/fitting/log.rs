@@ -41,6 +41,18 @@ impl<T> ByJob<T> {
 }
 
 impl LogColumns<'_> {
+    /// The places of each job's last `rows` rows, or of all, in their order.
+    pub fn latest(&self, rows: Option<u64>) -> Vec<usize> {
+        let mut later = vec![0; self.job_count];
+        let is_late = |&row: &usize| {
+            later[self.jobs[row] as usize] += 1;
+            rows.is_none_or(|rows| later[self.jobs[row] as usize] <= rows)
+        };
+        let mut places: Vec<_> = (0..self.jobs.len()).rev().filter(is_late).collect();
+        places.reverse();
+        places
+    }
+
     #[inline(always)]
     pub(super) fn point(&self, row: usize) -> Counts {
         let counted = |count: f64| if count < LEAST_COUNT { 0.0 } else { count };
