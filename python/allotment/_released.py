@@ -74,7 +74,7 @@ def _problem(problem: Any, old: State) -> State:
 def _result(result: Any, old: State) -> State:
     request = old.pop("_request", None) or old.pop("_plan")
     later = {"delay": 0, "trials": 1, "used": False, "first_run": 0}
-    return _state(later | old, backend=request.backend)
+    return _state(later | old | {"_backend": request.backend})
 
 
 def _record(record: Any, old: State) -> State:

@@ -7,7 +7,7 @@ import json
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, ClassVar, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,7 +24,10 @@ class Policy(Pickled):
     """The base of the built-in policies."""
 
     _name: ClassVar[str]
-    _bytes_a_job: ClassVar[int] = 200
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._name = getattr(cls, "_name", cls.__name__.lower())
 
     @property
     def name(self) -> str:
@@ -51,7 +54,6 @@ class Optimistic(Policy):
     lower_bounds: Sequence[float] | Mapping[str, float] | ArrayLike | None = None
     weighted: bool = True
     delta: float | None = None
-    _name = "optimistic"
 
     def __post_init__(self) -> None:
         if self.horizon is not None:
@@ -94,7 +96,6 @@ class Anytime(Policy):
     """
 
     c: float = 2.5
-    _name = "anytime"
 
     def __post_init__(self) -> None:
         if not 1e-6 <= real(self.c, "c") <= 1e6:
@@ -106,9 +107,6 @@ class Anytime(Policy):
 class Thompson(Policy):
     """Posterior sampling, with a prior on ln ν of density 1 / (1 + ν / budget). It has no proof."""
 
-    _name = "thompson"
-    _bytes_a_job = 3500
-
 
 @dataclass(frozen=True)
 class Adaptive(Policy):
@@ -119,7 +117,6 @@ class Adaptive(Policy):
     """
 
     memory: int | None = None
-    _name = "adaptive"
 
     def __post_init__(self) -> None:
         if self.memory is not None:
@@ -134,9 +131,6 @@ class Curves(Policy):
     for more. It allows for warming up, correlated noise and shifting load. It has no proof.
     """
 
-    _name = "curves"
-    _bytes_a_job = 48_000
-
 
 @dataclass(frozen=True)
 class Robust(Policy):
@@ -144,9 +138,6 @@ class Robust(Policy):
 
     It learns each job's response, and allows for failures from other causes, outages and change.
     """
-
-    _name = "robust"
-    _bytes_a_job = 200_000
 
 
 @dataclass(frozen=True)
@@ -161,8 +152,6 @@ class CUCB(Policy):
     """
 
     parts: int = 20
-    _name = "cucb"
-    _bytes_a_job = 8000
 
     def __post_init__(self) -> None:
         self._set("parts", whole(self.parts, "parts", 1, 200))
@@ -172,14 +161,10 @@ class CUCB(Policy):
 class Equal(Policy):
     """A yardstick: the same amount for every job."""
 
-    _name = "equal"
-
 
 @dataclass(frozen=True)
 class Oracle(Policy):
     """A yardstick that plays the best fixed split, and so has no regret."""
-
-    _name = "oracle"
 
 
 POLICIES: dict[str, Policy] = {
@@ -240,9 +225,14 @@ class BatchPolicy(Protocol):
         """Begin the runs. The learner's arrays have a row a run and a column a job."""
 
 
-def resolve(
-    policy: Policy | str, horizon: int | None = None, jobs: _core.JobTable | None = None
-) -> Policy:
+AnyPolicy: TypeAlias = Policy | CustomPolicy | BatchPolicy | str
+
+
+def is_own(policy: object) -> bool:
+    return not isinstance(policy, Policy | str) and isinstance(policy, CustomPolicy | BatchPolicy)
+
+
+def resolve(policy: Any, horizon: int | None = None, jobs: _core.JobTable | None = None) -> Policy:
     """Look a name up, give a missing horizon, and put settings by name in the order of `jobs`."""
     if isinstance(policy, str):
         if policy not in POLICIES:
@@ -284,12 +274,12 @@ def uses_horizon(policy: object) -> bool:
     """Whether the first steps of a run may depend on how long it is to be."""
     if isinstance(policy, Optimistic):
         return policy.horizon is None and policy.delta is None
-    return not isinstance(policy, Policy) and bool(getattr(policy, "uses_horizon", True))
+    return is_own(policy) and bool(getattr(policy, "uses_horizon", True))
 
 
 def bytes_a_job(policy: object) -> int:
     """An upper estimate of what the engine keeps for one job in one run."""
-    return policy._bytes_a_job if isinstance(policy, Policy) else 200
+    return _core.bytes_a_job(to_json(policy if isinstance(policy, Policy) else Equal()))
 
 
 def to_json(policy: Policy) -> str:

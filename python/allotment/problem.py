@@ -208,12 +208,11 @@ class Problem(Pickled):
             load: The jobs' loads, given likewise. The default is the problem's own, if it has any.
                 A job with no load has its highest rate.
         """
-        array = np.atleast_1d(
-            check_amounts(for_every_job(amounts, "the amounts", self._engine.jobs))
-        )
+        jobs = self._engine.jobs
+        array = np.atleast_1d(check_amounts(for_every_job(amounts, "the amounts", jobs)))
         if array.shape[-1] not in (1, len(self)):
             raise InputError(f"the amounts have shape {array.shape}: give one for each job")
-        loads = self.load if load is None else table_of_loads(load, self._engine.jobs.index)
+        loads = self.load if load is None else table_of_loads(load, jobs.index)
         of_loads = (len(self),) if loads is None else loads.shape
         try:
             shape = np.broadcast_shapes(array.shape, of_loads)

@@ -89,12 +89,6 @@ def seed_or_draw(seed: int | None) -> int:
     return secrets.randbits(48) if seed is None else whole(seed, "seed", 0, 2**64 - 1)
 
 
-def check_backend(backend: str) -> str:
-    if backend not in ("rust", "python"):
-        raise InputError(f"unknown backend {backend!r}: choose 'rust' or 'python'")
-    return backend
-
-
 def check_amounts(amounts: ArrayLike) -> Floats:
     """Return amounts of any shape, at which to work out rates."""
     array = floats(amounts, "the amounts")

@@ -133,7 +133,7 @@ def simulate(
         click.echo("warning: every cut-off is far above the budget of 1; see --budget", err=True)
     settings["seed"] = seed_or_draw(settings["seed"])
     settings["threads"] = default_threads(settings["threads"], None)
-    requests = [Request.checked([problem], name, **settings) for name in dict.fromkeys(policies)]
+    requests = [Request([problem], name, **settings) for name in dict.fromkeys(policies)]
     with output.progress_bar("simulating") as progress:
         results = list(map(Result, requests, execute(requests, None, progress)))
     if as_json:

@@ -9,7 +9,7 @@ from typing import Any
 
 from allotment import _core, reference
 from allotment._util.attributes import Attribute, column_of
-from allotment._util.checks import MAX_JOBS, Floats, check_backend, seed_or_draw, whole
+from allotment._util.checks import MAX_JOBS, Floats, seed_or_draw, whole
 from allotment._util.errors import InputTypeError
 from allotment._util.memory import check_memory
 from allotment._util.pickling import Pickled
@@ -35,13 +35,13 @@ def set_up(
         table = _core.JobTable(whole(jobs, "the number of jobs", 1, MAX_JOBS))
     else:
         table = _core.JobTable(jobs)
-    count, in_numpy = len(table), check_backend(backend) == "python"
+    count, in_numpy = len(table), reference.is_chosen(backend)
+    policy, seed = resolve(policy, None, table), seed_or_draw(seed)
     check_memory(
-        count * 900 + runs * (count + 32 * (count > 128)) * bytes_a_job(resolve(policy)),
+        count * 900 + runs * (count + 32 * (count > 128)) * bytes_a_job(policy),
         f"{count:,} jobs" + f" in {runs:,} runs" * (runs > 1),
         "ask for fewer",
     )
-    policy, seed = resolve(policy, None, table), seed_or_draw(seed)
     source = jobs._engine if isinstance(jobs, Problem) else table
     settings = _core.Settings(source, to_json(policy), seed, **options)
     if not in_numpy:

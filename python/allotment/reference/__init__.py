@@ -43,6 +43,12 @@ class Fixed(Greedy):
         return self.cutoffs, self.cutoffs
 
 
+def is_chosen(backend: str) -> bool:
+    if backend not in ("rust", "python"):
+        raise InputError(f"unknown backend {backend!r}: choose 'rust' or 'python'")
+    return backend == "python"
+
+
 def start(
     policy: policies.Policy,
     values: Floats,

@@ -14,13 +14,13 @@ import numpy as np
 
 from allotment._util.checks import Floats
 from allotment._util.errors import InputError, InputTypeError
-from allotment.policies import BatchPolicy, Policy, uses_horizon
+from allotment.policies import AnyPolicy, BatchPolicy, Policy, is_own, uses_horizon
 from allotment.problem import Problem
 from allotment.simulation import probes
 from allotment.simulation.execution import LANES, AnyExecutor, Progress, Task, cut, play
 from allotment.simulation.failures import Failure, describe
 from allotment.simulation.keys import digest, identified, this_build
-from allotment.simulation.request import AnyPolicy, Request, Tables, horizon_of
+from allotment.simulation.request import Request, Tables, horizon_of
 from allotment.simulation.store import Piece, Store
 
 # Problems are played together until a request has this many runs, which fill the lanes of many
@@ -96,7 +96,7 @@ class Sweep:
             keys = {label: stack.enter_context(identified(one)) for label, one in stored.items()}
             owners: dict[Task, tuple[Cases, list[int]]] = {}
             # The user's policies come last, so that no probe is played before a cell is refused.
-            for label in sorted(self.policies, key=lambda n: _is_users(self.policies[n])):
+            for label in sorted(self.policies, key=lambda n: is_own(self.policies[n])):
                 own = [cases for cases in self._cases.values() if cases.label == label]
                 if self.store:
                     self._resume(self.store, own, keys)
@@ -138,7 +138,7 @@ class Sweep:
     def _resume(self, store: Store, own: list[Cases], policy_keys: dict[str, str]) -> None:
         """Give each case of one policy its key, and the stored runs that can be trusted."""
         policy, key = own[0].policy, policy_keys[own[0].label]
-        is_users = _is_users(policy)
+        is_users = is_own(policy)
         if is_users and list(policy_keys.values()).count(key) > 1:
             key = digest(key, own[0].label)  # or each could end the other's generation
         builds = this_build(), np.__version__ if is_users or self.backend == "python" else None
@@ -157,21 +157,23 @@ class Sweep:
 
     def _probe(self, store: Store, policy_key: str, own: list[Cases]) -> None:
         """Add to each key of a user's policy its generation, and the bits that its probe gives."""
-        every = list(itertools.product(own, range(len(self.problems))))
-        requests = [self._request(cases, [p], cases.horizons, probes.RUNS) for cases, p in every]
-        found = list(zip(every, probes.play_all(requests, self.executor), strict=True))
-        bits = {cases.keys[p]: probe.bits for (cases, p), probe in found if probe}
+        tasks = {}
+        for cases, place in itertools.product(own, range(len(self.problems))):
+            request = self._request(cases, [place], cases.horizons, probes.RUNS)
+            tasks[Task(request, probes.RUNS, probes.Check())] = cases, place
+        found = probes.play_all(list(tasks), self.executor)
+        bits = {c.keys[p]: probes.bits_of(found[t]) for t, (c, p) in tasks.items() if t in found}
         generation = store.generation(policy_key, bits)
-        for (cases, place), probe in found:
-            if probe is None:  # nothing vouches for its runs, so no later call may find them
+        for task, (cases, place) in tasks.items():
+            if task not in found:  # nothing vouches for its runs, so no later call may find them
                 cases.keys[place] = secrets.token_hex(32)
                 continue
-            cases.keys[place] = digest(cases.keys[place], generation, probe.bits)
-            cases.checks[place] = probes.Check(probe.task.request, probe.bits)
+            cases.checks[place] = check = probes.Check(task.request, probes.bits_of(found[task]))
+            cases.keys[place] = digest(cases.keys[place], generation, check.bits)
             cases.load(store, place, self.runs)
             is_first_run = self.runs.start == 0 and not isinstance(cases.policy, BatchPolicy)
             if is_first_run and np.isnan(cases.regret[place, 0]).any():
-                self._keep(cases, [place], probe.task, probe.tables)
+                self._keep(cases, [place], task, found[task])
 
     def _tasks(self, cases: Cases) -> Iterator[tuple[Task, list[int]]]:
         """Each task that is needed, and the places of its problems."""
@@ -220,7 +222,7 @@ class Sweep:
         problems = [self._problems[place] for place in places]
         settings = self.seed, self.threads, self.backend, cases.delay, cases.trials, self.used
         try:
-            return Request.checked(
+            return Request(
                 problems, cases.policy, horizons[-1], len(runs), *settings, runs.start, horizons
             )
         except (InputError, InputTypeError) as error:
@@ -246,7 +248,3 @@ class Sweep:
                 about = {"problem": str(self._labels[place]), "policy": str(cases.label)}
                 piece = Piece(about | settings | origin, task.runs.start, horizons, regret)
                 self.store.write(cases.keys[place], piece)
-
-
-def _is_users(policy: AnyPolicy) -> bool:
-    return not isinstance(policy, Policy)

@@ -40,7 +40,7 @@ class Task:
     @property
     def job_steps(self) -> int:
         request = self.request
-        return len(self.runs) * request.horizon * len(request.problems) * len(request.problem)
+        return len(self.runs) * int(request.horizon) * len(request.problems) * len(request.problem)
 
 
 Outcomes: TypeAlias = Generator[tuple[Task, Tables | Exception], None, None]

@@ -29,9 +29,7 @@ def reproduce(
     """A record for each point. δ depends on the horizon, so each is a simulation of its own."""
     cases, threads = _cases(), default_threads(threads, None)
     requests = {
-        (name, first, second, n): Request.checked(
-            [Problem([first, second])], name, n, runs, seed, threads, "rust"
-        )
+        (name, first, second, n): Request([Problem([first, second])], name, n, runs, seed, threads)
         for _, name, first, second, n in cases
     }
     played = map(Result, requests.values(), execute(list(requests.values()), None, progress))

@@ -11,7 +11,6 @@ import secrets
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from allotment._util.errors import InputError
 from allotment.policies import name_of
@@ -24,15 +23,6 @@ RUNS = range(1)
 _MOST_HERE = 4
 # The checks that this process has passed as a worker.
 _PASSED: set[str] = set()
-
-
-class Probe(NamedTuple):
-    task: Task
-    tables: Tables
-
-    @property
-    def bits(self) -> str:
-        return _bits_of(self.tables)
 
 
 @dataclass(frozen=True)
@@ -55,25 +45,23 @@ class Check:
             _PASSED.add(self.token)
 
 
-def play_all(requests: Sequence[Request], executor: AnyExecutor | None) -> list[Probe | None]:
-    """What each request's probe gives, or None if it fails."""
-    tasks = [Task(request, RUNS, Check()) for request in requests]
+def play_all(tasks: Sequence[Task], executor: AnyExecutor | None) -> dict[Task, Tables]:
+    """What each probe gives, unless it fails."""
     with closing(play(tasks, executor, None)) as outcomes:
-        found = {task: Probe(task, one) for task, one in outcomes if isinstance(one, Tables)}
+        found = {task: one for task, one in outcomes if isinstance(one, Tables)}
     if executor is not None:
-        spread = tasks[:: -math.ceil(len(tasks) / _MOST_HERE)]
-        for task, here in play(spread, None, None):
+        for task, here in play(tasks[:: -math.ceil(len(tasks) / _MOST_HERE)], None, None):
             if task in found and isinstance(here, Tables):
-                _compare(task.request, here, found[task].bits)
-    return [found.get(task) for task in tasks]
+                _compare(task.request, here, bits_of(found[task]))
+    return found
 
 
-def _bits_of(tables: Tables) -> str:
+def bits_of(tables: Tables) -> str:
     return digest(tables.regret[:, -1], tables.amounts)
 
 
 def _compare(probe: Request, tables: Tables, expected: str) -> None:
-    if _bits_of(tables) != expected:
+    if bits_of(tables) != expected:
         raise InputError(
             f"a worker gets other results from the policy {name_of(probe.policy)!r} than another "
             "process does: to use a store, give all the same code, files and environment, restart "

@@ -3,44 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from allotment import _core, reference
-from allotment._util.checks import (
-    MAX_HORIZON,
-    MAX_RUNS,
-    MAX_TRIALS,
-    Floats,
-    check_backend,
-    flag,
-    floats,
-    whole,
-)
+from allotment._util.checks import MAX_HORIZON, MAX_RUNS, MAX_TRIALS, Floats, flag, floats, whole
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
-from allotment.policies import (
-    BatchPolicy,
-    CustomPolicy,
-    Policy,
-    bytes_a_job,
-    name_of,
-    resolve,
-    to_json,
-)
+from allotment.policies import BatchPolicy, Policy, bytes_a_job, is_own, name_of, resolve, to_json
 from allotment.problem import Problem, check_problem
 from allotment.simulation.record import Record
-from allotment.simulation.stepping import Stepping, Teller
-
-AnyPolicy: TypeAlias = Policy | CustomPolicy | BatchPolicy | str
+from allotment.simulation.stepping import Teller, bounds_of, methods_of
 
 MAX_THREADS = 1024
 MAX_CHECKPOINTS = 10_000_000
-_STEPS_A_REPORT = 64
 
 # Ten to a decade, so that each power of ten is one.
 _CHECKPOINTS = np.unique(np.round(10 ** (np.arange(12 * 10 + 1) / 10)).astype(np.int64))
@@ -61,12 +41,11 @@ class Tables(NamedTuple):
             table *= budget
 
 
-def horizon_of(policy: object, horizon: Any) -> int:
-    """The horizon that was given, or else the policy's own."""
-    horizon = getattr(policy, "horizon", None) if horizon is None else horizon
-    if horizon is None:
-        raise InputError("the horizon is missing: give horizon=, the number of steps in a run")
-    return whole(horizon, "horizon", 1, MAX_HORIZON)
+def horizon_of(policy: object, given: Any, last_checkpoint: int | None = None) -> int:
+    for horizon in (given, getattr(policy, "horizon", None), last_checkpoint):
+        if horizon is not None:
+            return whole(horizon, "horizon", 1, MAX_HORIZON)
+    raise InputError("the horizon is missing: give horizon=, the number of steps in a run")
 
 
 def run_numbers(first_run: int, runs: int) -> range:
@@ -75,98 +54,67 @@ def run_numbers(first_run: int, runs: int) -> range:
     return range(first_run, first_run + runs)
 
 
-def _checked_checkpoints(checkpoints: ArrayLike) -> tuple[int, ...]:
+def _checked(checkpoints: ArrayLike) -> NDArray[np.int64]:
     if isinstance(checkpoints, range | list | tuple) and checkpoints[MAX_CHECKPOINTS:]:
         raise InputError(f"there are over {MAX_CHECKPOINTS:,} checkpoints: give fewer")
     steps = np.unique(floats(checkpoints, "checkpoints"))
     wrong = steps[~((steps >= 1) & (steps <= MAX_HORIZON) & (steps == np.floor(steps)))]
     if wrong.size:
         raise InputError(f"checkpoints must be whole numbers of steps from 1, not {wrong[0]:g}")
-    return tuple(steps.astype(np.int64).tolist())
+    return steps.astype(np.int64)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
-    """Only the engine takes several problems."""
+    """All that would fail later is refused at once. Only the engine takes several problems."""
 
-    problems: tuple[Problem, ...]
-    policy: Policy | CustomPolicy | BatchPolicy
-    horizon: int
+    problems: Sequence[Problem]
+    policy: Any
+    horizon: Any
     runs: int
     seed: int
     threads: int
-    backend: str
+    backend: str = "rust"
     delay: int = 0
     trials: int = 1
     used: bool = False
     first_run: int = 0
-    checkpoints: tuple[int, ...] | None = None
+    checkpoints: InitVar[ArrayLike | None] = None
 
-    @classmethod
-    def checked(
-        cls,
-        problems: Sequence[Problem],
-        policy: AnyPolicy,
-        horizon: int | None,
-        runs: int,
-        seed: int,
-        threads: int,
-        backend: str,
-        delay: int = 0,
-        trials: int = 1,
-        used: bool = False,
-        first_run: int = 0,
-        checkpoints: ArrayLike | None = None,
-    ) -> Request:
-        """Refuse now all that would fail later, so that no work is wasted."""
-        jobs = len(check_problem(problems[0]))
-        steps = None if checkpoints is None else _checked_checkpoints(checkpoints)
-        if steps and horizon is None and getattr(policy, "horizon", None) is None:
-            horizon = steps[-1]
-        horizon, numbers = horizon_of(policy, horizon), run_numbers(first_run, runs)
-        if steps and steps[-1] > horizon:
-            raise InputError(f"the checkpoint {steps[-1]:,} is past the horizon of {horizon:,}")
-        runs, threads = len(numbers), whole(threads, "threads", 1, MAX_THREADS)
-        delay = whole(delay, "delay", 0, MAX_HORIZON)
-        trials, used = whole(trials, "trials", 1, MAX_TRIALS), flag(used, "used")
-        if not isinstance(policy, CustomPolicy | BatchPolicy):
-            policy = resolve(policy, horizon, problems[0]._engine.jobs)
-        settings = (horizon, runs, seed, threads, check_backend(backend), delay, trials)
-        request = cls(tuple(problems), policy, *settings, used, numbers.start, steps)
+    def __post_init__(self, checkpoints: ArrayLike | None) -> None:
+        self.problem, policy, horizon = check_problem(self.problems[0]), self.policy, self.horizon
+        steps = _CHECKPOINTS if checkpoints is None else _checked(checkpoints)
+        last = int(steps[-1]) if checkpoints is not None and steps.size else None
+        self.horizon = horizon = horizon_of(policy, horizon, last)
+        if last and last > horizon:
+            raise InputError(f"the checkpoint {last:,} is past the horizon of {horizon:,}")
+        self.steps = np.append(steps[steps < horizon], horizon)  # after which regret is kept
+        self.numbers = run_numbers(self.first_run, self.runs)
+        self.first_run, self.runs = self.numbers.start, len(self.numbers)
+        self.threads = whole(self.threads, "threads", 1, MAX_THREADS)
+        self.delay = delay = whole(self.delay, "delay", 0, MAX_HORIZON)
+        self.trials = whole(self.trials, "trials", 1, MAX_TRIALS)
+        self.used = flag(self.used, "used")
+        if not is_own(policy):
+            self.policy = resolve(policy, horizon, self.problem._engine.jobs)
 
-        together = backend == "python" or isinstance(policy, BatchPolicy)
-        state = bytes_a_job(policy) + 48 * min(delay, horizon)
+        in_numpy, runs, jobs = reference.is_chosen(self.backend), self.runs, len(self.problem)
+        together = runs if in_numpy or isinstance(policy, BatchPolicy) else min(runs, self.threads)
+        state = bytes_a_job(self.policy) + 48 * min(delay, horizon)
         check_memory(
-            8 * runs * (len(request.steps) + 4 * jobs)
-            + (runs if together else min(runs, threads)) * jobs * state,
+            8 * runs * (len(self.steps) + 4 * jobs) + together * jobs * state,
             f"{runs:,} runs of {jobs:,} jobs" + f" with a delay of {delay:,}" * (delay > 0),
             "ask for fewer runs, and go on with first_run=",
         )
-        if request._simulator is None:
-            request._world(range(0))
-        elif backend == "python":
-            request._start(range(0))
-        return request
+        if self._simulator is None:
+            self._world(range(0))
+        elif in_numpy:
+            self._start(range(0))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: own for name, own in vars(self).items() if name != "_simulator"}
 
-    @property
-    def problem(self) -> Problem:
-        return self.problems[0]
-
-    @property
-    def numbers(self) -> range:
-        """The numbers of the runs."""
-        return range(self.first_run, self.first_run + self.runs)
-
-    @property
-    def steps(self) -> NDArray[np.int64]:
-        """The checkpoints, after which regret is kept."""
-        steps = _CHECKPOINTS if self.checkpoints is None else np.array(self.checkpoints, np.int64)
-        return np.append(steps[steps < self.horizon], self.horizon)
-
-    def play(self, runs: range, progress: Callable[[int], None] | None = None) -> Tables:
+    def play(self, runs: range, progress: Callable[[int], None] = lambda _: None) -> Tables:
         """`progress` gets the steps done so far, summed over the problems and these runs."""
         steps, jobs, count = self.steps.tolist(), len(self.problem), len(runs) * len(self.problems)
         tables = Tables(*(np.zeros((count, n)) for n in (len(steps), jobs, jobs, jobs)))
@@ -175,17 +123,14 @@ class Request:
             return tables
 
         together = len(runs) if self._is_batched else 1
+
+        def report(done: int) -> None:
+            progress(first * self.horizon + together * done)
+
         for first in range(0, len(runs), together):
             rows = slice(first, first + together)
-            stepping = self._start(runs[rows])
-            for column, checkpoint in enumerate(steps):
-                while (done := stepping.world.steps) < checkpoint:
-                    if progress and done % _STEPS_A_REPORT == 0:
-                        progress(first * self.horizon + together * done)
-                    stepping.play(min(checkpoint - done, _STEPS_A_REPORT - done % _STEPS_A_REPORT))
-                tables.regret[rows, column] = stepping.world.regret
-            for table, last in zip(tables[1:], self._last(stepping), strict=True):
-                table[rows] = last
+            for table, cells in zip(tables, self._start(runs[rows])(steps, report), strict=False):
+                table[rows] = cells
         return tables
 
     def record(self, run: int) -> Record:
@@ -202,18 +147,14 @@ class Request:
         else:
             # The runs of a batch policy share their random numbers, so all are played again.
             runs = self.numbers if isinstance(self.policy, BatchPolicy) else range(run, run + 1)
-            stepping, row = self._start(runs), runs.index(run)
+            play, row = self._start(runs), runs.index(run)
             for step in range(self.horizon):
-                stepping.play(1)
-                world = stepping.world
-                rows = (np.reshape(world.regret, (-1, 1)), *self._last(stepping))
-                filled = [*zip(tables, rows, strict=True), (successes, world.last("successes"))]
-                filled += [] if used is None else [(used, world.last("used") / self._units)]
-                for table, cells in filled:
-                    table[step] = np.broadcast_to(cells, (len(runs), table.shape[1]))[row]
+                for table, cells in zip((*tables, successes, used), play([step + 1]), strict=True):
+                    if table is not None:
+                        table[step] = np.broadcast_to(cells, (len(runs), table.shape[1]))[row]
         tables.to_units(problem.budget)
         outcomes = successes.astype(bool if self.trials == 1 and problem.load is None else np.int64)
-        used = None if used is None else used * problem.budget
+        used = None if used is None else used / self._units * problem.budget
         return Record(problem, tables.amounts, outcomes, *tables[2:], tables.regret.ravel(), used)
 
     def contradicted_jobs(self, tables: Tables) -> list[str]:
@@ -237,20 +178,14 @@ class Request:
         """The budget in the units of a learner that is written in Python."""
         return 1.0 if isinstance(self.policy, Policy) else self.problem.budget
 
-    def _last(self, stepping: Stepping) -> list[Floats]:
-        """The last amounts and the bounds, as shares of the budget."""
-        return [own / self._units for own in (stepping.world.last("amounts"), *stepping.bounds())]
-
     def _world(self, runs: range) -> _core.World:
         which = [self.seed], runs.start, len(runs) if self._is_batched else None
         return _core.World(self.problem._engine, self, *which, self._units, hears_amounts=True)
 
-    def _start(self, runs: range) -> Stepping:
-        policy, problem, tell = (
-            self.policy,
-            self.problem,
-            Teller(self.problem, self.delay, self.trials),
-        )
+    def _start(self, runs: range) -> Callable[..., list[Any]]:
+        """A way to play on to some checkpoints, which gives `Tables` and the last outcomes."""
+        policy, problem = self.policy, self.problem
+        tell, world = Teller(problem, self.delay, self.trials), self._world(runs)
         if isinstance(policy, Policy):
             if beyond := [*problem._conditions(), *["used"] * self.used]:
                 fix = "use backend='rust'"
@@ -265,4 +200,11 @@ class Request:
             else:
                 learner = tell(policy.start, 4)(*sizes, rng)
         whose = f"policy {name_of(policy)!r}" + f", run {runs.start}" * (not self._is_batched)
-        return Stepping(learner, self._world(runs), problem, tell, whose)
+        methods = methods_of(learner, world, tell, problem.turns)
+
+        def play(checkpoints: list[int], progress: Any = None) -> list[Any]:
+            regret = np.transpose(world.play(methods, whose, checkpoints, progress))
+            shares = (own / self._units for own in (world.last("amounts"), *bounds_of(learner)))
+            return [regret, *shares, world.last("successes"), world.last("used")]
+
+        return play

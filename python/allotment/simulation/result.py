@@ -36,23 +36,13 @@ class Result(Pickled):
         upper: The final upper bounds.
     """
 
-    _transient = ("_request",)
-
     def __init__(self, request: Request, tables: Tables) -> None:
-        self._request = request
         self.problem, self.policy = request.problem, request.policy
         self.horizon, self.runs, self.seed = request.horizon, request.runs, request.seed
         self.delay, self.trials, self.steps = request.delay, request.trials, request.steps
-        self.used, self.first_run = request.used, request.first_run
+        self.used, self.first_run, self._backend = request.used, request.first_run, request.backend
         self.regret, self.amounts, self.lower, self.upper = tables
         tables.to_units(self.problem.budget)
-
-    def _stored(self) -> dict[str, Any]:
-        return {"backend": self._request.backend}
-
-    def _restore(self, backend: str) -> None:
-        played = (self.problem,), self.policy, self.horizon, self.runs, self.seed, 1, backend
-        self._request = Request(*played, self.delay, self.trials, self.used, self.first_run)
 
     @property
     def final_regret(self) -> Floats:
@@ -106,7 +96,9 @@ class Result(Pickled):
             run: Its row in `regret`, which counts from 0 whatever `first_run` is.
         """
         name = f"run, counted from first_run={self.first_run}," if self.first_run else "run"
-        return self._request.record(self.first_run + whole(run, name, 0, self.runs - 1))
+        played = [self.problem], self.policy, self.horizon, self.runs, self.seed, 1, self._backend
+        request = Request(*played, self.delay, self.trials, self.used, self.first_run, [])
+        return request.record(self.first_run + whole(run, name, 0, self.runs - 1))
 
     def plot(
         self,

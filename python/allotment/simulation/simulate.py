@@ -14,12 +14,12 @@ from allotment import _core
 from allotment._util.checks import MAX_HORIZON, MAX_TRIALS, flag, seed_or_draw, whole
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
-from allotment.policies import BatchPolicy, CustomPolicy, Policy, label_of, name_of, resolve
+from allotment.policies import AnyPolicy, is_own, label_of, name_of, resolve
 from allotment.problem import Problem, check_problem
 from allotment.simulation.cells import Sweep
 from allotment.simulation.execution import AnyExecutor, Progress, default_threads, execute
 from allotment.simulation.failures import SweepError
-from allotment.simulation.request import MAX_THREADS, AnyPolicy, Request, run_numbers
+from allotment.simulation.request import MAX_THREADS, Request, run_numbers
 from allotment.simulation.result import Result
 from allotment.simulation.store import Store
 
@@ -68,7 +68,7 @@ def simulate(
     """
     seed, threads = seed_or_draw(seed), default_threads(threads, executor)
     settings = (runs, seed, threads, backend, delay, trials, used, first_run, checkpoints)
-    request = Request.checked([problem], policy, horizon, *settings)
+    request = Request([problem], policy, horizon, *settings)
     (tables,) = execute([request], executor, progress)
     _core.warn_of_contradictions(request.contradicted_jobs(tables))
     return Result(request, tables)
@@ -121,7 +121,7 @@ def sweep(
         policies = _labelled(_listed(policies))
     axes = (
         {label: check_problem(problem) for label, problem in problems.items()},
-        {label: _looked_up(policy) for label, policy in policies.items()},
+        {label: own if is_own(own) else resolve(own) for label, own in policies.items()},
         list(dict.fromkeys(_listed(horizons))),
         list(dict.fromkeys(whole(one, "delay", 0, MAX_HORIZON) for one in _listed(delay))),
         list(dict.fromkeys(whole(one, "trials", 1, MAX_TRIALS) for one in _listed(trials))),
@@ -154,22 +154,14 @@ def _listed(items: Any) -> list[Any]:
     return list(items) if _is_list(items) else [items]
 
 
-def _looked_up(policy: AnyPolicy) -> AnyPolicy:
-    return policy if isinstance(policy, CustomPolicy | BatchPolicy) else resolve(policy)
-
-
 def _labelled(policies: list[AnyPolicy]) -> dict[str, AnyPolicy]:
     """Label by name, and by the full settings where two policies share one."""
     names = [policy if isinstance(policy, str) else name_of(policy) for policy in policies]
     counts = Counter(names)
     labelled = {
-        _in_full(policy) if counts[name] > 1 else name: policy
+        name if counts[name] == 1 else label_of(policy) if is_own(policy) else str(policy): policy
         for name, policy in zip(names, policies, strict=True)
     }
     if len(labelled) < len(policies):
         raise InputError("two policies have the same label: give a mapping from labels to policies")
     return labelled
-
-
-def _in_full(policy: AnyPolicy) -> str:
-    return str(policy) if isinstance(policy, Policy | str) else label_of(policy)

@@ -1,9 +1,8 @@
-"""Steps learners that are written in Python, against the same luck as the engine's."""
+"""The methods of a learner that is written in Python, with the keywords that they ask for."""
 
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Callable, Mapping
 from inspect import Parameter, signature
 from types import FunctionType, MethodType
@@ -13,7 +12,6 @@ import numpy as np
 
 from allotment import _core
 from allotment._util.checks import Floats, floats
-from allotment._util.errors import InputError, InputTypeError
 from allotment.problem import Problem
 from allotment.reference.fill import Greedy
 
@@ -53,7 +51,6 @@ class Teller:
     """
 
     def __init__(self, problem: Problem, delay: int, trials: int) -> None:
-        self.delay = delay
         self._settings = {"trials": trials, "delay": delay, "values": problem.values}
         self._settings |= {n: own for n, own in problem._conditions().items() if n in _CONDITIONS}
         self._stand_ins = {name: getattr(problem, name) for name in _CONDITIONS}
@@ -82,67 +79,21 @@ class Teller:
         return call
 
 
-class Stepping:
-    """Plays a learner's runs in a world. `whose` names them in an error."""
+def methods_of(learner: Any, world: _core.World, tell: Teller, in_turns: bool) -> dict[str, Any]:
+    """What `World.play` calls, each with its positional arguments alone. One may be None."""
+    of_outcomes = ("amounts", "used", "load", "trials")
+    heard = {name: functools.partial(world.heard, name) for name in of_outcomes}
+    return {
+        "allocate": tell(getattr(learner, "allocate", None), 0, {"load": lambda: world.load}),
+        "observe": tell(getattr(learner, "observe", None), 1, heard),
+        "limit": tell(getattr(learner, "limit", None), 2) if in_turns else None,
+        "turns": tell(getattr(learner, "turns", None), 0) if in_turns else None,
+    }
 
-    def __init__(
-        self, learner: Any, world: _core.World, problem: Problem, tell: Teller, whose: str
-    ) -> None:
-        self.learner, self.world, self._jobs, self._whose = learner, world, len(problem), whose
-        of_outcomes = ("amounts", "used", "load", "trials")
-        heard = {name: functools.partial(world.heard, name) for name in of_outcomes}
-        self._observe = tell(getattr(learner, "observe", None), 1, heard)
-        self._allocate = tell(getattr(learner, "allocate", None), 0, {"load": lambda: world.load})
-        self._limit = problem.turns and tell(getattr(learner, "limit", None), 2)
-        self._turns: Any = (
-            problem.turns and not self._limit and tell(getattr(learner, "turns", None), 0)
-        )
-        if not (self._turns or (self._observe and (self._allocate or self._limit))):
-            raise InputTypeError(f"{whose}: start must return an object with allocate and observe")
-        if self._turns and tell.delay:
-            raise InputError(f"{whose}: turns() hears of outcomes at once, so takes no delay")
 
-    def play(self, steps: int) -> None:
-        allocate, step, observe = self._allocate, self.world.step, self._observe
-        if self._limit or self._turns:
-            for _ in range(steps):
-                self._play_turns()
-            return
-        for _ in range(steps):
-            amounts = allocate()
-            try:
-                successes = step(amounts)
-            except (InputError, InputTypeError) as error:
-                raise self._located(error) from None
-            if successes is not None:
-                observe(successes)
-
-    def _play_turns(self) -> None:
-        world, step = self.world, self.world.steps
-        if self._limit:
-            for job in range(self._jobs):
-                self._take_turn(self._limit(job, world.left))
-            if (successes := world.heard("successes")) is not None:
-                self._observe(successes)
-        else:
-            for turn in itertools.islice(self._turns(), self._jobs + 1):
-                finished, used = self._take_turn(turn.amount)
-                turn.report(finished, used=used)
-        if (world.steps, world.turn) != (step + 1, 0):
-            raise InputError(f"{self._whose}: give one limit for each of the {self._jobs:,} jobs")
-
-    def _take_turn(self, limit: Any) -> tuple[Any, Any]:
-        try:
-            return self.world.take_turn(limit)
-        except (InputError, InputTypeError) as error:
-            raise self._located(error) from None
-
-    def _located(self, error: Exception) -> Exception:
-        return type(error)(f"{self._whose}, step {self.world.steps + 1}: {error}")
-
-    def bounds(self) -> tuple[Floats, Floats]:
-        """In the learner's units, and in any shape that broadcasts to that of its amounts."""
-        if isinstance(self.learner, Greedy):
-            return self.learner.bounds()
-        lower, upper = getattr(self.learner, "lower", 0.0), getattr(self.learner, "upper", np.inf)
-        return floats(lower, "lower"), floats(upper, "upper")
+def bounds_of(learner: Any) -> tuple[Floats, Floats]:
+    """In the learner's units, and in any shape that broadcasts to that of its amounts."""
+    if isinstance(learner, Greedy):
+        return learner.bounds()
+    lower, upper = getattr(learner, "lower", 0.0), getattr(learner, "upper", np.inf)
+    return floats(lower, "lower"), floats(upper, "upper")

@@ -11,6 +11,7 @@ mod jobs;
 mod problem;
 mod signals;
 mod simulation;
+mod stepping;
 mod tables;
 mod traces;
 mod world;

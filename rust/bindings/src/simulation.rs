@@ -116,6 +116,11 @@ impl Simulator {
 }
 
 #[pyfunction]
+fn bytes_a_job(policy: &str) -> PyResult<usize> {
+    Ok(Policy::parse(policy).map_err(raise)?.profile().bytes_a_job)
+}
+
+#[pyfunction]
 fn coins(
     py: Python<'_>,
     seed: u64,
@@ -148,6 +153,7 @@ fn simd_level() -> PyResult<&'static str> {
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Simulator>()?;
+    module.add_function(wrap_pyfunction!(bytes_a_job, module)?)?;
     module.add_function(wrap_pyfunction!(coins, module)?)?;
     module.add_function(wrap_pyfunction!(confidence_radius, module)?)?;
     module.add_function(wrap_pyfunction!(simd_level, module)?)

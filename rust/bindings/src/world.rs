@@ -14,8 +14,11 @@ use crate::feedback::argument;
 use crate::jobs::JobTable;
 use crate::problem::Problem;
 use crate::signals::{interruptible, interruptible_if};
+use crate::stepping::{Methods, Stepping};
 
-type Any<'py> = Bound<'py, PyAny>;
+pub type Any<'py> = Bound<'py, PyAny>;
+
+const STEPS_A_REPORT: u64 = 64;
 
 /// What the attributes of these names hold, in an `Environment` or a `Request`.
 #[derive(FromPyObject)]
@@ -40,9 +43,19 @@ pub struct World {
     shape: Vec<usize>,
     /// Whether outcomes are flags, and not counts.
     flags: bool,
+    /// Whether outcomes come with a delay.
+    pub is_late: bool,
 }
 
 impl World {
+    pub fn steps(&self) -> u64 {
+        self.stepper.world.steps()
+    }
+
+    pub fn jobs(&self) -> usize {
+        self.stepper.jobs.count
+    }
+
     /// The cells of amounts in any form, which must have the shape of a step's.
     fn amounts(&self, given: &Any) -> PyResult<Vec<f64>> {
         let plain = given.cast_exact::<PyArrayDyn<f64>>().ok();
@@ -139,17 +152,41 @@ impl World {
             jobs: JobTable::of(problem.table.clone()),
             budget,
             shape: runs.into_iter().chain([problem.jobs()]).collect(),
+            is_late: feedback.delay > 0,
             flags: feedback.trials == 1 && !problem.features().contains(Features::LOAD),
         })
     }
 
-    fn step<'py>(&mut self, amounts: &Any<'py>) -> PyResult<Option<Any<'py>>> {
+    /// Gives the regret at each checkpoint. `progress` is told the steps that are done.
+    fn play<'py>(
+        this: &Bound<'py, Self>,
+        methods: Methods<'py>,
+        whose: &str,
+        checkpoints: Vec<u64>,
+        progress: Option<Any>,
+    ) -> PyResult<Vec<Any<'py>>> {
+        let stepping = Stepping { world: this, methods, whose };
+        let reach = |checkpoint| {
+            let first = this.borrow().steps();
+            for done in first..checkpoint {
+                if done % STEPS_A_REPORT == 0 {
+                    this.py().check_signals()?;
+                    progress.iter().try_for_each(|progress| progress.call1((done,)).map(drop))?;
+                }
+                stepping.step()?;
+            }
+            this.borrow().regret(this.py())
+        };
+        checkpoints.into_iter().map(reach).collect()
+    }
+
+    pub fn step<'py>(&mut self, amounts: &Any<'py>) -> PyResult<Option<Any<'py>>> {
         let (py, cells, slow) = (amounts.py(), self.amounts(amounts)?, self.stepper.is_slow());
         interruptible_if(py, slow, |stop| self.stepper.play(&cells, stop))?;
         self.heard(py, "successes")
     }
 
-    fn take_turn<'py>(&mut self, limit: &Any<'py>) -> PyResult<(Any<'py>, Any<'py>)> {
+    pub fn take_turn<'py>(&mut self, limit: &Any<'py>) -> PyResult<(Any<'py>, Any<'py>)> {
         let (py, slow) = (limit.py(), self.stepper.is_slow());
         let given = argument(limit, "the limit", &PyDict::new(py))?;
         let (runs, jobs) = self.shape.split_at(self.shape.len() - 1);
@@ -167,7 +204,7 @@ impl World {
         Ok((self.by_run(py, finished)?, self.by_run(py, used)?))
     }
 
-    fn heard<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Any<'py>>> {
+    pub fn heard<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Any<'py>>> {
         self.stepper.world.heard().map_or(Ok(None), |step| self.fact(py, name, step))
     }
 
@@ -181,17 +218,12 @@ impl World {
     }
 
     #[getter]
-    fn steps(&self) -> u64 {
-        self.stepper.world.steps()
-    }
-
-    #[getter]
-    fn turn(&self) -> usize {
+    pub fn turn(&self) -> usize {
         self.stepper.world.turn()
     }
 
     #[getter]
-    fn left<'py>(&self, py: Python<'py>) -> PyResult<Any<'py>> {
+    pub fn left<'py>(&self, py: Python<'py>) -> PyResult<Any<'py>> {
         self.by_run(py, self.stepper.world.left().map(|share| share * self.budget))
     }
 

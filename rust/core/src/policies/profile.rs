@@ -23,6 +23,8 @@ pub struct Profile {
     pub bounds_can_cross: bool,
     /// It takes well under a microsecond for each job in every step.
     pub is_quick: bool,
+    /// An upper estimate of what it keeps for one job in one run.
+    pub bytes_a_job: usize,
 }
 
 const LEARNER: Profile = Profile {
@@ -35,6 +37,7 @@ const LEARNER: Profile = Profile {
     memory: None,
     bounds_can_cross: false,
     is_quick: false,
+    bytes_a_job: 200,
 };
 const GREEDY: Profile = Profile { learns_cutoffs: true, is_quick: true, ..LEARNER };
 const YARDSTICK: Profile =
@@ -63,13 +66,20 @@ impl Policy {
                 ..GREEDY
             },
             Self::Anytime(_) => Profile { name: "anytime", ..GREEDY },
-            Self::Thompson => Profile { name: "thompson", is_quick: false, ..GREEDY },
-            Self::Adaptive(rule) => Profile { name: "adaptive", memory: rule.memory, ..GREEDY },
-            Self::Curves => {
-                Profile { name: "curves", hears: Features::LIMITS | Features::AIMS, ..LEARNER }
+            Self::Thompson => {
+                Profile { name: "thompson", is_quick: false, bytes_a_job: 3500, ..GREEDY }
             }
-            Self::Robust => Profile { name: "robust", hears: Features::all(), ..LEARNER },
-            Self::Cucb(_) => Profile { name: "cucb", ..LEARNER },
+            Self::Adaptive(rule) => Profile { name: "adaptive", memory: rule.memory, ..GREEDY },
+            Self::Curves => Profile {
+                name: "curves",
+                hears: Features::LIMITS | Features::AIMS,
+                bytes_a_job: 48_000,
+                ..LEARNER
+            },
+            Self::Robust => {
+                Profile { name: "robust", hears: Features::all(), bytes_a_job: 200_000, ..LEARNER }
+            }
+            Self::Cucb(_) => Profile { name: "cucb", bytes_a_job: 8000, ..LEARNER },
             Self::Equal => Profile { name: "equal", ..YARDSTICK },
             Self::Oracle => Profile {
                 name: "oracle",
