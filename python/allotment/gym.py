@@ -1,7 +1,5 @@
 """Gymnasium environments. Importing this module registers them as "allotment/Allotment-v0"."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 

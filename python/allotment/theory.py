@@ -6,8 +6,6 @@ bound, n the horizon and K the number of jobs. A problem with a `Response`, a `M
 values lies outside the paper's model, and is refused. `docs/theory.md` lists the readings used.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

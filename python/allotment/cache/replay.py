@@ -1,7 +1,5 @@
 """Tenants' request traces, replayed through LRU partitions that a policy resizes."""
 
-from __future__ import annotations
-
 import os
 import re
 import warnings

@@ -10,7 +10,8 @@ import click
 from allotment._core import read_rate
 from allotment._util.errors import InputError
 from allotment._util.text import spreadsheet_text
-from allotment.cli.output import FILE, by_job, json_option, plot_option, print_json, save_plot
+from allotment.cli import output
+from allotment.cli.output import FILE, by_job, print_json, save_plot
 from allotment.fitting import fit as fitting
 from allotment.io.logs import read_log
 
@@ -27,30 +28,13 @@ from allotment.io.logs import read_log
 @click.option("--trials", metavar="COLUMN", help="The column of counts of trials.")
 @click.option("--load", metavar="COLUMN", help="The column of how much work the job had.")
 @click.option("--used", metavar="COLUMN", help="The column of what each run used, as its time.")
-@click.option(
-    "--success-value",
-    "success_values",
-    metavar="VALUE",
-    multiple=True,
-    help="An outcome that means success, as 0 does among exit codes. It may be repeated.",
-)
-@click.option(
-    "--targets",
-    "--target",
-    metavar="[NAME=]RATE",
-    multiple=True,
-    help="The rate that is enough, as in 0.99 or web=99%. It may be repeated.",
-)
-@click.option(
-    "--objective",
-    type=click.Choice(["total", "fair"]),
-    default="total",
-    help="Whether the split raises the total, or the lowest rate / target first.",
-)
+@output.success_values_option
+@output.targets_option
+@output.objective_option
 @click.option("--csv", "csv_path", type=FILE, help="Save the results, as a job file of cut-offs.")
 @click.option("--curves", type=FILE, help="Save a rising curve for each job, as a job file.")
-@plot_option
-@json_option
+@output.plot_option
+@output.json_option
 def fit(
     log: Path,
     success_values: tuple[str, ...],

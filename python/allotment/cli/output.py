@@ -36,6 +36,24 @@ plot_option = click.option(
     help="Save a plot to this .png, .svg or .pdf file.",
 )
 
+targets_option = click.option(
+    "--targets",
+    "--target",
+    metavar="[NAME=]RATE",
+    multiple=True,
+    help="The rate that is enough, as in 0.99 or web=99%. It may be repeated.",
+)
+objective_option = click.option(
+    "--objective", default="total", help="total, or fair to raise the lowest rate / target first."
+)
+success_values_option = click.option(
+    "--success-value",
+    "success_values",
+    metavar="VALUE",
+    multiple=True,
+    help="An outcome that means success, as 0 does among exit codes. It may be repeated.",
+)
+
 
 def by_job(
     flag: str, given: Iterable[str], names: Sequence[str], read: Callable[[str], list[float]]

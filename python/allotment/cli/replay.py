@@ -23,8 +23,8 @@ def _counts(_context: click.Context, _option: click.Parameter, text: str | None)
     return counts if len(counts) > 1 else counts[0]
 
 
-def _choice(text: str | None) -> str | int | None:
-    return int(text) if text and text.isdecimal() and len(text) < 20 else text
+def column(text: str) -> str | int:
+    return int(text) if text.isdecimal() and len(text) < 20 else text
 
 
 @click.command()
@@ -42,13 +42,11 @@ def _choice(text: str | None) -> str | int | None:
 @click.option(
     "--column",
     multiple=True,
-    callback=lambda _context, _option, texts: list(map(_choice, texts)) or None,
+    type=column,
     help="The keys' column: a name, or a number from 1. Repeat it for a key that spans several.",
 )
 @click.option(
-    "--count",
-    callback=lambda _context, _option, text: _choice(text),
-    help="The column of how many requests each row is, or '' for one each.",
+    "--count", type=column, help="The column of how many requests each row is, or '' for one each."
 )
 @click.option("--seed", type=int, help="Without it, one is drawn.")
 @plot_option
@@ -58,7 +56,7 @@ def replay(traces: tuple[str, ...], plot: Path | None, as_json: bool, **options:
 
     Each TRACE is a file of one tenant's requests, plain or in gzip, xz or zstd.
     """
-    result = replaying.replay(traces, **options)
+    result = replaying.replay(traces, column=list(options.pop("column")) or None, **options)
     if plot is not None:
         save_plot(result.plot(), plot)
     if not as_json:

@@ -85,13 +85,8 @@ def _amount(budget: str, problem: Problem, word: str) -> float:
 @click.option(
     "--maximum", multiple=True, metavar="[NAME=]AMOUNT", help="The most that a job takes."
 )
-@click.option(
-    "--targets",
-    multiple=True,
-    metavar="[NAME=]RATE",
-    help="The rate that is enough for a job, such as 0.99 or 99%.",
-)
-@click.option("--objective", default="total", help="total, or fair to raise the lowest rate first.")
+@output.targets_option
+@output.objective_option
 @click.option("--turns", is_flag=True, help="Jobs run in order, and pass on what they do not use.")
 @click.option("--used", is_flag=True, help="Tell the policy what each job used.")
 @output.threads_option

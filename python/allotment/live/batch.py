@@ -1,7 +1,5 @@
 """Many allocators that step together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

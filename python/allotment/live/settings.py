@@ -1,7 +1,5 @@
 """The settings that both allocators take, and let you read and change."""
 
-from __future__ import annotations
-
 import numbers
 import threading
 from collections.abc import Iterable, Mapping

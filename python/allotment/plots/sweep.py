@@ -1,7 +1,5 @@
 """The plot of a sweep's records."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping

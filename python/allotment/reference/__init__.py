@@ -3,8 +3,6 @@
 Every array has a row a run and a column a job, and the budget is 1.
 """
 
-from __future__ import annotations
-
 import copy
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Finds the runs that a sweep lacks, plays them in as few requests as it can, and keeps them."""
 
-from __future__ import annotations
-
 import itertools
 import secrets
 from collections import defaultdict

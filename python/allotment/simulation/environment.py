@@ -1,7 +1,5 @@
 """Simulated jobs, for a loop of your own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any

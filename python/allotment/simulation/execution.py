@@ -1,7 +1,5 @@
 """Plays requests here, or in tasks on an executor."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future

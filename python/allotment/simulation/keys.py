@@ -4,8 +4,6 @@ A pickle will not do, as it leaves out a class's code, and equal objects can hav
 A key cannot cover all that a user's code depends on. `probes` checks the rest.
 """
 
-from __future__ import annotations
-
 import copyreg
 import inspect
 import re

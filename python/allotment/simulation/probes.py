@@ -4,8 +4,6 @@ A case's probe is its run 0, played by itself to the end. Runs are stored under 
 probe gave, so code that gives other bits never finds them, however it came to differ.
 """
 
-from __future__ import annotations
-
 import math
 import secrets
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Every step of one run."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

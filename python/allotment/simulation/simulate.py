@@ -1,7 +1,5 @@
 """Simulation of one policy on one problem, and sweeps over many."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections import Counter

@@ -1,7 +1,5 @@
 """The methods of a learner that is written in Python, with the keywords that they ask for."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Mapping
 from inspect import Parameter, signature

@@ -9,8 +9,6 @@ file. Nothing is ever changed or removed, so writers cannot undo each other's wo
 crash has damaged is known by its name and played again.
 """
 
-from __future__ import annotations
-
 import hashlib
 import itertools
 import json

@@ -4,7 +4,7 @@ import contextlib
 import re
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +12,12 @@ import click
 
 from allotment._core import read_duration
 from allotment._util.errors import InputError
-from allotment.cli.output import json_option
+from allotment.cli.output import FILE, by_job, json_option, success_values_option
 from allotment.cli.run import states
 from allotment.cli.run.commands import SKIPPED, SUCCEEDED, Runner
 from allotment.cli.run.night import Night, default_grace
 from allotment.cli.run.report import Report
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
 # Read as a name and a command, "CI=true pytest" would run `true`, and succeed.
 _ASSIGNMENT = re.compile(r"[A-Z_][A-Z0-9_]*=(true|false|\d+)\s+[\w./]")
 
@@ -26,7 +25,7 @@ _ASSIGNMENT = re.compile(r"[A-Z_][A-Z0-9_]*=(true|false|\d+)\s+[\w./]")
 @click.command()
 @click.argument("jobs", nargs=-1, required=True, metavar="NAME=COMMAND...")
 @click.option("--limit", metavar="TIME", required=True, help="For all, as in 8h, 90m or 3600.")
-@click.option("--state", type=_FILE, required=True, help="The file that keeps what is learnt.")
+@click.option("--state", type=FILE, required=True, help="The file that keeps what is learnt.")
 @click.option(
     "--minimum",
     metavar="[NAME=]TIME",
@@ -42,18 +41,12 @@ _ASSIGNMENT = re.compile(r"[A-Z_][A-Z0-9_]*=(true|false|\d+)\s+[\w./]")
 @click.option("--explain", is_flag=True, help="Say what has been learnt of each command.")
 @click.option("--dry-run", is_flag=True, help="Print the limits. Run nothing and save nothing.")
 @json_option
-@click.option("--from-log", type=_FILE, help="Start a new state from this table of earlier runs.")
+@click.option("--from-log", type=FILE, help="Start a new state from this table of earlier runs.")
 @click.option("--job", metavar="COLUMN", help="The log's column of names.")
 @click.option("--used", metavar="COLUMN", help="Its column of run times: 'used', or '' for none.")
 @click.option("--amount", metavar="COLUMN", help="Its column of time limits, if it has one.")
 @click.option("--success", metavar="COLUMN", help="Its column of outcomes.")
-@click.option(
-    "--success-value",
-    "success_values",
-    metavar="VALUE",
-    multiple=True,
-    help="An outcome that means success, such as the exit code 0. It may be repeated.",
-)
+@success_values_option
 def run(
     jobs: tuple[str, ...],
     limit: str,
@@ -84,7 +77,10 @@ def run(
     commands, seconds = _read_commands(jobs), read_duration(limit, "--limit")
     if seconds == 0:
         raise InputError("--limit is the budget of all the commands, and must be more than 0")
-    names, minimums = list(commands), _read_minimums(minimum, commands)
+    names = list(commands)
+    minimums = by_job("--minimum", minimum, names, lambda own: [read_duration(own, "--minimum")])
+    for name in minimums.keys() - commands:
+        raise InputError(f"--minimum names {name!r:.60}, which is not one of the commands")
     to_stop = default_grace(seconds) if grace is None else read_duration(grace, "--grace")
     if from_log is None and any(columns.values()):
         raise InputError("the flags that describe a log need --from-log")
@@ -141,19 +137,3 @@ def _read_commands(jobs: Sequence[str]) -> dict[str, str]:
 def _is_name(text: str) -> bool:
     """One word in any script, unlike what stands before the = of a command's argument."""
     return bool(text) and f"_{text[0]}{re.sub('[-.:/+]', '', text[1:])}".isidentifier()
-
-
-def _read_minimums(given: Sequence[str], commands: Mapping[str, str]) -> dict[str, float]:
-    """A command's own minimum counts before the one for all, in whichever order they come."""
-    shared: dict[str, float] = {}
-    own: dict[str, float] = {}
-    for item in given:
-        name, named, duration = item.rpartition("=")
-        seconds = read_duration(duration, "--minimum")
-        if not named:
-            shared = dict.fromkeys(commands, seconds)
-        elif name in commands:
-            own[name] = seconds
-        else:
-            raise InputError(f"--minimum names {name!r:.60}, which is not one of the commands")
-    return shared | own
