@@ -2,21 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, Final, TypeAlias, final
+from typing import Any, Final, TypeAlias, final, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allotment.io.files import File
-from allotment.io.logs import LogOptions
 
 _Floats: TypeAlias = NDArray[np.float64]
-_Flags: TypeAlias = NDArray[np.bool_]
 
 __version__: str
 MAX_CAPACITY: int
 MAX_REPLAY_STEPS: int
-MAX_TENANTS: int
 TRACE_FORMATS: list[str]
 
 def simd_level() -> str:
@@ -33,7 +30,7 @@ def coins(seed: int, first_run: int, runs: int, step: int) -> _Floats:
 class Response:
     def __new__(cls, amounts: _Floats, rates: _Floats) -> Response: ...
     @staticmethod
-    def from_samples(needs: _Floats, finished: _Flags | None = None) -> Response: ...
+    def from_samples(needs: _Floats, finished: _Floats | None = None) -> Response: ...
     def points(self) -> tuple[_Floats, _Floats]: ...
     def cutoff(self) -> float: ...
     def rates(self, amounts: _Floats) -> _Floats: ...
@@ -53,20 +50,13 @@ class JobTable:
     index: Final[dict[str, int]]  # the place of each job by its name, not to be changed
 
     def column(self, name: str) -> _Floats: ...
+    def loads(self, numbers: _Floats, present: NDArray[np.bool_] | None) -> _Floats: ...
 
 @final
 class Problem:
-    def __new__(
-        cls,
-        jobs: JobTable,
-        cutoffs: _Floats,
-        others: list[tuple[int, Response | Markov]],
-        budget: float,
-        load: _Floats | None,
-        objective: str,
-        turns: bool,
-        **columns: object,
-    ) -> Problem: ...
+    """`given` holds the other arguments of Python's class, by name."""
+
+    def __new__(cls, jobs: JobTable, cutoffs: _Floats, others: Any, given: Any) -> Problem: ...
 
     jobs: Final[JobTable]
     cutoffs: Final[_Floats]
@@ -77,9 +67,7 @@ class Problem:
 
     def best_reward(self) -> float: ...
     def best_limit(self, job: int, left: float) -> float: ...
-    def least_budgets(self) -> list[float]:
-        """One for each row of loads."""
-
+    def least_budget(self) -> float: ...
     def needs(self) -> _Floats:
         """Cut-offs whose greedy fill is the best split, for the oracle."""
 
@@ -101,18 +89,10 @@ class Simulator:
 
 @final
 class World:
-    """Without `runs`, arrays have no axis of runs. `budget` is in the caller's units."""
+    """`player` has a `feedback`'s attributes, `hears_amounts`, and the `budget` in its units."""
 
     def __new__(
-        cls,
-        problem: Problem,
-        feedback: Any,
-        seeds: Sequence[int],
-        first_run: int,
-        runs: int | None,
-        budget: float,
-        *,
-        hears_amounts: bool = False,
+        cls, problem: Problem, player: Any, seeds: Sequence[int], first_run: int, runs: int | None
     ) -> World: ...
 
     turn: Final[int]
@@ -132,17 +112,7 @@ class World:
 
 @final
 class Settings:
-    def __new__(
-        cls,
-        jobs: JobTable | Problem,
-        policy: str,
-        seed: int,
-        *,
-        budget: object = None,
-        unit: object = None,
-        objective: object = None,
-        **columns: object,
-    ) -> Settings: ...
+    def __new__(cls, jobs: JobTable | Problem, policy: str, seed: int, given: Any) -> Settings: ...
 
     jobs: Final[JobTable]
     policy: Final[str]
@@ -152,24 +122,28 @@ class Settings:
     objective: Final[str]
     cutoffs: Final[list[float] | None]
 
-@final
-class Live:
-    """`numpy` is the NumPy backend's policy, or None."""
+@type_check_only
+class _Allocator:
+    settings: Final[Settings]
+    numpy: Final[Any]  # the NumPy backend's policy, or None
 
+    def allocate(self, lock: Any, idle: object, load: object) -> _Floats: ...
+    def observe(
+        self, lock: Any, successes: Any, trials: Any, amounts: Any, load: Any, used: Any
+    ) -> None: ...
+    def bounds(self) -> tuple[_Floats, _Floats]: ...
+    def set(self, name: str, given: object) -> None: ...
+
+@final
+class Live(_Allocator):
     def __new__(cls, settings: Settings, numpy: Any) -> Live: ...
 
     index: Final[dict[str, int]]
-    settings: Final[Settings]
-    numpy: Final[Any]
 
     @staticmethod
     def load(text: bytes, numpy: Any) -> Live: ...
     def save(self, whole: bool = False) -> str: ...
     def loads(self) -> list[float | None]: ...
-    def allocate(self, lock: Any, idle: object, load: object) -> _Floats: ...
-    def observe(
-        self, lock: Any, successes: Any, trials: Any, amounts: Any, load: Any, used: Any
-    ) -> None: ...
     def observe_rows(self, rows: Any) -> None: ...
     def start_turns(self, idle: object, load: object, resume: bool) -> int:
         """The number of the step, for the next three."""
@@ -177,7 +151,6 @@ class Live:
     def next_turn(self, step: int) -> tuple[str, float] | None: ...
     def report_turn(self, step: int, job: str, success: Any, used: Any, amount: Any) -> None: ...
     def end_turns(self, step: int) -> None: ...
-    def bounds(self) -> tuple[_Floats, _Floats]: ...
     def curves(self) -> list[list[list[float]]]:
         """For each job, rows of an amount, a rate, and its lower and upper bound."""
 
@@ -187,23 +160,13 @@ class Live:
     def add_job(self, name: str, own: list[tuple[str, float]]) -> None: ...
     def remove_job(self, name: str) -> None: ...
     def reorder(self, order: list[int]) -> None: ...
-    def set(self, name: str, given: object) -> None: ...
 
 @final
-class LiveBatch:
+class LiveBatch(_Allocator):
     def __new__(cls, settings: Settings, runs: int, numpy: Any) -> LiveBatch: ...
-
-    index: Final[dict[str, int]]
-    settings: Final[Settings]
-    numpy: Final[Any]
-
     @staticmethod
     def load(text: str, numpy: Any) -> LiveBatch: ...
     def save(self) -> str: ...
-    def allocate(self, idle: object, load: object, amounts: _Floats) -> None: ...
-    def observe(self, successes: Any, trials: Any, amounts: Any, load: Any, used: Any) -> None: ...
-    def bounds(self) -> tuple[_Floats, _Floats]: ...
-    def set(self, name: str, given: object) -> None: ...
 
 def upgrade_batch(settings: Settings, text: str, warned: list[int]) -> str: ...
 def warn_of_contradictions(names: list[str]) -> None: ...
@@ -220,10 +183,8 @@ class TraceReader:
 
 @final
 class Trace:
-    @property
-    def requests(self) -> int: ...
-    @property
-    def keys(self) -> int: ...
+    requests: Final[int]
+
     def distances(self) -> NDArray[np.uint32]:
         """The least LRU size at which each request hits, in the first pass and in any later one."""
 
@@ -251,7 +212,7 @@ def read_typed(
 class LogReader:
     """`read` and `take` give the fields of a `Log`."""
 
-    def __new__(cls, budget: str | None, given: LogOptions) -> LogReader: ...
+    def __new__(cls, budget: str | None, given: dict[str, Any]) -> LogReader: ...
     def read(self, file: File) -> dict[str, Any]: ...
     def take(self, jobs: Iterator[Any], columns: list[Any]) -> dict[str, Any]: ...
     def locate(self, headings: list[Any]) -> list[int | None]:

@@ -114,9 +114,11 @@ def _batch(batch: Any, pickled: bytes) -> State:
     if version2:
         jobs, policy, budget, cutoffs, _, seed = version2
         problem = Problem(dict(zip(dict(jobs), cutoffs or [1] * len(jobs), strict=True)))
-        settings = _core.Settings(problem._engine, policy, seed, budget=budget, values=dict(jobs))
+        given = {"budget": budget, "values": dict(jobs)}
+        settings = _core.Settings(problem._engine, policy, seed, given)
         saved = _core.upgrade_batch(settings, saved, list(old["_warned"]))
-    own = {name: value for name, value in old.items() if name not in ("_warned", "_steps", "_lock")}
+    dropped = "_warned", "_steps", "_lock", "_shape"
+    own = {name: value for name, value in old.items() if name not in dropped}
     return _state(own, saved=saved, numpy=numpy)
 
 

@@ -1,6 +1,6 @@
 """The policies. Each is a frozen set of settings; what it learns lives in the backend."""
 
-from __future__ import annotations
+from __future__ import annotations  # or they would import numpy.random
 
 import dataclasses
 import json
@@ -185,16 +185,7 @@ POLICIES: dict[str, Policy] = {
 
 
 class Learner(Protocol):
-    """What a policy of your own starts. It may also have `lower` and `upper`, as Allocator does.
-
-    Its methods, and the one that starts it, are given whichever of these keywords they name:
-    `trials`, `delay`, `values`, `minimum`, `maximum`, `targets` and `objective`. `allocate` may
-    also name the step's `load`. `observe` may name the `amounts` and the `load` that the outcomes
-    belong to, and what the jobs `used`.
-
-    Where jobs take turns, a method `limit(job, left)` is asked for each job's limit in place of
-    `allocate`. A learner may instead have `turns()`, as Allocator does.
-    """
+    """What a policy of your own starts. `docs/own-policy.md` has its optional parts."""
 
     def allocate(self) -> ArrayLike:
         """One amount a job: none negative, and in sum at most the budget."""

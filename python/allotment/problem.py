@@ -13,15 +13,14 @@ from numpy.typing import ArrayLike
 from allotment import _core
 from allotment._util import text
 from allotment._util.attributes import Attribute, column_of
-from allotment._util.checks import Floats, check_amounts, flag, floats, read_only, real, whole
+from allotment._util.checks import Floats, check_amounts, flag, flat, read_only, real, whole
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.labels import ByJob, for_every_job, index_of, labels_of
 from allotment._util.loads import table_of_loads
 from allotment._util.pickling import Pickled
 from allotment._util.table import SHOWN, Table
 from allotment.io.job_files import read_jobs
-from allotment.plots import Axes
-from allotment.plots import problem as plots
+from allotment.plots import Axes, problem as plots
 from allotment.responses import Markov, Response, as_response
 
 Job: TypeAlias = float | Response | Markov
@@ -42,8 +41,7 @@ def _read_jobs(given: Any) -> tuple[_core.JobTable, Floats, dict[int, Response |
                 jobs[job] = own.cutoff
             elif isinstance(own, Response | Markov):
                 jobs[job], others[job] = 1.0, own
-    if (cutoffs := floats(jobs, "cut-offs")).ndim != 1:
-        raise InputError(f"the cut-offs have shape {cutoffs.shape}: give a flat list, one a job")
+    cutoffs = flat(jobs, "the cut-offs")
     return table or _core.JobTable(len(cutoffs)), cutoffs, others
 
 
@@ -115,15 +113,15 @@ class Problem(Pickled):
     ) -> None:
         jobs, numbers, self._others = _read_jobs(cutoffs)
         budget, turns, self._count = real(budget, "budget"), flag(turns, "turns"), len(jobs)
-        table = None if load is None else read_only(table_of_loads(load, jobs.index))
+        table = None if load is None else read_only(table_of_loads(load, jobs))
         if table is not None and table.ndim > 2:
             raise InputError(f"the load has shape {table.shape}: give a row a step")
         others = [(job, own._engine) for job, own in self._others.items()]
-        own: Any = {"values": values, "minimum": minimum, "maximum": maximum, "targets": targets}
-        self._engine = _core.Problem(jobs, numbers, others, budget, table, objective, turns, **own)
+        terms: Any = {"budget": budget, "load": table, "objective": objective, "turns": turns}
+        own = {"values": values, "minimum": minimum, "maximum": maximum, "targets": targets}
+        self._engine = _core.Problem(jobs, numbers, others, terms | own)
         self._features = self._engine.features
-        self._cache: dict[str, Any] = {"budget": budget, "load": table, "turns": turns}
-        self._cache["objective"] = "fair" if "objective" in self._features else "total"
+        self._cache = terms | {"objective": "fair" if "objective" in self._features else "total"}
 
     @classmethod
     def read(
@@ -177,13 +175,9 @@ class Problem(Pickled):
             >>> Problem([slow, quick, quick], 10, turns=True).optimal_limit("job1", 10)
             1.0
         """
-        if not self.turns:
-            raise InputError("these jobs do not take turns: give Problem turns=True")
-        if not 0 <= (left := real(left, "left")) <= self.budget:
-            raise InputError(f"left must be from 0 to the budget of {self.budget:g}, not {left}")
         if isinstance(job, str):
             job = index_of(job, self._engine.jobs.index)
-        return self._engine.best_limit(whole(job, "job", 0, len(self) - 1), left)
+        return self._engine.best_limit(whole(job, "job", 0, len(self) - 1), real(left, "left"))
 
     def least_budget(self) -> float:
         """The least budget that meets every target, under every row of loads.
@@ -198,7 +192,7 @@ class Problem(Pickled):
         """
         if self.targets is None:
             raise InputError("no job has a target: give Problem targets=, such as 0.99")
-        return max(self._engine.least_budgets())
+        return self._engine.least_budget()
 
     def rates(self, amounts: ByJob, load: ByJob | None = None) -> Floats:
         """Give each job's chance of success, which for a Markov job is that of the long run.
@@ -212,7 +206,7 @@ class Problem(Pickled):
         array = np.atleast_1d(check_amounts(for_every_job(amounts, "the amounts", jobs)))
         if array.shape[-1] not in (1, len(self)):
             raise InputError(f"the amounts have shape {array.shape}: give one for each job")
-        loads = self.load if load is None else table_of_loads(load, jobs.index)
+        loads = self.load if load is None else table_of_loads(load, jobs)
         of_loads = (len(self),) if loads is None else loads.shape
         try:
             shape = np.broadcast_shapes(array.shape, of_loads)

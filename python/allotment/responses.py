@@ -9,23 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from allotment import _core
-from allotment._util.checks import Flags, Floats, check_amounts, floats, read_only, real
+from allotment._util.checks import Floats, check_amounts, flat, floats, read_only, real
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.pickling import Pickled
-
-
-def _flat(values: ArrayLike, name: str) -> Floats:
-    array = floats(values, name)
-    if array.ndim != 1:
-        raise InputError(f"{name} have shape {array.shape}: give a flat list")
-    return array
-
-
-def _flags(finished: ArrayLike) -> Flags:
-    array = _flat(finished, "the flags in finished")
-    for place in np.flatnonzero((array != 0) & (array != 1))[:1]:
-        raise InputError(f"finished holds {array[place]} at index {place}: give True or False")
-    return array.astype(bool)
 
 
 class Response(Pickled):
@@ -51,7 +37,7 @@ class Response(Pickled):
     _transient = ("_engine", "cutoff")
 
     def __init__(self, amounts: ArrayLike, rates: ArrayLike) -> None:
-        self._hold(_core.Response(_flat(amounts, "the amounts"), _flat(rates, "the rates")))
+        self._hold(_core.Response(flat(amounts, "the amounts"), flat(rates, "the rates")))
 
     def _hold(self, engine: _core.Response) -> Response:
         self._engine = engine
@@ -76,8 +62,8 @@ class Response(Pickled):
             >>> Response.from_samples([2, 3, 4, 5], finished=[1, 0, 1, 0])([2, 3, 4, 100])
             array([0.25 , 0.25 , 0.625, 0.625])
         """
-        flags = None if finished is None else _flags(finished)
-        engine = _core.Response.from_samples(_flat(samples, "the samples"), flags)
+        flags = None if finished is None else flat(finished, "the flags in finished")
+        engine = _core.Response.from_samples(flat(samples, "the samples"), flags)
         return (
             Response.__new__(Response)._hold(engine) if cls is Response else cls(*engine.points())
         )

@@ -6,8 +6,7 @@ import math
 import numpy as np
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from allotment._util.errors import InputError
 from allotment.io.job_files import read_jobs

@@ -76,6 +76,13 @@ def floats(values: ArrayLike, name: str) -> Floats:
     raise InputTypeError(f"{name} must be real numbers in a list or an array, not {values!r:.60}")
 
 
+def flat(values: ArrayLike, name: str) -> Floats:
+    array = floats(values, name)
+    if array.ndim != 1:
+        raise InputError(f"{name} have shape {array.shape}: give a flat list")
+    return array
+
+
 def _number(cell: Any) -> Any:
     if type(cell) in (float, int, bool):
         return cell

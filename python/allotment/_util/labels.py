@@ -78,28 +78,6 @@ def for_every_job(values: ByJob, what: str, jobs: _core.JobTable) -> Any:
     return table
 
 
-def refuse_left_out(
-    successes: Any, unanswered: list[tuple[int, bool]], index: Mapping[str, int]
-) -> None:
-    """A job that ran may lack an outcome only by a null, as a Counter leaves out a count of 0.
-
-    `unanswered` holds places among the flattened successes, each with whether its job surely ran.
-    """
-    rows = successes if isinstance(successes, list | tuple) else [successes]
-    is_counted = any(isinstance(row, Counter) for row in rows)
-    if not (places := [place for place, ran in unanswered if ran or is_counted]):
-        return
-    _, not_null = by_job(successes, "successes", index, left_out=0)
-    for place in places:
-        if not_null is None or not_null.flat[place]:
-            name = list(index)[place % len(index)]
-            raise InputError(
-                f"job {name!r} seems to have run, but is left out of successes: give it 0 if it "
-                "never succeeded, or None if its outcome is not known",
-                name,
-            )
-
-
 def _is_null(value: Any) -> bool:
     is_nat = isinstance(value, np.timedelta64) and bool(np.isnat(value))
     return is_nat or type(value).__name__ in ("NoneType", "NAType", "NaTType")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from allotment import _core, plots
-from allotment._core import MAX_CAPACITY, MAX_REPLAY_STEPS, MAX_TENANTS
+from allotment._core import MAX_CAPACITY, MAX_REPLAY_STEPS
 from allotment._util.checks import Floats, floats, seed_or_draw, whole
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.pickling import Pickled
@@ -159,14 +159,15 @@ def replay(
         >>> replay([[1, 2, 1, 2, 1], "a b c a b c".split()], "equal", capacity=4).hits
         array([3, 0])
     """
-    names, sources = _name(traces)
+    sources = _listed(traces)
     policy, seed = resolve(policy), seed_or_draw(seed)
     if isinstance(policy, Oracle):
         raise InputError("a trace has no cut-off for the oracle: see the best fixed split instead")
     capacity = whole(capacity, "capacity", 1, MAX_CAPACITY)
     steps = None if steps is None else whole(steps, "steps", 1, MAX_REPLAY_STEPS)
     requests = None if requests is None else floats(requests, "requests")
-    schedule = _core.Schedule(len(names), requests)
+    schedule = _core.Schedule(len(sources), requests)
+    names = tuple(_core.JobTable(traces).index if isinstance(traces, Mapping) else _names(sources))
     reader = _core.TraceReader(format, column, count)
 
     # Tenants that play the same file share one copy of it.
@@ -184,17 +185,17 @@ def replay(
     return Replay(names, policy, capacity, seed, formats=formats, **arrays)
 
 
-def _name(traces: Any) -> tuple[tuple[str, ...], list[Source]]:
-    is_frame = not isinstance(traces, Mapping) and frames.headings(traces)
-    if is_frame or files.is_file(traces):
-        traces = [traces]
+def _listed(traces: Any) -> list[Source]:
+    if isinstance(traces, Mapping):
+        return list(traces.values())
+    if frames.headings(traces) or files.is_file(traces):
+        return [traces]
     if isinstance(traces, set | frozenset) or not isinstance(traces, Iterable):
         raise InputTypeError(f"give the traces in a list or a dict, not {traces!r:.60}")
-    sources = list(traces.values() if isinstance(traces, Mapping) else traces)
-    if not 1 <= len(sources) <= MAX_TENANTS:
-        raise InputError(f"give 1 to {MAX_TENANTS:,} traces, one a tenant, not {len(sources):,}")
-    if isinstance(traces, Mapping):
-        return tuple(_core.JobTable(traces).index), sources
+    return list(traces)
+
+
+def _names(sources: list[Source]) -> list[str]:
     names: list[str] = []
     for number, source in enumerate(sources, 1):
         file = Path(source).name if isinstance(source, str | os.PathLike) else ""
@@ -202,4 +203,4 @@ def _name(traces: Any) -> tuple[tuple[str, ...], list[Source]]:
         while name in names:
             name += f" ({number})"
         names.append(name)
-    return tuple(names), sources
+    return names

@@ -13,9 +13,7 @@ from allotment.policies import POLICIES
 _POLICIES = [name for name in POLICIES if name != "oracle"]
 
 
-def _counts(_context: click.Context, _option: click.Parameter, text: str | None) -> Any:
-    if text is None:
-        return None
+def _counts(text: str) -> list[int] | int:
     try:
         counts = [int(count) for count in text.split(",")]
     except ValueError:
@@ -23,7 +21,7 @@ def _counts(_context: click.Context, _option: click.Parameter, text: str | None)
     return counts if len(counts) > 1 else counts[0]
 
 
-def column(text: str) -> str | int:
+def _column(text: str) -> str | int:
     return int(text) if text.isdecimal() and len(text) < 20 else text
 
 
@@ -34,7 +32,7 @@ def column(text: str) -> str | int:
 @click.option(
     "--requests",
     metavar="N[,N...]",
-    callback=_counts,
+    type=_counts,
     help="Requests a step, for all tenants or for each. By default each trace is played once.",
 )
 @click.option("--steps", type=int, help="By default, enough to play every trace once.")
@@ -42,11 +40,12 @@ def column(text: str) -> str | int:
 @click.option(
     "--column",
     multiple=True,
-    type=column,
+    type=_column,
+    metavar="COLUMN",
     help="The keys' column: a name, or a number from 1. Repeat it for a key that spans several.",
 )
 @click.option(
-    "--count", type=column, help="The column of how many requests each row is, or '' for one each."
+    "--count", type=_column, metavar="COLUMN", help="How many requests each row is, or '' for one."
 )
 @click.option("--seed", type=int, help="Without it, one is drawn.")
 @plot_option

@@ -15,6 +15,7 @@ from allotment.plots import Axes, new_figure
 from allotment.policies import POLICIES, name_of
 from allotment.problem import Problem
 from allotment.simulation.execution import default_threads, execute
+from allotment.simulation.record import rows_at
 from allotment.simulation.request import Request
 from allotment.simulation.result import Result, summary
 
@@ -157,10 +158,8 @@ def _as_json(results: list[Result]) -> dict[str, Any]:
     first, problem = results[0], results[0].problem
     # Only what was asked for adds keys. As in the table, amounts are those of the last step.
     asked = problem._conditions() | ({"used": True} if first.used else {})
-    best = problem.optimal_allocation
     if problem.load is not None:
-        row = (first.horizon - 1) % len(problem.load)
-        asked["load"], best = problem.load[row], best[row]
+        asked["load"] = rows_at(problem.load, first.horizon - 1)
     if problem.targets is not None:
         asked["least_budget"] = problem.least_budget()
     return {
@@ -168,7 +167,7 @@ def _as_json(results: list[Result]) -> dict[str, Any]:
         **{name: getattr(first, name) for name in ("horizon", "runs", "seed", "delay", "trials")},
         **{name: getattr(problem, name) for name in ("names", "values", "cutoffs")},
         **asked,
-        "optimal_allocation": best,
+        "optimal_allocation": rows_at(problem.optimal_allocation, first.horizon - 1),
         "optimal_reward": problem.optimal_reward,
         "results": [
             {

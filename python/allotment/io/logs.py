@@ -1,9 +1,7 @@
 """Logs of past outcomes, from a file, a data frame or a mapping of columns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +12,6 @@ from allotment._util.checks import Floats
 from allotment._util.errors import InputTypeError
 from allotment.io import files, frames
 from allotment.io.job_files import budget_text
-
-if TYPE_CHECKING:
-    from typing_extensions import Unpack
 
 
 class LogOptions(TypedDict, total=False):
@@ -64,8 +59,8 @@ class Log:
         return f"line {line}" if self.in_file else f"row {line} (counting from 0)"
 
 
-def read_log(source: Any, budget: float | str | None = None, **options: Unpack[LogOptions]) -> Log:
-    """Read a path, a data frame or a mapping of columns."""
+def read_log(source: Any, budget: float | str | None = None, **options: Any) -> Log:
+    """Read a path, a data frame or a mapping of columns, with some `LogOptions`."""
     reader = _core.LogReader(None if budget is None else budget_text(budget), options)
     if files.is_file(source):
         with files.opened(source) as file:

@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from allotment import _core, reference
 from allotment._util import text
 from allotment._util.attributes import Attribute
-from allotment._util.checks import Floats, real
+from allotment._util.checks import real
 from allotment._util.errors import InputError
 from allotment._util.labels import ByJob, index_of
 from allotment._util.least_budget import LeastBudget
 from allotment._util.table import SHOWN, Table
 from allotment.io.logs import LogOptions, read_log
 from allotment.live import state_files
+from allotment.live.base import BaseAllocator
 from allotment.live.explanation import Explanation, explanation_of
 from allotment.live.locks import new_lock
-from allotment.live.settings import Settings, set_up
 from allotment.live.turns import Turn, turns_of
 from allotment.plots import Axes
 from allotment.plots.curves import Curve, plot_curves
@@ -30,7 +30,7 @@ from allotment.problem import Problem
 from allotment.responses import Response
 
 
-class Allocator(Settings):
+class Allocator(BaseAllocator):
     """Splits a budget step by step, and learns from the outcomes.
 
     Calls from several threads are safe, and a refused call changes nothing. An argument that is
@@ -66,27 +66,6 @@ class Allocator(Settings):
     seed = Attribute[int]()
     """The seed that was given or drawn."""
 
-    def __init__(
-        self,
-        jobs: int | Iterable[str] | Problem,
-        policy: Policy | str = "robust",
-        *,
-        budget: float | None = None,
-        unit: float | None = None,
-        minimum: ByJob | None = None,
-        maximum: ByJob | None = None,
-        values: ByJob | None = None,
-        targets: ByJob | None = None,
-        objective: str | None = None,
-        seed: int | None = None,
-        backend: str = "rust",
-    ) -> None:
-        by_job = {"minimum": minimum, "maximum": maximum, "values": values, "targets": targets}
-        policy, settings, in_numpy = set_up(
-            jobs, policy, 1, seed, backend, budget=budget, unit=unit, objective=objective, **by_job
-        )
-        self._adopt(_core.Live(settings, in_numpy), policy)
-
     @classmethod
     def from_log(
         cls, log: Any, policy: Policy | str = "robust", *, budget: float | str, **options: Any
@@ -104,20 +83,12 @@ class Allocator(Settings):
         allocator._engine.observe_rows(rows)
         return allocator
 
+    def _start(self, policy: Policy, settings: _core.Settings, numpy: Any) -> None:
+        self._adopt(_core.Live(settings, numpy), policy)
+
     def _adopt(self, engine: _core.Live, policy: Policy | None = None) -> None:
         self._engine, self._lock = engine, new_lock()
         self._policy = policy or from_json(engine.settings.policy)
-
-    def allocate(self, *, idle: Iterable[str] | None = None, load: ByJob | None = None) -> Floats:
-        """Start a step, and return its amounts in job order, in the budget's units.
-
-        Args:
-            idle: The names of jobs that get nothing in this step, not even their minimum.
-            load: How much work each job has in this step, or a forecast of it. A job's rate is
-                taken to depend on its amount over its load. A job that is left out keeps its last
-                load, and one with load 0 gets its minimum.
-        """
-        return self._engine.allocate(self._lock, idle, load)
 
     def allocate_by_name(
         self, *, idle: Iterable[str] | None = None, load: ByJob | None = None
@@ -126,30 +97,6 @@ class Allocator(Settings):
         with self._lock:
             amounts = self.allocate(idle=idle, load=load).tolist()
             return dict(zip(self._engine.index, amounts, strict=True))
-
-    def observe(
-        self,
-        successes: ByJob,
-        *,
-        trials: ByJob | None = None,
-        amounts: ByJob | None = None,
-        load: ByJob | None = None,
-        used: ByJob | None = None,
-    ) -> None:
-        """Learn from outcomes. Each argument is in job order, or labelled by job name.
-
-        Args:
-            successes: 0 or 1 a job, or a count if `trials` is given. A job whose outcome is
-                missing is None or null. It may be left out of a dict, unless it has `used`, or
-                `trials` of its own above 0. A Counter may leave out only a job with no trials.
-            trials: How often each job ran; one number may stand for all. Counts may be fractional.
-            amounts: What was really applied, if not the last result of `allocate`. With it,
-                outcomes may come late or out of order, or as tables with a row a step.
-            load: For late outcomes, the load in their step. The default is the job's last.
-            used: What a single trial used, such as its time or its peak memory, where known. A
-                failure that used less than its amount would not have been helped by more.
-        """
-        self._engine.observe(self._lock, successes, trials, amounts, load, used)
 
     def turns(
         self, *, idle: Iterable[str] | None = None, load: ByJob | None = None, resume: bool = True

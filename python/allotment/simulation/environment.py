@@ -62,9 +62,10 @@ class Environment(Pickled):
 
     def _begin(self, seeds: Sequence[int]) -> None:
         """With a seed for each run, each is the first of its own."""
-        heard = SimpleNamespace(delay=self.delay, trials=self.trials, used=self._tells_used)
-        self._seeds, runs = list(seeds), (self.run, self.runs)
-        self._world = _core.World(self.problem._engine, heard, seeds, *runs, self.problem.budget)
+        heard = {"delay": self.delay, "trials": self.trials, "used": self._tells_used}
+        player = SimpleNamespace(**heard, budget=self.problem.budget, hears_amounts=False)
+        self._seeds = list(seeds)
+        self._world = _core.World(self.problem._engine, player, seeds, self.run, self.runs)
 
     def step(self, amounts: ByJob) -> Any:
         """Play one amount a job, in the budget's units.

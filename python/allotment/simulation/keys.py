@@ -101,13 +101,8 @@ def _parts(thing: Any) -> Iterable[object]:
             return thing.__name__, getattr(thing, "__bases__", None), _sources(thing)
         if isinstance(thing, FunctionType):
             enclosed = [cell.cell_contents for cell in thing.__closure__ or ()]
-            return (
-                thing.__name__,
-                _sources(thing),
-                enclosed,
-                thing.__defaults__,
-                thing.__kwdefaults__,
-            )
+            defaults = thing.__defaults__, thing.__kwdefaults__
+            return thing.__name__, _sources(thing), enclosed, defaults
         if hasattr(thing, "__wrapped__"):  # a cached or compiled function
             return [thing.__wrapped__]
         reduce = copyreg.dispatch_table.get(type(thing))

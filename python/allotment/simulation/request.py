@@ -1,7 +1,5 @@
 """A checked request to simulate, and how any range of its runs is played on this machine."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import InitVar, dataclass
 from functools import cached_property
@@ -80,6 +78,7 @@ class Request:
     used: bool = False
     first_run: int = 0
     checkpoints: InitVar[ArrayLike | None] = None
+    hears_amounts = True
 
     def __post_init__(self, checkpoints: ArrayLike | None) -> None:
         self.problem, policy, horizon = check_problem(self.problems[0]), self.policy, self.horizon
@@ -97,6 +96,9 @@ class Request:
         self.used = flag(self.used, "used")
         if not is_own(policy):
             self.policy = resolve(policy, horizon, self.problem._engine.jobs)
+        # In the units of a learner that is written in Python.
+        self.budget = 1.0 if isinstance(self.policy, Policy) else self.problem.budget
+        self._is_batched = isinstance(self.policy, Policy | BatchPolicy)
 
         in_numpy, runs, jobs = reference.is_chosen(self.backend), self.runs, len(self.problem)
         together = runs if in_numpy or isinstance(policy, BatchPolicy) else min(runs, self.threads)
@@ -154,7 +156,7 @@ class Request:
                         table[step] = np.broadcast_to(cells, (len(runs), table.shape[1]))[row]
         tables.to_units(problem.budget)
         outcomes = successes.astype(bool if self.trials == 1 and problem.load is None else np.int64)
-        used = None if used is None else used / self._units * problem.budget
+        used = None if used is None else used / self.budget * problem.budget
         return Record(problem, tables.amounts, outcomes, *tables[2:], tables.regret.ravel(), used)
 
     def contradicted_jobs(self, tables: Tables) -> list[str]:
@@ -169,18 +171,9 @@ class Request:
         problems = [problem._engine for problem in self.problems]
         return _core.Simulator(problems, to_json(self.policy), self.seed, self)
 
-    @property
-    def _is_batched(self) -> bool:
-        return isinstance(self.policy, Policy | BatchPolicy)
-
-    @property
-    def _units(self) -> float:
-        """The budget in the units of a learner that is written in Python."""
-        return 1.0 if isinstance(self.policy, Policy) else self.problem.budget
-
     def _world(self, runs: range) -> _core.World:
         which = [self.seed], runs.start, len(runs) if self._is_batched else None
-        return _core.World(self.problem._engine, self, *which, self._units, hears_amounts=True)
+        return _core.World(self.problem._engine, self, *which)
 
     def _start(self, runs: range) -> Callable[..., list[Any]]:
         """A way to play on to some checkpoints, which gives `Tables` and the last outcomes."""
@@ -204,7 +197,7 @@ class Request:
 
         def play(checkpoints: list[int], progress: Any = None) -> list[Any]:
             regret = np.transpose(world.play(methods, whose, checkpoints, progress))
-            shares = (own / self._units for own in (world.last("amounts"), *bounds_of(learner)))
+            shares = (own / self.budget for own in (world.last("amounts"), *bounds_of(learner)))
             return [regret, *shares, world.last("successes"), world.last("used")]
 
         return play

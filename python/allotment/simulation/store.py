@@ -1,12 +1,6 @@
-"""A folder that keeps the finished runs of sweeps.
+"""A folder that keeps the finished runs of sweeps, laid out as `docs/formats.md` says.
 
-    allotment-store.json         the format's version, and the seed of sweeps that are given none
-    KEY/DIGEST.json              a piece: the regret of some consecutive runs, at some horizons
-    probes/POLICY-N/CASE.BITS    an empty file: in generation N, the probe of a case gave these bits
-
-KEY is a digest of all that decides a run's regret, but for its number. DIGEST is the SHA-256 of the
-file. Nothing is ever changed or removed, so writers cannot undo each other's work. A piece that a
-crash has damaged is known by its name and played again.
+Nothing is ever changed or removed, so writers cannot undo each other's work.
 """
 
 import hashlib

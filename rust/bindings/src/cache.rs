@@ -20,11 +20,6 @@ impl Trace {
         self.0.requests()
     }
 
-    #[getter]
-    fn keys(&self) -> usize {
-        self.0.keys()
-    }
-
     fn distances<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<u32>> {
         PyArray1::from_iter(py, self.0.play().take(2 * self.0.requests()))
     }
@@ -90,7 +85,6 @@ fn replay<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_CAPACITY", cache::MAX_CAPACITY)?;
     module.add("MAX_REPLAY_STEPS", cache::MAX_STEPS)?;
-    module.add("MAX_TENANTS", cache::MAX_TENANTS)?;
     module.add_class::<Schedule>()?;
     module.add_class::<Trace>()?;
     module.add_function(wrap_pyfunction!(replay, module)?)

@@ -8,8 +8,9 @@ use numpy::{
     PyUntypedArray, PyUntypedArrayMethods, dtype,
 };
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString};
+use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyList, PyString, PyTuple};
 
+use crate::error::InputError;
 use crate::input::util;
 
 /// An argument that may be left out.
@@ -24,12 +25,32 @@ pub fn outcomes(
 ) -> PyResult<Outcomes> {
     let outcomes =
         read(successes, others, |given, what, is_load| by_job(given, what, is_load, index))?;
-    let unanswered: Vec<_> = outcomes.unanswered().collect();
-    if !unanswered.is_empty() {
-        util(index.py(), "labels")?
-            .call_method1("refuse_left_out", (successes, unanswered, index))?;
+    if outcomes.unanswered().next().is_some() {
+        refuse_left_out(successes, &outcomes, index)?;
     }
     Ok(outcomes)
+}
+
+/// A job that ran may lack an outcome only by a null, as a Counter leaves out a count of 0.
+fn refuse_left_out(
+    successes: &Bound<PyAny>,
+    outcomes: &Outcomes,
+    index: &Bound<PyDict>,
+) -> PyResult<()> {
+    let counter = index.py().import("collections")?.getattr("Counter")?;
+    let has_rows = successes.is_instance_of::<PyList>() || successes.is_instance_of::<PyTuple>();
+    let rows = if has_rows { successes.extract()? } else { vec![successes.clone()] };
+    let is_counted = rows.iter().any(|row| row.is_instance(&counter).unwrap_or(false));
+    let mut places = outcomes.unanswered().filter(|&(_, ran)| ran || is_counted).peekable();
+    if places.peek().is_none() {
+        return Ok(());
+    }
+    let filled = in_python(successes, "successes", false, index, Some(0.0))?.cells;
+    let Some((at, _)) = places.find(|&(at, _)| filled[at].is_some()) else { return Ok(()) };
+    let name = index.keys().get_item(at % index.len())?;
+    let fix = "give it 0 if it never succeeded, or None if its outcome is not known";
+    let reason = format!("job {name:?} seems to have run, but is left out of successes: {fix}");
+    Err(InputError::new_err((reason, name.unbind())))
 }
 
 /// As [`outcomes`], if all are plain. It is inlined, as copying the result shows in a small step.
@@ -77,12 +98,20 @@ fn by_job(
     is_load: bool,
     index: &Bound<PyDict>,
 ) -> PyResult<Argument> {
-    if let Some(argument) = plain_argument(given, index) {
-        return Ok(argument);
-    }
+    plain_argument(given, index).map_or_else(|| in_python(given, what, is_load, index, None), Ok)
+}
+
+/// `left_out` stands for a job that no label names.
+fn in_python(
+    given: &Bound<PyAny>,
+    what: &str,
+    is_load: bool,
+    index: &Bound<PyDict>,
+    left_out: Option<f64>,
+) -> PyResult<Argument> {
     let (numbers, present): (PyReadonlyArrayDyn<f64>, Option<PyReadonlyArrayDyn<bool>>) =
         util(given.py(), "labels")?
-            .call_method1("by_job", (given, what, index, None::<f64>, is_load))?
+            .call_method1("by_job", (given, what, index, left_out, is_load))?
             .extract()?;
     let mut cells: Cells = numbers.as_slice()?.iter().copied().map(Some).collect();
     if let Some(present) = present {

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use allotment_core::Error;
 use allotment_core::model::{self, Argument, Setting};
-use numpy::PyArray1;
+use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyFrozenSet, PyInt, PySet, PyString};
 
@@ -23,14 +23,15 @@ impl JobTable {
         Self { table, index: OnceLock::new() }
     }
 
-    /// The settings among some keywords that are not `None`.
-    pub fn read(&self, columns: Option<&Bound<PyDict>>) -> PyResult<Vec<(Setting, Argument)>> {
-        let given = columns.into_iter().flatten().filter(|(_, given)| !given.is_none());
-        let read = |(name, given): (Bound<PyAny>, Bound<PyAny>)| {
-            let setting = Setting::named(name.extract()?).map_err(raise)?;
-            Ok((setting, argument(&given, setting.name(), &self.index(name.py())?)?))
-        };
-        given.map(read).collect()
+    /// The settings among some arguments that are not `None`.
+    pub fn read(&self, given: &Bound<PyDict>) -> PyResult<Vec<(Setting, Argument)>> {
+        let mut found = Vec::new();
+        for setting in Setting::ALL {
+            if let Some(own) = given.get_item(setting.name())?.filter(|own| !own.is_none()) {
+                found.push((setting, argument(&own, setting.name(), &self.index(own.py())?)?));
+            }
+        }
+        Ok(found)
     }
 }
 
@@ -69,6 +70,18 @@ impl JobTable {
         }
         let index = index_of(py, &self.table)?;
         Ok(self.index.get_or_init(|| index.unbind()).bind(py).clone())
+    }
+
+    fn loads<'py>(
+        &self,
+        numbers: PyReadonlyArrayDyn<'py, f64>,
+        present: Option<PyReadonlyArrayDyn<bool>>,
+    ) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+        let mut present = present.iter().flat_map(|own| own.as_array());
+        let cells = numbers.as_slice()?.iter();
+        let cells = cells.map(|&load| (present.next() != Some(&false)).then_some(load));
+        let table = self.table.table_of_loads(numbers.shape(), cells).map_err(raise)?;
+        PyArray1::from_vec(numbers.py(), table).reshape(numbers.shape())
     }
 
     fn column<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyArray1<f64>>> {

@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use allotment_core::model::{self, Chance, JobSettings};
 use allotment_core::problem::{self, Conditions};
-use allotment_core::{Interrupt, Result};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::error::raise;
+use crate::error::{InputError, raise};
 use crate::jobs::{JobTable, is_fair};
 use crate::signals::{interruptible, interruptible_if};
 
@@ -46,13 +45,17 @@ impl Response {
 
     #[staticmethod]
     #[pyo3(signature = (needs, finished=None))]
-    fn from_samples(
-        py: Python,
-        needs: Column,
-        finished: Option<PyReadonlyArray1<bool>>,
-    ) -> PyResult<Self> {
-        let (needs, finished) =
-            (needs.as_slice()?, finished.map(|flags| flags.to_vec()).transpose()?);
+    fn from_samples(py: Python, needs: Column, finished: Option<Column>) -> PyResult<Self> {
+        let flag = |(at, &own): (usize, &f64)| {
+            let fault = || format!("finished holds {own:?} at index {at}: give True or False");
+            (own == 0.0 || own == 1.0)
+                .then_some(own == 1.0)
+                .ok_or_else(|| InputError::new_err(fault()))
+        };
+        let flags = |own: Column| {
+            own.as_slice()?.iter().enumerate().map(flag).collect::<PyResult<Vec<_>>>()
+        };
+        let (needs, finished) = (needs.as_slice()?, finished.map(flags).transpose()?);
         interruptible(py, |stop| model::Response::from_samples(needs, finished.as_deref(), stop))
             .map(Self)
     }
@@ -98,37 +101,42 @@ enum Other<'py> {
     Markov(PyRef<'py, Markov>),
 }
 
+/// The arguments of Python's `Problem` that are not given by job.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+struct Terms<'py> {
+    budget: f64,
+    load: Option<PyReadonlyArrayDyn<'py, f64>>,
+    objective: Bound<'py, PyAny>,
+    turns: bool,
+}
+
 #[pyclass(frozen)]
 pub struct Problem(pub problem::Problem);
 
 #[pymethods]
 impl Problem {
     #[new]
-    #[pyo3(signature = (jobs, cutoffs, others, budget, load, objective, turns, **columns))]
-    #[expect(clippy::too_many_arguments, reason = "they are those of Python's class")]
     fn new(
         jobs: &JobTable,
         cutoffs: Column,
         others: Vec<(usize, Other)>,
-        budget: f64,
-        load: Option<PyReadonlyArrayDyn<f64>>,
-        objective: &Bound<PyAny>,
-        turns: bool,
-        columns: Option<&Bound<PyDict>>,
+        given: &Bound<PyDict>,
     ) -> PyResult<Self> {
+        let Terms { budget, load, objective, turns } = given.extract()?;
         let others = others.iter().map(|(job, other)| match other {
             Other::Response(own) => (*job, model::Markov::constant(own.0.clone())),
             Other::Markov(own) => (*job, own.0.clone()),
         });
         let mut table = jobs.table.clone();
-        for (setting, given) in jobs.read(columns)? {
+        for (setting, given) in jobs.read(given)? {
             let own = Arc::make_mut(&mut table);
             own.set(setting, &given).map_err(raise)?;
             // No job joins a problem, and an allocator takes only what its jobs have.
             own.shared = JobSettings::default();
         }
         let load = load.as_ref().map(|own| own.as_slice().map(Arc::from)).transpose()?;
-        let conditions = Conditions { load, fair: is_fair(objective)?, turns };
+        let conditions = Conditions { load, fair: is_fair(&objective)?, turns };
         let made =
             problem::Problem::new(budget, cutoffs.to_vec()?, others.collect(), table, conditions);
         made.map(Self).map_err(raise)
@@ -169,11 +177,13 @@ impl Problem {
         interruptible(py, |interrupt| self.0.best_limit(job, left, interrupt))
     }
 
-    fn least_budgets(&self, py: Python) -> PyResult<Vec<f64>> {
-        let each = |row, interrupt: &mut Interrupt| -> Result<_> {
-            interrupt.advance(self.0.jobs()).map(|()| self.0.least_budget(row))
-        };
-        interruptible(py, |interrupt| (0..self.0.rows()).map(|row| each(row, interrupt)).collect())
+    /// That of the row of loads which needs most.
+    fn least_budget(&self, py: Python) -> PyResult<f64> {
+        interruptible(py, |interrupt| {
+            (0..self.0.rows()).try_fold(0.0, |most: f64, row| {
+                interrupt.advance(self.0.jobs()).map(|()| most.max(self.0.least_budget(row)))
+            })
+        })
     }
 
     fn needs<'py>(&self, py: Python<'py>) -> PyResult<Floats<'py>> {

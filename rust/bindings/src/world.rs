@@ -34,6 +34,13 @@ impl From<Heard> for Feedback {
     }
 }
 
+/// A player's other attributes. `budget` is in its own units.
+#[derive(FromPyObject)]
+struct Units {
+    budget: f64,
+    hears_amounts: bool,
+}
+
 #[pyclass]
 pub struct World {
     stepper: Stepper,
@@ -131,17 +138,16 @@ impl World {
 impl World {
     /// `seeds` is one for consecutive runs from `first_run`, or that of each run.
     #[new]
-    #[pyo3(signature = (problem, feedback, seeds, first_run, runs, budget, *, hears_amounts=false))]
     fn new(
         problem: &Bound<Problem>,
-        feedback: Heard,
+        player: &Any,
         seeds: Vec<u64>,
         first_run: u64,
         runs: Option<usize>,
-        budget: f64,
-        hears_amounts: bool,
     ) -> PyResult<Self> {
-        let (py, problem, feedback) = (problem.py(), &problem.get().0, Feedback::from(feedback));
+        let (py, problem) = (problem.py(), &problem.get().0);
+        let feedback = Feedback::from(player.extract::<Heard>()?);
+        let Units { budget, hears_amounts } = player.extract()?;
         let all = match seeds[..] {
             [seed] => (first_run..).take(runs.unwrap_or(1)).map(|run| (seed, run)).collect(),
             _ => seeds.into_iter().map(|seed| (seed, first_run)).collect(),

@@ -44,6 +44,14 @@ impl Error {
 
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// A count for a message, with commas between its thousands.
+pub fn counted(count: usize) -> String {
+    match count / 1000 {
+        0 => count.to_string(),
+        thousands => format!("{},{:03}", counted(thousands), count % 1000),
+    }
+}
+
 /// Returns [`Error::Invalid`] with a formatted message unless the condition holds.
 #[macro_export]
 macro_rules! ensure {

@@ -22,5 +22,5 @@ pub mod random;
 pub mod simulation;
 pub mod solve;
 
-pub use error::{Error, Result};
+pub use error::{Error, Result, counted};
 pub use interrupt::Interrupt;

@@ -1,15 +1,12 @@
 //! Many allocators that step together.
 
 use allotment_core::{Interrupt, Result, live};
-use numpy::{
-    Element, PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray2, PyReadwriteArray2,
-    PyUntypedArrayMethods,
-};
+use numpy::{Element, PyArray1, PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::settings::{Settings, change};
-use super::{Warnings, in_numpy};
+use super::{Warnings, in_numpy, locked};
 use crate::error::raise;
 use crate::feedback::{self, Given, argument, outcomes};
 use crate::input::util;
@@ -26,7 +23,6 @@ type Table<'py> = Bound<'py, PyArray2<f64>>;
 pub struct LiveBatch {
     batch: live::LiveBatch,
     /// The place of each job by its name.
-    #[pyo3(get)]
     index: Py<PyDict>,
     /// The NumPy backend's policy, if that is the one in use.
     #[pyo3(get)]
@@ -125,28 +121,36 @@ impl LiveBatch {
         Settings::of(self.batch.settings())
     }
 
-    fn allocate(
-        &mut self,
-        py: Python,
+    fn allocate<'py>(
+        this: &Bound<'py, Self>,
+        lock: &Bound<PyAny>,
         idle: Given,
         load: Given,
-        mut amounts: PyReadwriteArray2<f64>,
-    ) -> PyResult<()> {
-        let load = load.map(|load| feedback::load(load, self.index.bind(py))).transpose()?;
-        let idle = idle_flags(idle, self.index.bind(py))?;
-        let is_plain = idle.is_empty() && load.is_none();
-        if !is_plain {
-            self.check_room(py)?;
-        }
-        if let Some(policy) = &self.numpy {
-            in_numpy::allocate(policy.bind(py), relayed(&mut self.batch, 0)?, is_plain)?;
-        }
-        let amounts = amounts.as_slice_mut()?;
-        interruptible(py, |stop| self.batch.allocate(idle, load.as_ref(), amounts, stop))
+    ) -> PyResult<Table<'py>> {
+        locked(lock, || {
+            // Reading the arguments may run Python code that looks at this batch.
+            let (py, index) = (this.py(), this.try_borrow()?.index.bind(this.py()).clone());
+            let idle = idle_flags(idle, &index)?;
+            let load = load.map(|load| feedback::load(load, &index)).transpose()?;
+            let own = &mut *this.try_borrow_mut()?;
+            let is_plain = idle.is_empty() && load.is_none();
+            if !is_plain {
+                own.check_room(py)?;
+            }
+            if let Some(policy) = &own.numpy {
+                in_numpy::allocate(policy.bind(py), relayed(&mut own.batch, 0)?, is_plain)?;
+            }
+            let table = PyArray2::zeros(py, own.batch.shape(), false);
+            let mut cells = table.try_readwrite()?;
+            let amounts = cells.as_slice_mut()?;
+            interruptible(py, |stop| own.batch.allocate(idle, load.as_ref(), amounts, stop))?;
+            Ok(table)
+        })
     }
 
     fn observe(
         this: &Bound<Self>,
+        lock: &Bound<PyAny>,
         successes: &Bound<PyAny>,
         trials: Given,
         amounts: Given,
@@ -154,15 +158,16 @@ impl LiveBatch {
         used: Given,
     ) -> PyResult<()> {
         let others = [trials, amounts, load, used];
-        if others.iter().all(Option::is_none) {
-            let flags: PyReadonlyArray2<u8> =
-                this.try_borrow()?.flags(successes)?.try_readonly()?;
-            let flags = flags.as_slice()?;
-            return Self::warning(this, |batch, stop| batch.observe_flags(flags, stop));
-        }
-        this.try_borrow()?.check_room(this.py())?;
-        let outcomes = outcomes(successes, others, this.try_borrow()?.index.bind(this.py()))?;
-        Self::warning(this, |batch, stop| batch.observe(outcomes, stop))
+        locked(lock, || {
+            if others.iter().all(Option::is_none) {
+                let flags = this.try_borrow()?.flags(successes)?.try_readonly()?;
+                let flags = flags.as_slice()?;
+                return Self::warning(this, |batch, stop| batch.observe_flags(flags, stop));
+            }
+            this.try_borrow()?.check_room(this.py())?;
+            let outcomes = outcomes(successes, others, this.try_borrow()?.index.bind(this.py()))?;
+            Self::warning(this, |batch, stop| batch.observe(outcomes, stop))
+        })
     }
 
     fn bounds<'py>(this: &Bound<'py, Self>) -> PyResult<(Table<'py>, Table<'py>)> {

@@ -13,7 +13,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use super::settings::{Settings, change};
-use super::{Floats, Warnings, in_numpy};
+use super::{Floats, Warnings, in_numpy, locked};
 use crate::error::{InputError, raise};
 use crate::feedback::{self, Given, outcomes, plain_outcomes};
 use crate::fitting::Columns;
@@ -43,12 +43,6 @@ struct JobExplanation {
 /// Giving up the GIL costs more than a small step does, and far more if another thread takes it.
 fn run<T: Send>(py: Python, quick: bool, work: impl FnOnce() -> T + Send) -> T {
     if quick { work() } else { py.detach(work) }
-}
-
-fn locked<T>(lock: &Bound<PyAny>, work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
-    lock.call_method0(pyo3::intern!(lock.py(), "acquire"))?;
-    let result = work();
-    lock.call_method0(pyo3::intern!(lock.py(), "release")).and(result)
 }
 
 #[pyclass]

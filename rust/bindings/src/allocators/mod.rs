@@ -40,6 +40,12 @@ impl Warnings {
     }
 }
 
+fn locked<T>(lock: &Bound<PyAny>, work: impl FnOnce() -> PyResult<T>) -> PyResult<T> {
+    lock.call_method0(pyo3::intern!(lock.py(), "acquire"))?;
+    let result = work();
+    lock.call_method0(pyo3::intern!(lock.py(), "release")).and(result)
+}
+
 #[pyfunction]
 fn warn_of_contradictions(py: Python, names: Vec<String>) -> PyResult<()> {
     Warnings(names.into_iter().map(|name| (Concern::Contradiction, name)).collect()).give(py)

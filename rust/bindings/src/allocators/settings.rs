@@ -10,7 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::error::raise;
-use crate::feedback::{Given, argument};
+use crate::feedback::argument;
 use crate::input::real;
 use crate::jobs::{JobTable, is_fair};
 use crate::problem::Problem;
@@ -44,27 +44,20 @@ impl Settings {
 impl Settings {
     /// A problem brings its own for whatever is not given.
     #[new]
-    #[pyo3(signature = (jobs, policy, seed, *, budget=None, unit=None, objective=None, **columns))]
-    fn new(
-        jobs: &Bound<PyAny>,
-        policy: &str,
-        seed: u64,
-        budget: Given,
-        unit: Given,
-        objective: Given,
-        columns: Option<&Bound<PyDict>>,
-    ) -> PyResult<Self> {
+    fn new(jobs: &Bound<PyAny>, policy: &str, seed: u64, given: &Bound<PyDict>) -> PyResult<Self> {
         let (py, jobs) = (jobs.py(), jobs.extract()?);
-        let budget = budget.map(|own| real(own, "budget")).transpose()?;
-        let unit = unit.map(|own| real(own, "unit")).transpose()?;
+        let option = |name| given.get_item(name).map(|own| own.filter(|own| !own.is_none()));
+        let number = |name| option(name)?.map(|own| real(&own, name)).transpose();
+        let (budget, unit, objective) = (number("budget")?, number("unit")?, option("objective")?);
         let (table, problem) = match &jobs {
             Jobs::Table(own) => (own.table.clone(), None),
             Jobs::Problem(own) => (own.0.table.clone(), Some(&own.0)),
         };
-        let (policy, fair) = (Policy::parse(policy).map_err(raise)?, objective.map(is_fair));
+        let (policy, fair) =
+            (Policy::parse(policy).map_err(raise)?, objective.as_ref().map(is_fair));
         let (fair, profile) = (fair.transpose()?, policy.profile());
         profile.check_aims(Features::OBJECTIVE.when(fair == Some(true))).map_err(raise)?;
-        let given = JobTable::of(table.clone()).read(columns)?;
+        let given = JobTable::of(table.clone()).read(given)?;
         let mut settings = live::Settings {
             policy,
             seed,

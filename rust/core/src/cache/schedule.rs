@@ -1,7 +1,8 @@
 //! How many requests the tenants make in each step of a replay.
 
 use super::Trace;
-use crate::{Result, ensure};
+use crate::model::shape_text;
+use crate::{Result, counted, ensure};
 
 pub const MAX_TENANTS: usize = 1000;
 pub const MAX_STEPS: u64 = 1_000_000_000;
@@ -21,18 +22,22 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn one_pass(tenants: usize) -> Result<Self> {
-        ensure!((1..=MAX_TENANTS).contains(&tenants), "give 1 to {MAX_TENANTS} traces");
+        ensure!(
+            (1..=MAX_TENANTS).contains(&tenants),
+            "give 1 to {} traces, one a tenant, not {}",
+            counted(MAX_TENANTS),
+            counted(tenants)
+        );
         Ok(Self { tenants, table: None })
     }
 
     /// Takes an array of some `shape`: one number, one a tenant, or rows of one a tenant.
     pub fn with_requests(self, shape: &[usize], counts: &[f64]) -> Result<Self> {
         let tenants = self.tenants;
-        let sizes: Vec<_> = shape.iter().map(usize::to_string).collect();
-        let sizes = sizes.join(", ") + if shape.len() == 1 { "," } else { "" };
+        let sizes = shape_text(shape);
         ensure!(
             shape.len() <= 2 && shape.last().is_none_or(|&n| n == tenants) && !counts.is_empty(),
-            "requests has the shape ({sizes}): give one number, {tenants} of them (one a tenant), \
+            "requests has the shape {sizes}: give one number, {tenants} of them (one a tenant), \
              or rows of {tenants}"
         );
         ensure!(

@@ -4,12 +4,14 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::sync::Arc;
 
+use super::argument::shape_text;
 use super::load::{Loads, MOST_LOAD};
 use super::objective::Constraints;
 use super::{Argument, Features, Units};
-use crate::{Error, Result, ensure};
+use crate::{Error, Result, counted, ensure};
 
 pub const MOST_JOBS: usize = 10_000_000;
+const MOST_LOADS: usize = 100_000_000;
 const MOST_VALUE: f64 = 1e100;
 
 /// Amounts are in the user's units.
@@ -39,14 +41,16 @@ pub enum Setting {
 }
 
 impl Setting {
+    pub const ALL: [Self; 4] = [Self::Minimum, Self::Maximum, Self::Value, Self::Target];
+
     /// The argument that gives it for all jobs.
     pub fn name(self) -> &'static str {
         ["minimum", "maximum", "values", "targets"][self as usize]
     }
 
     pub fn named(name: &str) -> Result<Self> {
-        let mut all = [Self::Minimum, Self::Maximum, Self::Value, Self::Target].into_iter();
-        all.find(|own| own.name() == name).ok_or_else(|| Error::invalid("there is no such setting"))
+        let found = Self::ALL.into_iter().find(|own| own.name() == name);
+        found.ok_or_else(|| Error::invalid("there is no such setting"))
     }
 }
 
@@ -177,6 +181,35 @@ impl JobTable {
     /// `what` completes the sentence "job 'name' ...".
     pub fn fault(&self, job: usize, what: &str) -> Error {
         fault(&self.name(job), what)
+    }
+
+    /// A problem's loads, from an array of some `shape`. One that is missing is that of the row before.
+    pub fn table_of_loads(
+        &self,
+        shape: &[usize],
+        cells: impl ExactSizeIterator<Item = Option<f64>>,
+    ) -> Result<Vec<f64>> {
+        let (jobs, count) = (self.count, cells.len());
+        ensure!(
+            shape.last() == Some(&jobs) && count > 0,
+            "the load has shape {}: give one for each of the {jobs} jobs, or a table with a row a \
+             step and a column a job",
+            shape_text(shape)
+        );
+        ensure!(
+            count <= MOST_LOADS,
+            "there are {} loads: the limit is {}",
+            counted(count),
+            counted(MOST_LOADS)
+        );
+        let mut table = Vec::with_capacity(count);
+        for (at, cell) in cells.enumerate() {
+            let load = cell.or_else(|| at.checked_sub(jobs).map(|above| table[above]));
+            let lacking = || self.fault(at, "has no load to begin with: give it one");
+            // Adding 0 turns -0 into 0.
+            table.push(load.ok_or_else(lacking)? + 0.0);
+        }
+        Ok(table)
     }
 
     /// Checks loads that have a column a job.

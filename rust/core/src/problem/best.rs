@@ -60,8 +60,14 @@ impl Problem {
 
     /// The best limit for a job's turn in the user's units, when `left` remains.
     pub fn best_limit(&self, job: usize, left: f64, interrupt: &mut Interrupt) -> Result<f64> {
+        let budget = self.budget;
+        ensure!(self.conditions.turns, "these jobs do not take turns: give Problem turns=True");
+        ensure!(
+            (0.0..=budget).contains(&left),
+            "left must be from 0 to the budget of {budget}, not {left}"
+        );
         ensure!(job < self.jobs(), "there is no job {job}");
-        let limit = self.best_limits(interrupt)?.limit(job, left / self.budget) * self.budget;
+        let limit = self.best_limits(interrupt)?.limit(job, left / budget) * budget;
         let (response, own) = (self.response(job), self.table.job(job));
         let corners = response.amounts();
         let next = corners.get(corners.partition_point(|&corner| corner < limit * (1.0 - NEARLY)));
