@@ -1,4 +1,4 @@
-# Tests, lints, the manual, a clean install and the oldest versions allowed, for every push.
+# Tests, lints, the manual, a clean install, and the oldest and newest versions, for every push.
 name: check
 
 on:
@@ -42,3 +42,16 @@ jobs:
           python-version: "3.10"
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
       - run: make oldest
+
+  newest:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v7
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.15"
+      - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
+      - run: make test-python

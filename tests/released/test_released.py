@@ -8,7 +8,7 @@ import pytest
 
 import allotment as al
 from released import trained
-from released.pins import HERE, RELEASES, pinned, plain, unpickled
+from released.pins import HERE, RELEASES, pinned, plain, read_pickle, unpickled
 
 each_release = pytest.mark.parametrize("release", RELEASES)
 
@@ -43,6 +43,15 @@ def test_a_pickle_opens_whole_and_can_be_stored_again(release, name):
     assert repr(thing)
     for opened in (thing, again):
         assert_same(plain(RELEASES[release].read(name, opened)), pinned(release, "pickles")[name])
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("../saved/pickles1/*")), ids=lambda path: path.stem
+)
+def test_a_pickle_of_version_1_opens_whole(path):
+    """Each is the sample of c5b59b1 that has its name, stored again."""
+    seen = RELEASES["c5b59b1"].read(path.stem, read_pickle(path))
+    assert_same(plain(seen), pinned("c5b59b1", "pickles")[path.stem])
 
 
 @each_entry("states")
