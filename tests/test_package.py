@@ -86,7 +86,7 @@ def test_the_examples_in_docstrings(monkeypatch):
         module = importlib.import_module(found.name)
         source = Path(module.__file__).read_text("utf-8")
         # doctest passes over a class that says it is from another module, as the public ones do.
-        for name in re.findall(r"^class (\w+)", source, re.M):
+        for name in set(re.findall(r"^class (\w+)", source, re.M)) & set(al.__all__):
             monkeypatch.setattr(getattr(module, name), "__module__", found.name)
         assert tuple(doctest.testmod(module)) == (0, source.count(">>> ")), found.name
 
