@@ -46,7 +46,7 @@ def test_a_dask_cluster_survives_a_killed_worker(client, tmp_path):
 
     class KillsItsWorkerOnce:
         def start(self, jobs, budget, horizon, rng):
-            if rng.bit_generator.seed_seq.spawn_key == (70,) and not Path(marker).exists():
+            if rng.bit_generator._seed_seq.spawn_key == (70,) and not Path(marker).exists():
                 Path(marker).write_text(str(os.getpid()))
                 os.kill(os.getpid(), signal.SIGKILL)
             return al.Allocator(jobs, al.Optimistic(horizon), budget=budget)
