@@ -64,7 +64,7 @@ def by_job(
     if array.dtype.kind not in "Om":
         return floats(array, what), None
     present = np.array([not _is_null(value) for value in array.flat], bool).reshape(array.shape)
-    return floats(np.where(present, array, 0), what), present
+    return floats(np.where(present, array, np.zeros_like(array)), what), present
 
 
 def for_every_job(values: ByJob, what: str, jobs: _core.JobTable) -> Any:
