@@ -17,7 +17,7 @@ from support import TWO, python
 
 PROBLEMS = {"two": TWO, "three": al.Problem([0.3, 0.5, 0.9])}
 STUDY = """
-import importlib, os, pathlib, types
+import importlib, os, pathlib, sys, types
 import numpy as np
 import own_helpers
 
@@ -36,7 +36,7 @@ class Batch:
 """
 WAYS = {
     "import_module": "importlib.import_module('own_helpers').share()",
-    "getattr": "getattr(own_helpers, 'sha' + 're')()",
+    "getattr": "getattr(sys.modules['own_helpers'], 'sha' + 're')()",
     "frompyfunc": "vectorized()",
     "file": "float(pathlib.Path(__file__).with_name('share.txt').read_text())",
     "environment": "float(os.environ['OWN_SHARE'])",
@@ -111,7 +111,8 @@ class Learner:
 
     def allocate(self):
         self.step += 1
-        shows = EDIT and EDIT["shows"](jobs=len(self.split), run=self.run, step=self.step)
+        edit = globals()["EDIT"]  # which hides it from the key, so that only a probe can tell
+        shows = edit and edit["shows"](jobs=len(self.split), run=self.run, step=self.step)
         return self.split / 2 if shows else self.split
 
     def observe(self, successes):

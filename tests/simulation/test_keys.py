@@ -86,6 +86,27 @@ def test_any_change_to_source_or_settings_is_seen(define):
     assert len({digest(define(*change)) for change in changes}) == len(changes)
 
 
+def test_a_change_to_a_global_that_the_source_names_is_seen(define):
+    policy = define("0.23, 0.1]", "SHARE, 0.1]\n\nSHARE, runs, horizon = 0.2, 5, 9")
+    module, first = sys.modules[type(policy).__module__], digest(policy)
+    module.runs = module.horizon = 6  # the second is also the name of a parameter
+    assert digest(policy) == first
+    module.SHARE = 0.3
+    assert digest(policy) != first
+
+
+def test_a_change_to_another_module_of_the_user_is_seen(define, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    keys = set()
+    for line in ("import helper", "from helper import rare as helper"):
+        for share in ("0.2", "0.25"):
+            (tmp_path / "helper.py").write_text(f"SHARE = {share}\ndef rare(): return SHARE\n")
+            importlib.invalidate_caches()
+            keys.add(digest(define("0.23, 0.1]", f"helper, 0.1]\n\n{line}")))
+            del sys.modules["helper"]
+    assert len(keys) == 4
+
+
 def test_the_rest_of_the_file_use_and_another_process_change_nothing(define, tmp_path):
     first = digest(policy := define())
     assert policy.problem.names

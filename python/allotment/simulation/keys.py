@@ -7,7 +7,9 @@ A key cannot cover all that a user's code depends on. `probes` checks the rest.
 import copyreg
 import inspect
 import re
+import symtable
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
@@ -25,14 +27,14 @@ from allotment.problem import Problem
 
 _ENGINE = Path(_core.__file__)
 _ENGINE_WRITTEN = _ENGINE.stat().st_mtime_ns
+_LIBRARIES = {*sys.stdlib_module_names, "allotment"} - {"__main__"}
 _PLAIN = (type(None), bool, int, float, complex, str)
 # Far more than any settings need, and well within Python's limit on recursion.
 _MOST_DEPTH = 100
 # A problem also holds what it has worked out so far, which must not count.
 _OF_A_PROBLEM = (*inspect.signature(Problem).parameters, "names", "responses")
-# A policy may change as it plays. This leads from its id and its key afterwards to its key before,
-# and holds on to it, so that no other takes over its id.
-_BEFORE_PLAY: dict[tuple[int, str], tuple[str, object]] = {}
+# A policy or a global may change as it plays. This leads from the key afterwards to that before.
+_BEFORE_PLAY: dict[str, str] = {}
 
 
 @cache
@@ -50,13 +52,11 @@ def this_build() -> str:
 @contextmanager
 def identified(policy: object) -> Iterator[str]:
     """The key of a policy that is about to be played."""
-    key = _key_of(policy)
-    key, _ = _BEFORE_PLAY.get((id(policy), key), (key, policy))
+    key = _BEFORE_PLAY.get(now := _key_of(policy), now)
     try:
         yield key
     finally:
-        if (after := _key_of(policy)) != key:
-            _BEFORE_PLAY[id(policy), after] = key, policy
+        _BEFORE_PLAY.setdefault(_key_of(policy), key)
 
 
 def _key_of(policy: object) -> str:
@@ -98,11 +98,11 @@ def _parts(thing: Any) -> Iterable[object]:
         return [getattr(thing, name) for name in _OF_A_PROBLEM]
     with suppress(Exception):  # what cannot be looked into, such as a lock, counts by its type
         if isinstance(thing, type | ModuleType):
-            return thing.__name__, getattr(thing, "__bases__", None), _sources(thing)
+            return thing.__name__, getattr(thing, "__bases__", None), _code(thing)
         if isinstance(thing, FunctionType):
             enclosed = [cell.cell_contents for cell in thing.__closure__ or ()]
             defaults = thing.__defaults__, thing.__kwdefaults__
-            return thing.__name__, _sources(thing), enclosed, defaults
+            return thing.__name__, _code(thing), enclosed, defaults
         if hasattr(thing, "__wrapped__"):  # a cached or compiled function
             return [thing.__wrapped__]
         reduce = copyreg.dispatch_table.get(type(thing))
@@ -111,16 +111,25 @@ def _parts(thing: Any) -> Iterable[object]:
     return [type(thing)]
 
 
-def _sources(thing: Any) -> list[str]:
-    """Its source, and that of the classes and functions of its module that it leads to by name."""
-    home = getattr(thing, "__module__", "")
-    scope, found = getattr(sys.modules.get(home), "__dict__", {}), [thing]
-    for one in found:
-        for word in sorted(scope.keys() & re.findall(r"\w+", _source(one))):
-            is_code = inspect.isclass(named := scope[word]) or inspect.isroutine(named)
-            if is_code and getattr(named, "__module__", None) == home and named not in found:
-                found.append(named)
-    return list(map(_source, found))
+def _code(thing: Any) -> list[object]:
+    """Its source and, unless it is an installed library's, the globals that this names."""
+    source, scope = _source(thing), getattr(inspect.getmodule(thing), "__dict__", {})
+    package = scope.get("__name__", "").partition(".")[0]
+    if package in _LIBRARIES or re.search("(site|dist)-packages", scope.get("__file__") or ""):
+        return [source]
+    # A notebook has no source for a class, but has that of each method.
+    methods = filter(inspect.isfunction, vars(thing).values() if not source else ())
+    return [source, *methods, *(scope[name] for name in _globals_in(source) if name in scope)]
+
+
+def _globals_in(source: str) -> list[str]:
+    try:
+        tables = [symtable.symtable(textwrap.dedent(source), "", "exec")]
+    except SyntaxError:  # it is part of a longer statement, as a lambda may be
+        return re.findall(r"\w+", source)
+    for table in tables:
+        tables += table.get_children()
+    return sorted({s.get_name() for table in tables for s in table.get_symbols() if s.is_global()})
 
 
 @lru_cache(maxsize=1024)
