@@ -48,3 +48,9 @@ class Labelled(al.Problem):
 def test_a_subclass_keeps_its_kind_and_its_attributes():
     again = pickle.loads(pickle.dumps(Labelled("two")))
     assert (type(again), again.label, again.targets.tolist()) == (Labelled, "two", [None, 0.5])
+
+
+def test_a_subclass_may_add_to_the_state():
+    problem = al.Problem([0.4, 0.6])
+    (again := al.Problem([1])).__setstate__(problem.__getstate__() | {"mine": 1})
+    assert again == problem

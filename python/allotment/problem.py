@@ -66,6 +66,18 @@ class Problem(Pickled):
         turns: Whether the jobs run one after another, each passing on what it does not use. A
             response is then the distribution of what a job needs.
 
+    Attributes:
+        names: The names of the jobs, in job order.
+        cutoffs: The least amount at which each job has its highest rate.
+        budget: What there is to share at each step.
+        load: The loads in the shape that they were given, with the jobs in job order.
+        objective: What the best split aims at: "total" or "fair".
+        turns: Whether the jobs run one after another, each passing on what it does not use.
+        values: What a success of each job is worth.
+        minimum: The least that each job gets.
+        maximum: The most that each job can take, or infinity.
+        targets: Each job's target, masked for a job that has none; or None if no job has one.
+
     Examples:
         >>> Problem({"web": 300, "db": 900}, budget=1024).optimal_allocation
         array([300., 724.])
@@ -78,25 +90,15 @@ class Problem(Pickled):
     _transient = ("_engine", "_others", "_count", "_features", "_cache")
 
     names = Attribute[tuple[str, ...]]()
-    """The names of the jobs, in job order."""
     cutoffs = Attribute[Floats]()
-    """The least amount at which each job has its highest rate."""
     budget = Attribute[float]()
-    """What there is to share at each step."""
     load = Attribute[Floats | None]()
-    """The loads in the shape that they were given, with the jobs in job order."""
     objective = Attribute[str]()
-    """What the best split aims at: "total" or "fair"."""
     turns = Attribute[bool]()
-    """Whether the jobs run one after another, each passing on what it does not use."""
     values = Attribute[Floats]()
-    """What a success of each job is worth."""
     minimum = Attribute[Floats]()
-    """The least that each job gets."""
     maximum = Attribute[Floats]()
-    """The most that each job can take, or infinity."""
     targets = Attribute[Floats | None]()
-    """Each job's target, masked for a job that has none; or None if no job has one."""
 
     def __init__(
         self,

@@ -5,6 +5,7 @@ import json
 import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -111,6 +112,16 @@ def test_an_outcome_is_credited_to_its_amount_across_changes():
     assert allocator.lower.tolist() == [50, 0]
 
 
+@pytest.mark.parametrize(
+    "make", [lambda **own: al.Problem([1, 2], **own), partial(al.Allocator, 2)]
+)
+def test_one_value_for_all_jobs_is_a_number_or_missing(make):
+    assert make(targets=np.ma.masked).targets is None
+    for wrong in (True, "0.2"):
+        with pytest.raises(TypeError, match=f"maximum must be a number, not {wrong!r}"):
+            make(maximum=wrong)
+
+
 def test_refused_changes_change_nothing():
     allocator = al.Allocator(["only"], budget=10, minimum=6)
     before = pickle.dumps(allocator)
@@ -118,7 +129,8 @@ def test_refused_changes_change_nothing():
         (lambda: allocator.add_job("only"), "already"),
         (lambda: allocator.add_job("second"), "minimums need 12"),
         (lambda: allocator.add_job("second", minimum=0, value=-1), "value -1"),
-        (lambda: allocator.remove_job("other"), "no job named"),
+        (lambda: allocator.remove_job("other"), "no job named 'other': use 'only'"),
+        (lambda: allocator.add_job("a\udcff"), "not valid Unicode"),
         (lambda: allocator.remove_job("only"), "only job"),
         (lambda: allocator.allocate(idle=["other"]), "no job named"),
         (lambda: setattr(allocator, "budget", 5), "minimums need 6"),

@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -107,3 +108,8 @@ def test_a_markov_job_starts_in_its_mix_and_moves_by_its_transitions():
     up, then = (environment.step(np.ones((20_000, 1)))[:, 0] for _ in range(2))
     for seen, chance in ((up, 0.75), (then[up], 0.9), (then[~up], 0.3)):
         assert abs(seen.mean() - chance) < 4 * np.sqrt(chance * (1 - chance) / len(seen))
+
+
+def test_the_labels_of_limits_are_those_of_runs():
+    environment = al.Environment(al.Problem({"a": 1e9, "b": 1}, 4, turns=True), 0, runs=2)
+    assert environment.take_turn(pd.Series({"b": 3, "x": 1}))[1].tolist() == [3, 1]

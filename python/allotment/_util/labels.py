@@ -53,7 +53,7 @@ def by_job(
         left_out = 0 if is_load and isinstance(values, Counter) else left_out
         values = _in_job_order(values, labels, jobs, len(index), left_out)
     elif isinstance(values, np.ma.MaskedArray):
-        return floats(values.filled(0), what), ~np.ma.getmaskarray(values)
+        return floats(values.filled(0), what), np.asarray(~np.ma.getmaskarray(values))
     elif isinstance(values := _listed(values), list | tuple) and _has_labelled_rows(values):
         rows: Iterable[Any] = (by_job(row, what, index, left_out, is_load) for row in values)
         values = [row if given is None else np.where(given, row, None) for row, given in rows]

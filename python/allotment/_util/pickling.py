@@ -36,7 +36,7 @@ class Pickled:
 
     def __setstate__(self, state: Any) -> None:
         kind = type(self)
-        if not isinstance(state, dict) or state.keys() != {"version", "attributes", "stored"}:
+        if not isinstance(state, dict) or not state.keys() >= {"version", "attributes", "stored"}:
             upgrade = next(UPGRADES[own.__name__] for own in kind.mro() if own.__name__ in UPGRADES)
             state = upgrade(self, state)
         elif state["version"] > VERSION:

@@ -65,7 +65,7 @@ def by_job(
         try:
             listed = read(numbers)
         except ValueError as error:
-            raise click.BadParameter(f"{word!r}: {error}", param_hint=flag) from None
+            raise click.BadParameter(str(error), param_hint=flag) from None
         if len(listed) not in ((1,) if equals else (1, len(names))):
             fix = f"give one, NAME=NUMBER, or one for each of the {len(names):,} jobs"
             raise click.BadParameter(f"{word!r} has {len(listed)} numbers: {fix}", param_hint=flag)

@@ -43,9 +43,8 @@ def _amount(budget: str, problem: Problem, word: str) -> float:
     try:
         (amount,), total = read_typed([word], budget, quiet=True)
     except ValueError:
-        raise ValueError(
-            f"give an amount from 0 up, with a unit if the budget of {budget} has one"
-        ) from None
+        fix = f"give an amount from 0 up, with a unit if the budget of {budget} has one"
+        raise ValueError(f"{word!r}: {fix}") from None
     return amount * (problem.budget / total)
 
 

@@ -34,7 +34,9 @@ class Allocator(BaseAllocator):
     """Splits a budget step by step, and learns from the outcomes.
 
     Calls from several threads are safe, and a refused call changes nothing. An argument that is
-    given by job is a sequence in job order, or is labelled by name.
+    given by job is a sequence in job order, or is labelled by name. Assigning to an attribute keeps
+    all that was learnt, holds from the next step, and replaces the whole setting: a job that a
+    mapping leaves out goes back to the default.
 
     Args:
         jobs: Their names, their number, or a Problem, which also brings its budget, values,
@@ -53,6 +55,16 @@ class Allocator(BaseAllocator):
         backend: "python" runs the NumPy version of a cut-off policy, which only allocates and
             observes.
 
+    Attributes:
+        budget: What is shared in each step.
+        unit: Amounts are whole multiples of this. It cannot be changed.
+        objective: What the split aims at: "total" or "fair". It cannot be changed.
+        minimum: The least that each job gets.
+        maximum: The most that each job gets; inf where there is no limit.
+        values: What a success of each job is worth.
+        targets: Each job's target, masked for a job that has none; or None.
+        seed: The seed that was given or drawn. It cannot be changed.
+
     Examples:
         >>> allocator = Allocator(["web", "db"], budget=1024, unit=1)
         >>> allocator.allocate()
@@ -64,7 +76,6 @@ class Allocator(BaseAllocator):
     _engine: _core.Live
 
     seed = Attribute[int]()
-    """The seed that was given or drawn."""
 
     @classmethod
     def from_log(
@@ -183,7 +194,7 @@ class Allocator(BaseAllocator):
     def plot_curves(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the learnt curves of the first ten jobs. `style` takes matplotlib's keywords."""
         with self._lock:
-            curves, per_load = self.curves(), self._has_load()
+            curves, per_load = self.curves(), bool(self._engine.loads())
         return plot_curves(curves, ax, style, per_load=per_load)
 
     def plot_budget(
@@ -199,14 +210,10 @@ class Allocator(BaseAllocator):
                 name: Response(curve.amounts, np.maximum.accumulate(curve.rates))
                 for name, curve in self.curves().items()
             }
-            loads = [1.0 if load is None else load for load in self._engine.loads()]
             names = ("budget", "values", "minimum", "maximum", "targets", "objective")
             options = {name: getattr(self, name) for name in names}
-            problem = Problem(responses, load=loads if self._has_load() else None, **options)
+            problem = Problem(responses, load=self._engine.loads(), **options)
         return problem.plot_budget(ax, budgets, **style)
-
-    def _has_load(self) -> bool:
-        return any(load is not None for load in self._engine.loads())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON, atomically. `load` continues from it bit for bit."""
@@ -234,5 +241,5 @@ class Allocator(BaseAllocator):
         with self._lock:
             bounds = {"job": self._engine.index, "lower": self.lower, "upper": self.upper}
             title = f"Allocator: {self._policy.name}, budget {text.number(self.budget)}"
-            title += ", bounds for each unit of load" * self._has_load()
+            title += ", bounds for each unit of load" * bool(self._engine.loads())
             return f"{title}\n{Table(bounds, SHOWN)}"

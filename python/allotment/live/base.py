@@ -17,11 +17,7 @@ from allotment.problem import Problem
 
 
 class BaseAllocator(Pickled):
-    """A change of an attribute keeps all that was learnt, and holds from the next step.
-
-    Assigning takes what the constructor does, and replaces the whole setting: a job that a mapping
-    leaves out goes back to the default.
-    """
+    """`Allocator` describes the arguments and the attributes."""
 
     __slots__ = ("__weakref__", "_engine", "_lock")
     _engine: _core.Live | _core.LiveBatch
@@ -29,19 +25,12 @@ class BaseAllocator(Pickled):
     _runs = 1
 
     budget = Attribute[float]()
-    """What is shared in each step. Assign to change it; all that was learnt is kept."""
     unit = Attribute[float | None]()
-    """Amounts are whole multiples of this. It cannot be changed."""
     objective = Attribute[str]()
-    """What the split aims at: "total" or "fair". It cannot be changed."""
     minimum = Attribute[Floats]()
-    """The least that each job gets. Assign to change it."""
     maximum = Attribute[Floats]()
-    """The most that each job gets; inf where there is no limit. Assign to change it."""
     values = Attribute[Floats]()
-    """What a success of each job is worth. Assign to change it."""
     targets = Attribute[Floats | None]()
-    """Each job's target, masked for a job that has none; or None. Assign to change them."""
 
     def __init__(
         self,

@@ -14,9 +14,9 @@ from allotment.problem import Problem
 class BatchAllocator(BaseAllocator):
     """`runs` independent allocators, for your own environment and loop.
 
-    Every array has the shape (runs, jobs). The `options` are those of `Allocator`, and row
-    i acts as run i of `simulate` does with the same seed and outcomes. It can be pickled. One row
-    of a load, or of what `observe` takes beside the successes, stands for all runs.
+    Every array has the shape (runs, jobs). The options and attributes are those of `Allocator`, and
+    row i acts as run i of `simulate` does with the same seed and outcomes. It can be pickled. One
+    row of a load, or of what `observe` takes beside the successes, stands for all runs.
 
     The runs of a greedy policy, such as `adaptive`, step on vectors for as long as they have no
     setting but values, and each step is `allocate()` and `observe(successes)`. Anything more moves

@@ -10,6 +10,8 @@ pub fn write_atomically(py: Python, path: PathBuf, data: &[u8], durable: bool) -
     py.detach(|| allotment_core::atomic::write(&path, data, durable)).map_err(|error| {
         // Python chooses the subclass by the first code, or on Windows by the second.
         let code = error.raw_os_error();
-        PyOSError::new_err((code, error.to_string(), path.into_os_string(), code))
+        let text = error.to_string();
+        let reason = text.split(" (os error").next().map(String::from);
+        PyOSError::new_err((code, reason, path.into_os_string(), code))
     })
 }

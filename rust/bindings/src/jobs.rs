@@ -6,7 +6,7 @@ use allotment_core::Error;
 use allotment_core::model::{self, Argument, Setting};
 use numpy::{PyArray1, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict, PyFrozenSet, PyInt, PySet, PyString};
+use pyo3::types::{PyBool, PyBytes, PyDict, PyFrozenSet, PyInt, PySet, PyString};
 
 use crate::error::raise;
 use crate::feedback::{Given, argument};
@@ -28,7 +28,7 @@ impl JobTable {
         let mut found = Vec::new();
         for setting in Setting::ALL {
             if let Some(own) = given.get_item(setting.name())?.filter(|own| !own.is_none()) {
-                found.push((setting, argument(&own, setting.name(), &self.index(own.py())?)?));
+                found.push((setting, cells_of(setting, &own, &self.index(own.py())?)?));
             }
         }
         Ok(found)
@@ -90,6 +90,18 @@ impl JobTable {
     }
 }
 
+/// One number for all jobs, or a cell for each.
+pub fn cells_of(
+    setting: Setting,
+    given: &Bound<PyAny>,
+    index: &Bound<PyDict>,
+) -> PyResult<Argument> {
+    if given.is_instance_of::<PyBool>() || given.is_instance_of::<PyString>() {
+        return Err(wrong_type(&format!("{} must be a number", setting.name()), given));
+    }
+    argument(given, setting.name(), index)
+}
+
 /// The place of each job by its name.
 pub fn index_of<'py>(py: Python<'py>, table: &model::JobTable) -> PyResult<Bound<'py, PyDict>> {
     let index = PyDict::new(py);
@@ -98,8 +110,12 @@ pub fn index_of<'py>(py: Python<'py>, table: &model::JobTable) -> PyResult<Bound
 }
 
 pub fn name_of(given: &Bound<PyAny>) -> PyResult<String> {
-    let name = given.cast::<PyString>();
-    Ok(name.map_err(|_| wrong_type("a job name must be a string", given))?.to_str()?.into())
+    let name =
+        given.cast::<PyString>().map_err(|_| wrong_type("a job name must be a string", given))?;
+    let fault = |_| {
+        raise(Error::invalid(format!("the job name {given:?} is not valid Unicode: rename it")))
+    };
+    name.to_str().map(String::from).map_err(fault)
 }
 
 pub fn place_of(name: &Bound<PyAny>, index: &Bound<PyDict>) -> PyResult<usize> {

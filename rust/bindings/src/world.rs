@@ -1,16 +1,17 @@
 //! Simulated jobs, for a policy in Python or a user's own loop.
 
 use allotment_core::Error;
-use allotment_core::model::{Argument, Features};
+use allotment_core::model::{Argument, Features, shape_text};
 use allotment_core::simulation::stepper::{Player, Stepper};
 use allotment_core::simulation::world::Feedback;
 use numpy::{Element, PyArray1, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyFloat};
 
 use crate::error::raise;
 use crate::feedback::argument;
+use crate::input::util;
 use crate::jobs::JobTable;
 use crate::problem::Problem;
 use crate::signals::{interruptible, interruptible_if};
@@ -194,10 +195,16 @@ impl World {
 
     pub fn take_turn<'py>(&mut self, limit: &Any<'py>) -> PyResult<(Any<'py>, Any<'py>)> {
         let (py, slow) = (limit.py(), self.stepper.is_slow());
-        let given = argument(limit, "the limit", &PyDict::new(py))?;
+        // A limit is no job's, so any labels on it are those of runs.
+        let numbers = match limit.is_instance_of::<PyFloat>() {
+            true => limit.clone(),
+            false => util(py, "checks")?.call_method1("floats", (limit, "the limit"))?,
+        };
+        let given = argument(&numbers, "the limit", &PyDict::new(py))?;
         let (runs, jobs) = self.shape.split_at(self.shape.len() - 1);
         if !(given.shape.is_empty() || given.shape == runs) {
-            let fault = format!("the limit has shape {:?}: give one, or one a run", given.shape);
+            let fault =
+                format!("the limit has shape {}: give one, or one a run", shape_text(&given.shape));
             return Err(raise(Error::invalid(fault)));
         }
         let (runs, jobs) = (0..runs.iter().product(), jobs[0]);

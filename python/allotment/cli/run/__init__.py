@@ -78,7 +78,7 @@ def run(
     if seconds == 0:
         raise InputError("--limit is the budget of all the commands, and must be more than 0")
     names = list(commands)
-    minimums = by_job("--minimum", minimum, names, lambda own: [read_duration(own, "--minimum")])
+    minimums = by_job("--minimum", minimum, names, lambda own: [read_duration(own, "time")])
     for name in minimums.keys() - commands:
         raise InputError(f"--minimum names {name!r:.60}, which is not one of the commands")
     to_stop = default_grace(seconds) if grace is None else read_duration(grace, "--grace")

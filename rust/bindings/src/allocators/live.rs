@@ -174,8 +174,11 @@ impl Live {
         Self::read(this, |live| Settings::of(live.settings()))
     }
 
-    fn loads(this: &Bound<Self>) -> PyResult<Vec<Option<f64>>> {
-        Self::read(this, live::Live::loads)
+    /// The last loads, with 1 for a job that has had none, unless no job has had any.
+    fn loads(this: &Bound<Self>) -> PyResult<Option<Vec<f64>>> {
+        let loads = Self::read(this, live::Live::loads)?;
+        let filled = || loads.iter().map(|load| load.unwrap_or(1.0)).collect();
+        Ok(loads.iter().any(Option::is_some).then(filled))
     }
 
     fn allocate<'py>(
@@ -343,8 +346,13 @@ impl Live {
         self.roster.add(&name_of(name)?, &own).map(|()| self.index = None).map_err(raise)
     }
 
-    fn remove_job(&mut self, name: &Bound<PyAny>) -> PyResult<()> {
-        self.roster.remove(&name_of(name)?).map(|()| self.index = None).map_err(raise)
+    fn remove_job(this: &Bound<Self>, name: &Bound<PyAny>) -> PyResult<()> {
+        let removed = this.try_borrow_mut()?.roster.remove(&name_of(name)?);
+        match removed {
+            Ok(()) => this.try_borrow_mut().map(|mut own| own.index = None).map_err(PyErr::from),
+            // An unknown name gets the message that lists the known ones.
+            Err(error) => place_of(name, &Self::index(this)?).and(Err(raise(error))),
+        }
     }
 
     fn reorder(&mut self, order: Vec<usize>) -> PyResult<()> {

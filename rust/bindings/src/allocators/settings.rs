@@ -10,9 +10,8 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::error::raise;
-use crate::feedback::argument;
 use crate::input::real;
-use crate::jobs::{JobTable, is_fair};
+use crate::jobs::{JobTable, cells_of, is_fair};
 use crate::problem::Problem;
 use crate::signals::interruptible;
 
@@ -114,6 +113,6 @@ pub fn change(name: &str, given: &Bound<PyAny>, index: &Bound<PyDict>) -> PyResu
     }
     let fixed = |_| PyAttributeError::new_err(format!("the {name} cannot be changed"));
     let setting = Setting::named(name).map_err(fixed)?;
-    let cells = (!given.is_none()).then(|| argument(given, name, index)).transpose()?;
+    let cells = (!given.is_none()).then(|| cells_of(setting, given, index)).transpose()?;
     Ok(Change::Jobs(setting, cells))
 }

@@ -97,12 +97,6 @@ impl Problem {
         })
     }
 
-    /// The paper's problem, in which every success is worth 1.
-    pub fn of_cutoffs(budget: f64, cutoffs: &[f64]) -> Result<Self> {
-        let table = JobTable::numbered(cutoffs.len())?.into();
-        Self::new(budget, cutoffs.to_vec(), BTreeMap::new(), table, Conditions::default())
-    }
-
     /// The same budget, settings and conditions, for jobs with these responses.
     pub fn with_responses(&self, responses: Vec<Response>) -> Result<Self> {
         let others = responses.into_iter().map(Markov::constant).enumerate().collect();
