@@ -220,9 +220,9 @@ class LogReader:
 
 @final
 class SortedLog:
-    """The rows of some jobs of a log, which ascend. It works out each curve once."""
+    """The rows of some jobs of a log, which ascend. It may `keep` the curves that it finds."""
 
-    def __new__(cls, log: Any, jobs: Sequence[int]) -> SortedLog: ...
+    def __new__(cls, log: Any, jobs: Sequence[int], keep: bool) -> SortedLog: ...
     def cutoffs(self) -> dict[str, Any]:
         """Attributes of a `Fit`, and `outages`, each with its `job`, `stretches` and `cutoff`."""
 

@@ -58,7 +58,7 @@ def fit(
         raise InputError("--csv and --curves name one file: give each its own")
     rows = read_log(log, success_values=success_values or None, **options)
     aims = by_job("--targets", targets, rows.names, lambda rate: [read_rate(rate, "target")])
-    result = fitting.fit_rows(rows, aims or None, objective)
+    result = fitting.fit_rows(rows, aims or None, objective, keep=True)
     attributes = ("names", "estimate", "lower", "upper", "allocation", "verdict", "reason")
     found = {attribute: getattr(result, attribute) for attribute in attributes}
     if result.load is not None:

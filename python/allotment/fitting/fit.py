@@ -96,7 +96,7 @@ class Fit(Pickled):
             jobs: The names of the jobs, if not all are wanted.
         """
         chosen = range(len(self.names)) if jobs is None else sorted({*self._indices(jobs)})
-        rows = self._sorted or _core.SortedLog(self._log, chosen)
+        rows = self._sorted or _core.SortedLog(self._log, chosen, keep=False)
         found = zip(chosen, rows.curves(chosen), strict=True)
         return {self.names[job]: FittedCurve(**fields) for job, fields in found}
 
@@ -247,15 +247,15 @@ def fit(
         >>> fit(log | {"trials": [20, 9]}, budget=1024).estimate
         array([400.])
     """
-    return replace(fit_rows(read_log(log, budget, **options), targets, objective), _sorted=None)
+    return fit_rows(read_log(log, budget, **options), targets, objective, keep=False)
 
 
-def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
-    """Fit a log that has been read. The result works out each curve once, however often used."""
+def fit_rows(rows: Log, targets: ByJob | None, objective: str, keep: bool) -> Fit:
+    """Fit a log that has been read. With `keep`, the result works out each curve only once."""
     aims = None
     if targets is not None or objective != "total":
         aims = Problem(dict.fromkeys(rows.names, 1.0), targets=targets, objective=objective).targets
-    by_job = _core.SortedLog(rows, range(len(rows.names)))
+    by_job = _core.SortedLog(rows, range(len(rows.names)), keep)
     found = by_job.cutoffs()
     for outage in found.pop("outages"):
         places = (" to ".join(map(rows.place, sorted({*ends}))) for ends in outage["stretches"])
@@ -272,7 +272,7 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str) -> Fit:
         targets=aims,
         objective=objective,
         _doubts_model=rows.budget is not None and {*found["verdict"]} != {"fits"},
-        _sorted=by_job,
+        _sorted=by_job if keep else None,
         **found,
     )
     if rows.budget is None:

@@ -73,10 +73,13 @@ struct SortedLog {
 #[pymethods]
 impl SortedLog {
     #[new]
-    fn new(py: Python, log: Py<PyAny>, jobs: Vec<usize>) -> PyResult<Self> {
+    fn new(py: Python, log: Py<PyAny>, jobs: Vec<usize>, keep: bool) -> PyResult<Self> {
         let columns: Columns = log.extract(py)?;
         let columns = columns.log()?;
-        let sorted = interruptible(py, |stop| fitting::SortedLog::new(&columns, jobs, stop))?;
+        let mut sorted = interruptible(py, |stop| fitting::SortedLog::new(&columns, jobs, stop))?;
+        if keep {
+            sorted.keep_curves();
+        }
         Ok(Self { log, sorted })
     }
 

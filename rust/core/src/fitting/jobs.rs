@@ -1,5 +1,6 @@
 //! From the rows of a log to each job's cut-off, interval and verdict, and to its curve.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use super::curve::{self, FittedCurve, Resolution};
@@ -31,7 +32,8 @@ pub struct SortedLog {
     /// They ascend.
     jobs: Vec<usize>,
     rows: Rows,
-    /// One for each job of the log, worked out when it is first asked for.
+    job_count: usize,
+    /// One for each job of the log if they are kept, and else none.
     curves: Vec<OnceLock<FittedCurve>>,
 }
 
@@ -53,7 +55,12 @@ impl SortedLog {
             }
             _ => Rows::Usage(log.sorted(is_wanted, (LogColumns::usage, Usage::end), interrupt)?),
         };
-        Ok(Self { jobs, rows, curves: vec![OnceLock::new(); log.job_count] })
+        Ok(Self { jobs, rows, job_count: log.job_count, curves: Vec::new() })
+    }
+
+    /// Each curve is then worked out once, but all together can take more memory than the log.
+    pub fn keep_curves(&mut self) {
+        self.curves.resize(self.job_count, OnceLock::new());
     }
 
     /// `log` is the one that was sorted. The search for outages needs its order.
@@ -81,14 +88,17 @@ impl SortedLog {
         Ok(fits)
     }
 
-    /// It is worked out once.
-    pub fn curve(&self, job: usize, interrupt: &mut Interrupt) -> Result<&FittedCurve> {
+    pub fn curve(&self, job: usize, interrupt: &mut Interrupt) -> Result<Cow<'_, FittedCurve>> {
         ensure!(self.jobs.binary_search(&job).is_ok(), "the rows of job {job} were not taken");
-        if let Some(curve) = self.curves[job].get() {
-            return Ok(curve);
+        let kept = self.curves.get(job);
+        if let Some(curve) = kept.and_then(OnceLock::get) {
+            return Ok(Cow::Borrowed(curve));
         }
         let curve = self.fit_curve(job, interrupt)?;
-        Ok(self.curves[job].get_or_init(|| curve))
+        Ok(match kept {
+            Some(place) => Cow::Borrowed(place.get_or_init(|| curve)),
+            None => Cow::Owned(curve),
+        })
     }
 
     /// The best split of `terms`, with the jobs' curves in place of its cut-offs.
@@ -102,7 +112,7 @@ impl SortedLog {
     }
 
     fn fit_curve(&self, job: usize, interrupt: &mut Interrupt) -> Result<FittedCurve> {
-        let resolution = |rows: usize| Resolution::of(rows, self.curves.len());
+        let resolution = |rows: usize| Resolution::of(rows, self.job_count);
         let from_outcomes = |rows: &[Counts], interrupt: &mut Interrupt| {
             curve::estimate(rows, resolution(rows.len()), interrupt)
         };
