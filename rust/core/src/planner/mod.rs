@@ -247,7 +247,8 @@ impl<M: Model> Learner for Planner<M> {
         constraints.within_turn(jobs, job, left, schedule.best(job, left).0)
     }
 
-    #[inline]
+    /// It is inlined so that `observe_step` can leave out the load and what was used.
+    #[inline(always)]
     fn observe(&mut self, index: usize, sample: Sample) {
         let in_first = match self.first_budget {
             1.0 => sample,
