@@ -24,7 +24,7 @@ from allotment.simulation.store import Piece, Store
 # Problems are played together until a request has this many runs, which fill the lanes of many
 # threads, or this many jobs in all. An executor gets smaller tasks, so that it has more of them.
 _RUNS_TOGETHER, _RUNS_A_TASK, _JOBS_TOGETHER = 4096, 32, 2**20
-# The engine plays this many job-steps in about the time that ten files take to write.
+# The engine plays this many job-steps in about the time that two pieces take to store.
 _JOB_STEPS_A_PIECE = 2**18
 
 
@@ -212,7 +212,8 @@ class Sweep:
         if self.executor is not None or not isinstance(request.policy, Policy):
             return cut(request, runs)
         full, quick = LANES * self.threads, _JOB_STEPS_A_PIECE // Task(request, runs[:1]).job_steps
-        return cut(request, runs, least=full * max(1, quick // full))
+        least = min(max(quick, len(runs) // 4), 8 * quick)  # cheap to store, but four if it can
+        return cut(request, runs, least=full * max(1, least // full))
 
     def _request(
         self, cases: Cases, places: list[int], horizons: Sequence[int], runs: range
