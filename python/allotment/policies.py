@@ -270,7 +270,7 @@ def uses_horizon(policy: object) -> bool:
 
 def bytes_a_job(policy: object) -> int:
     """An upper estimate of what the engine keeps for one job in one run."""
-    return _core.bytes_a_job(to_json(policy if isinstance(policy, Policy) else Equal()))
+    return _core.bytes_a_job(to_json(policy)) if isinstance(policy, Policy) else 200
 
 
 def to_json(policy: Policy) -> str:

@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from allotment._util.errors import InputTypeError
-from allotment.policies import BatchPolicy, Policy
+from allotment.policies import Policy
 from allotment.simulation.request import Request, Tables
 
 # Runs that fill the lanes of one thread, at any vector width.
@@ -55,7 +55,7 @@ def default_threads(threads: int | None, executor: AnyExecutor | None) -> int:
 
 def cut(request: Request, runs: range, least: int = 1) -> list[range]:
     """At most 64 ranges of `least` runs or more. Where there are enough, they fill the lanes."""
-    if len(request.problems) > 1 or isinstance(request.policy, BatchPolicy):
+    if len(request.problems) > 1 or request.shares_rng:
         return [runs]
     size = -(-len(runs) // _MOST_TASKS)
     if isinstance(request.policy, Policy):

@@ -98,10 +98,11 @@ class Request:
             self.policy = resolve(policy, horizon, self.problem._engine.jobs)
         # In the units of a learner that is written in Python.
         self.budget = 1.0 if isinstance(self.policy, Policy) else self.problem.budget
-        self._is_batched = isinstance(self.policy, Policy | BatchPolicy)
+        self.shares_rng = not isinstance(policy, Policy | str) and isinstance(policy, BatchPolicy)
+        self._is_batched = self.shares_rng or isinstance(self.policy, Policy)
 
         in_numpy, runs, jobs = reference.is_chosen(self.backend), self.runs, len(self.problem)
-        together = runs if in_numpy or isinstance(policy, BatchPolicy) else min(runs, self.threads)
+        together = runs if in_numpy or self.shares_rng else min(runs, self.threads)
         state = bytes_a_job(self.policy) + 48 * min(delay, horizon)
         check_memory(
             8 * runs * (len(self.steps) + 4 * jobs) + together * jobs * state,
@@ -148,7 +149,7 @@ class Request:
             self._simulator.record(run, tables, successes, used)
         else:
             # The runs of a batch policy share their random numbers, so all are played again.
-            runs = self.numbers if isinstance(self.policy, BatchPolicy) else range(run, run + 1)
+            runs = self.numbers if self.shares_rng else range(run, run + 1)
             play, row = self._start(runs), runs.index(run)
             for step in range(self.horizon):
                 for table, cells in zip((*tables, successes, used), play([step + 1]), strict=True):
@@ -188,7 +189,7 @@ class Request:
         else:
             rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(runs.start,)))
             sizes = len(problem), problem.budget, self.horizon
-            if isinstance(policy, BatchPolicy):
+            if self.shares_rng:
                 learner = tell(policy.start_batch, 5)(*sizes, len(runs), rng)
             else:
                 learner = tell(policy.start, 4)(*sizes, rng)
