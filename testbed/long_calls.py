@@ -156,7 +156,7 @@ CALLS = {
     "Allocator.observe": table,
     "fit": lambda: partial(al.fit, log(10**6, 100)),
     "fit of a file": lambda: partial(al.fit, text_file(b"job,amount,success\n", b"a,1,0\n", 10**7)),
-    "Fit.curves": lambda: al.fit(log(2 * 10**5, 2000)).curves,
+    "Fit.curves": lambda: al.fit(log(10**6, 10_000)).curves,
     "replay": lambda: partial(al.replay, [[1, 2]], capacity=4, requests=10**9, steps=30),
     "reading a trace": lambda: partial(
         al.replay, [text_file(b"", b"1\n2\n", 10**7)], capacity=4, steps=1
