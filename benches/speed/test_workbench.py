@@ -1,6 +1,7 @@
 """What a policy of one's own, a sweep, a store and shared horizons cost."""
 
 import tempfile
+from functools import partial
 
 import numba
 import numpy as np
@@ -132,9 +133,11 @@ def test_the_python_cost_of_a_sweeps_problem(at_most):
     rng = np.random.default_rng(0)
     rows, policy, horizon = rng.uniform(0.1, 1, (1000, 2)), Still(2), 10
     problems = [al.Problem(cutoffs) for cutoffs in rows]
-    ours, theirs = least_cpu_seconds(
-        lambda: al.sweep(problems, "optimistic", horizon, runs=1, seed=0, threads=1),
+    sweep = partial(al.sweep, problems, "optimistic", horizon, runs=1, seed=0, threads=1)
+    # Ten sweeps last about as long as the other side, so neither is timed with cold caches alone.
+    ten, theirs = least_cpu_seconds(
+        lambda: sum(len(sweep()) for _ in range(10)),
         lambda: [plain_rewards(policy, cutoffs, horizon, rng) for cutoffs in rows],
         rounds=11,
     )
-    at_most("a problem of a sweep, over ten steps of a plain loop", ours / theirs, 0.1, 0.08)
+    at_most("a problem of a sweep, over ten steps of a plain loop", ten / 10 / theirs, 0.088, 0.07)
