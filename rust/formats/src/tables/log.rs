@@ -138,7 +138,7 @@ impl LogOptions {
             amounts: take(AMOUNT),
             successes: take(SUCCESS),
             used: used.map(&mut take),
-            trials: trials.map_or_else(|| vec![1.0; jobs.len()], take),
+            trials: trials.map(take).map_or_else(|| ones(jobs.len(), interrupt), Ok)?,
             unit: scale.name().into(),
             is_binary: scale.is_binary,
             names,
@@ -207,4 +207,14 @@ impl LogOptions {
         let fix = "a total may rise by at most 1e12 in a row";
         table.require(trials, |row, tried| !is_kept[row] || tried <= MAX_TRIALS, fix)
     }
+}
+
+/// Filling fresh memory can take a noticeable time, so Ctrl-C is heeded on the way.
+fn ones(count: usize, interrupt: &mut Interrupt) -> Result<Vec<f64>> {
+    let mut ones = vec![0.0; count];
+    for part in ones.chunks_mut(1 << 16) {
+        interrupt.advance(part.len())?;
+        part.fill(1.0);
+    }
+    Ok(ones)
 }
