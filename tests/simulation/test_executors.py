@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
@@ -91,3 +92,16 @@ def test_a_sweep_on_dask_is_resumed_from_its_store(client, tmp_path):
         *cases, **options
     )
     assert len(al.read_store(tmp_path)) == 32
+
+
+def test_a_result_counts_though_its_worker_dies_just_after_sending_it(client, monkeypatch):
+    fetch = distributed.Future._result
+
+    async def fetch_and_lose(future, raiseit=True):
+        tables = await fetch(future, raiseit)
+        future._state.lose()
+        return tables
+
+    monkeypatch.setattr(distributed.Future, "_result", fetch_and_lose)
+    remote = al.simulate(TWO, "anytime", 100, runs=4, seed=1, executor=client)
+    assert_same(remote, al.simulate(TWO, "anytime", 100, runs=4, seed=1))

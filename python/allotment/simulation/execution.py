@@ -20,7 +20,7 @@ _MOST_TASKS = 64
 
 
 class DaskClient(Protocol):
-    def get_executor(self, **options: Any) -> Any: ...
+    def submit(self, *arguments: Any, **options: Any) -> Any: ...
 
 
 AnyExecutor: TypeAlias = Executor | DaskClient
@@ -134,9 +134,9 @@ def _play_here(tasks: Sequence[Task], report: Callable[[int], None]) -> Outcomes
 
 
 def _play_on(executor: AnyExecutor, tasks: Sequence[Task]) -> Outcomes:
-    # Dask would otherwise hash the arguments, and share results between calls.
-    pool = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-    if not hasattr(pool, "submit"):
+    # Dask would share results between calls. Its `get_executor` fails a task whose worker has died.
+    own: Any = {"pure": False} if hasattr(executor, "get_executor") else {}
+    if not hasattr(executor, "submit"):
         raise InputTypeError(
             f"executor must be a concurrent.futures executor or a Dask client, not {executor!r:.60}"
         )
@@ -145,7 +145,7 @@ def _play_on(executor: AnyExecutor, tasks: Sequence[Task]) -> Outcomes:
     try:
         for task in tasks:
             try:
-                future = pool.submit(_play_on_worker, task.request, task.runs, task.check)
+                future = executor.submit(_play_on_worker, task, **own)
             except Exception as error:  # Dask pickles the policy at once
                 future = Future()
                 future.set_exception(error)
@@ -162,7 +162,7 @@ def _play_on(executor: AnyExecutor, tasks: Sequence[Task]) -> Outcomes:
             future.cancel()
 
 
-def _play_on_worker(request: Request, runs: range, check: Callable[[], None] | None) -> Tables:
-    if check is not None:
-        check()
-    return request.play(runs)
+def _play_on_worker(task: Task) -> Tables:
+    if task.check is not None:
+        task.check()
+    return task.request.play(task.runs)
