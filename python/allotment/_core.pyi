@@ -86,6 +86,8 @@ class Simulator:
     ) -> None: ...
     def record(self, run: int, tables: Any, successes: _Floats, used: _Floats | None) -> None: ...
     def contradicted(self, tables: Any) -> list[str]: ...
+    @property
+    def is_quick(self) -> bool: ...
 
 @final
 class World:
@@ -183,8 +185,6 @@ class TraceReader:
 
 @final
 class Trace:
-    requests: Final[int]
-
     def distances(self) -> NDArray[np.uint32]:
         """The least LRU size at which each request hits, in the first pass and in any later one."""
 

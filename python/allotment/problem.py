@@ -221,9 +221,8 @@ class Problem(Pickled):
         def rows(table: Floats) -> Floats:
             return np.ascontiguousarray(np.broadcast_to(table, shape)).reshape(-1, len(self))
 
-        return self._engine.rates(rows(array), None if loads is None else rows(loads)).reshape(
-            shape
-        )
+        rates = self._engine.rates(rows(array), None if loads is None else rows(loads))
+        return rates.reshape(shape)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the jobs' responses and targets, and the best split: of many, the ten that get most.

@@ -212,8 +212,9 @@ class Sweep:
         if self.executor is not None or not isinstance(request.policy, Policy):
             return cut(request, runs)
         full, quick = LANES * self.threads, _JOB_STEPS_A_PIECE // Task(request, runs[:1]).job_steps
-        least = min(max(quick, len(runs) // 4), 8 * quick)  # cheap to store, but four if it can
-        return cut(request, runs, least=full * max(1, least // full))
+        if self.backend == "rust" and request._simulator and request._simulator.is_quick:
+            quick = min(max(quick, len(runs) // 2), 16 * quick)  # a kill still costs it little
+        return cut(request, runs, least=full * max(1, quick // full))
 
     def _request(
         self, cases: Cases, places: list[int], horizons: Sequence[int], runs: range

@@ -15,11 +15,6 @@ pub struct Trace(pub cache::Trace);
 
 #[pymethods]
 impl Trace {
-    #[getter]
-    fn requests(&self) -> usize {
-        self.0.requests()
-    }
-
     fn distances<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<u32>> {
         PyArray1::from_iter(py, self.0.play().take(2 * self.0.requests()))
     }

@@ -88,6 +88,11 @@ impl Simulator {
         })
     }
 
+    #[getter]
+    fn is_quick(&self) -> bool {
+        self.policy.profile().is_quick
+    }
+
     fn contradicted(&self, tables: Tables) -> PyResult<Vec<String>> {
         let (lower, upper) = (tables.lower.as_slice()?, tables.upper.as_slice()?);
         self.with(0, &[], 1, |simulation| Ok(simulation.contradicted(lower, upper))).map_err(raise)
