@@ -2,12 +2,15 @@
 
 import json
 import sys
+import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import allotment as al
 from benches.quality.targets import random_jobs
+from testbed import plenty
 from testbed.worlds import EQUAL_IS_BEST, NEEDS, WORLDS, random_points
 
 SEEDS = 8
@@ -81,6 +84,22 @@ def fairness(policy, trials):
     return lost(problems, policy, 1500, trials=trials)
 
 
+def with_plenty(policy):
+    """The failures and the steps of waiting where everything fits, with each aim and way."""
+    cases = [
+        partial(plenty.failures_after_a_clean_step, steps=300),
+        plenty.failures_after_a_need_grows,
+        lambda setting, seed: plenty.beside_a_hopeless_job(setting, seed, 100)[0],
+        partial(plenty.steps_to_find_a_starved_job, constraint="maximum"),
+    ]
+    more = {"turns": [plenty.lost_in_a_batch], "used": [plenty.kills_of_a_mismeasured_job]}
+    settings = [own for own in plenty.SETTINGS if own.policy == policy and not own.unit]
+    return [
+        sum(case(own, seed) for own in settings for case in cases + more.get(own.way, []))
+        for seed in range(SEEDS)
+    ]
+
+
 def late_change():
     before, after = (al.Problem(ramps([need, 0.9])) for need in (0.3, 0.6))
     return played("robust", [(before, 8000, []), (after, 1000, [])])
@@ -116,6 +135,7 @@ def kinds(policy):
         "changes": changes(policy, trials),
         "targets": aims(policy, trials),
         "fair": fairness(policy, trials),
+        "plenty": np.array(with_plenty(policy), float),
     }
     if policy == "robust":
         found["changes"] += late_change()
@@ -131,6 +151,7 @@ def kinds(policy):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "what job .* needs hardly grows")
     print(
         json.dumps({p: {kind: list(own) for kind, own in kinds(p).items()} for p in sys.argv[1:]})
     )

@@ -20,14 +20,14 @@ SETTINGS = {
 NAMES = [f"{policy}-{case}" for policy in TRIALS for case in SETTINGS]
 
 
-def _rates(allocator, amounts, down=None):
+def rates(allocator, amounts, down=None):
     needs = np.array([np.inf if name == down else NEEDS[name] for name in allocator.names])
     return CEILING * np.minimum(amounts / needs, 1) ** 2
 
 
 def _finish_step(allocator, amounts, rng, down=None):
     trials = TRIALS[allocator.policy.name]
-    allocator.observe(rng.binomial(trials, _rates(allocator, amounts, down)), trials=trials)
+    allocator.observe(rng.binomial(trials, rates(allocator, amounts, down)), trials=trials)
 
 
 def play(allocator, steps, seed, down=None):
@@ -82,4 +82,4 @@ def go_on(allocator, steps=40):
 
 
 def reward(allocator, history):
-    return float((_rates(allocator, history) @ allocator.values).mean())
+    return float((rates(allocator, history) @ allocator.values).mean())

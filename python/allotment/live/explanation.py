@@ -23,12 +23,13 @@ class _Fields(NamedTuple):
 class JobExplanation(_Fields, Pickled):
     """What the policy believes of one job, at the amount that it gave last.
 
-    It unpacks as its first eight attributes. The last three are read by name.
+    It unpacks as its first eight attributes. The last four are read by name.
 
     Attributes:
         job: Its name.
-        amount: What it was given in the last step, or 0 before the first.
-        rate: The success rate expected at that amount, under the job's last load.
+        amount: What it was given in the last step, or 0 before the first. Once a step of turns is
+            over, that is only the part of its limit that it did not pass on.
+        rate: The success rate expected at its limit, under the job's last load.
         lower: The low end of an interval for that rate.
         upper: The high end.
         gain: The worth of the successes that 1% more of the budget would add in a step.
@@ -38,11 +39,13 @@ class JobExplanation(_Fields, Pickled):
         target: Its target, or None.
         standing: How it stands against that target: "met", "lacks budget" if a larger amount would
             meet it, or "out of reach" if none that it may have would. Otherwise None.
+        limit: The most that it was allowed, which differs from `amount` only after turns.
     """
 
     load: float | None = None
     target: float | None = None
     standing: str | None = None
+    limit: float | None = None
 
 
 class Explanation(list[JobExplanation], Pickled):
@@ -63,9 +66,11 @@ class Explanation(list[JobExplanation], Pickled):
 
     def _table(self) -> tuple[Table, str]:
         """The jobs, and a remark."""
+        took_turns = any(job.limit != job.amount for job in self)
         columns = {
             "job": [job.job for job in self],
             "load": [job.load for job in self],
+            "limit": [job.limit if took_turns else None for job in self],
             "amount": [job.amount for job in self],
             "rate": [f"{job.rate:.3f}" for job in self],
             "lower": [f"{job.lower:.3f}" for job in self],

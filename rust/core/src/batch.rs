@@ -14,7 +14,7 @@ use crate::random::{Purpose, Stream};
 use crate::{Error, Result, ensure};
 
 /// The version of an allocator's file that a saved run's learner is in.
-pub(crate) const VERSION: u64 = 3;
+pub(crate) const VERSION: u64 = 4;
 
 /// One line of a saved batch.
 #[derive(Serialize, Deserialize)]

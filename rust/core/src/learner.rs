@@ -7,6 +7,9 @@ use crate::live::relay::Relay;
 pub use crate::model::objective::Constraints;
 use crate::solve::polyline::Point;
 
+/// A failure that used this share of its amount was stopped, as no time-out is exact.
+const STOPPED: f64 = 0.95;
+
 /// What one job did with one amount.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -43,6 +46,20 @@ impl Sample {
     pub fn per(self, size: f64) -> Self {
         let used = self.used.map(|used| used / size);
         Self { amount: self.amount / size, load: 1.0, used, ..self }
+    }
+
+    /// Whether its failures may have been for lack of the amount. One that used clearly less had a
+    /// cause of its own.
+    #[inline]
+    pub fn ran_out(&self) -> bool {
+        self.used.is_none_or(|used| used >= STOPPED * self.amount)
+    }
+
+    /// Whether one that was loaded has trials, and could have been reported.
+    pub fn is_valid(&self) -> bool {
+        self.load.min(self.trials) > 0.0
+            && self.amount.min(self.used.unwrap_or(0.0)) >= 0.0
+            && (0.0..=self.trials).contains(&self.successes)
     }
 }
 

@@ -13,7 +13,7 @@ use allotment_core::policies::adaptive::Adaptive;
 use allotment_core::policies::{Policy, Setup};
 use allotment_core::problem::Problem;
 use allotment_core::simulation::Simulation;
-use allotment_core::simulation::environment::{Jobs, Luck};
+use allotment_core::simulation::environment::{Jobs, Outcomes};
 use eight_lanes::Eight;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -51,8 +51,8 @@ fn setup(cutoffs: &[f64]) -> Setup<'_> {
 
 fn one_at_a_time(problem: &Problem, policy: &Policy, run: u64) -> Vec<f64> {
     let (jobs, needs) = (Jobs::new(problem).unwrap(), problem.needs());
-    let (mut luck, mut learner) = (
-        Luck::new(&jobs, SEED, run),
+    let (mut outcomes, mut learner) = (
+        Outcomes::new(&jobs, SEED, run),
         policy.learner(&Setup { budget: problem.budget, ..setup(&needs) }, SEED, run).unwrap(),
     );
     let [mut amounts, mut lower, mut upper] = [(); 3].map(|()| vec![0.0; jobs.count]);
@@ -62,7 +62,7 @@ fn one_at_a_time(problem: &Problem, policy: &Policy, run: u64) -> Vec<f64> {
             .allocate(&Constraints { values: &problem.values, ..Default::default() }, &mut amounts);
         assert!(amounts.iter().all(|&amount| amount >= 0.0));
         assert!(amounts.iter().sum::<f64>() <= 1.0 + 1e-13);
-        regret += luck.play(&jobs, step, &amounts, &mut successes);
+        regret += outcomes.play(&jobs, step, &amounts, &mut successes);
         learner.observe_step(&amounts, &successes);
     }
     learner.write_bounds(&mut lower, &mut upper);
@@ -139,7 +139,7 @@ proptest! {
         let (policy, runs, count) = (Policy::parse(policy).unwrap(), 11, cutoffs.len());
         let problem = problem(&cutoffs, valued);
         let jobs = Jobs::new(&problem).unwrap();
-        let mut luck: Vec<_> = (0..runs).map(|run| Luck::new(&jobs, SEED, run as u64)).collect();
+        let mut outcomes: Vec<_> = (0..runs).map(|run| Outcomes::new(&jobs, SEED, run as u64)).collect();
         let expected = simulate(&problem, &policy, runs, 1, Level::Scalar);
         let (setup, values) = (&setup(&cutoffs), &problem.values);
         for level in levels() {
@@ -158,8 +158,8 @@ proptest! {
                 if step == 200 {
                     batch = new().restored(&batch.save()).unwrap();
                 }
-                for (luck, (amounts, won)) in luck.iter_mut().zip(amounts.chunks(count).zip(successes.chunks_mut(count))) {
-                    luck.play(&jobs, step, amounts, won);
+                for (outcomes, (amounts, won)) in outcomes.iter_mut().zip(amounts.chunks(count).zip(successes.chunks_mut(count))) {
+                    outcomes.play(&jobs, step, amounts, won);
                 }
                 batch.observe(&successes.iter().map(|&won| won.into()).collect::<Vec<_>>()).unwrap();
             }

@@ -29,6 +29,7 @@ const FEW_OUTCOMES: usize = 1024;
 struct JobExplanation {
     job: String,
     amount: f64,
+    limit: f64,
     rate: f64,
     lower: f64,
     upper: f64,
@@ -319,9 +320,10 @@ impl Live {
     fn explain(this: &Bound<Self>) -> PyResult<Vec<JobExplanation>> {
         Self::read(this, |live| {
             let (jobs, loads) = (&live.settings().jobs, live.loads());
-            let row = |(job, Explained { point, gain, status })| JobExplanation {
+            let row = |(job, Explained { point, passed_on, gain, status })| JobExplanation {
                 job: jobs.name(job).into(),
-                amount: point.amount,
+                amount: point.amount - passed_on,
+                limit: point.amount,
                 rate: point.rate,
                 lower: point.lower,
                 upper: point.upper,

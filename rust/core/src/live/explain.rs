@@ -19,6 +19,8 @@ const ROUNDING: f64 = 1e-9;
 #[derive(Clone, Copy, Debug)]
 pub struct Explained {
     pub point: CurvePoint,
+    /// What it passed on of that amount, once a step of turns is over.
+    pub passed_on: f64,
     /// The worth of the further successes in a step, had the job 1% of the budget more.
     pub gain: f64,
     pub status: Status,
@@ -110,7 +112,8 @@ impl Live {
         let worth = |rate| own.value * unvalued.worth(index, trials, rate);
         let rises = further.rate - here.rate >= LEAST_RISE;
         let gain = if rises { worth(further.rate) - worth(here.rate) } else { 0.0 };
-        Explained { point: CurvePoint { amount: job.amount, ..here }, gain, status }
+        let passed_on = if self.state.turns.is_none() { job.passed_on } else { 0.0 };
+        Explained { point: CurvePoint { amount: job.amount, ..here }, passed_on, gain, status }
     }
 }
 

@@ -117,7 +117,8 @@ impl Live {
     /// Moves on to the first job from `first` that is not idle.
     fn pass_turn_to(&mut self, first: usize, left: f64) {
         let job = (first..self.jobs()).find(|&job| !self.state.constraints().is_idle(job));
-        let left = left.max(0.0);
+        // Rounding must not add up over the turns, or it would cost the last a whole unit.
+        let left = left.max(self.state.constraints().round_down(left)).max(0.0);
         self.state.turns = job.map(|job| Position { job, left, offered: false, resumable: false });
     }
 

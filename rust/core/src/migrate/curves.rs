@@ -1,17 +1,14 @@
-//! Migrates format versions 1 and 2.
+//! Versions 1 to 3 of `curves`' state.
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
+use serde_json::{Value, json};
 
-use crate::learner::{Sample, parse_state};
-use crate::planner::Planner;
-use crate::planner::belief::{Belief, Model, Room};
-use crate::planner::job::Job;
-use crate::planner::outage::Checkpoint;
-use crate::planner::probe::Guess;
-use crate::planner::traffic::Traffic;
-use crate::policies::curves::Curves;
+use super::planner::{Checkpoint, OldBelief, OldJob, OldPlanner, Point};
+use crate::learner::Sample;
+use crate::planner::belief::{Belief, Room};
+use crate::planner::parse_moderate;
 use crate::policies::curves::estimate::Estimate;
-use crate::policies::curves::fill::{Fill, GUESSES, Guesses};
+use crate::policies::curves::fill::{AT_ONCE, Fill, GUESSES, Guesses, fill_rates};
 use crate::policies::curves::grid::{Grid, KNOTS, Matrix, PARTS, Parts, add_scaled, square};
 use crate::policies::curves::posterior::Site;
 use crate::policies::curves::regression::{Noise, Regression};
@@ -28,26 +25,78 @@ struct OldState<J> {
     gulps: Option<Guesses>,
 }
 
-pub fn migrate(state: serde_json::Value, version: u64) -> Result<Planner<Curves>> {
-    if version == 1 {
-        let old: OldState<Job1> = parse_state(state)?;
-        ensure!(
-            old.jobs.iter().all(|job| Grid::is_valid(&job.shape.grid)),
-            "a curve is impossible"
-        );
-        Ok(old.planner(|job| job.job(1.0 / old.jobs.len() as f64)))
-    } else {
-        Ok(parse_state::<OldState<Job2>>(state)?.planner(Job2::job))
-    }
+#[derive(Deserialize)]
+struct Model3 {
+    fills: Vec<Fill>,
+    guess: usize,
+    fill_rates: Guesses,
+    steps: f64,
+}
+
+pub fn migrate(mut state: Value, version: u64) -> Result<Value> {
+    let (planner, Model3 { fills, guess, fill_rates, steps }) = match version {
+        1 => {
+            let old: OldState<Job1> = parse_moderate(state)?;
+            let is_valid = old.jobs.iter().all(|job| Grid::is_valid(&job.shape.grid));
+            ensure!(is_valid, "a curve is impossible");
+            old.parts(|job| job.job(1.0 / old.jobs.len() as f64))
+        }
+        2 => parse_moderate::<OldState<Job2>>(state)?.parts(Job2::job),
+        _ => {
+            let model =
+                parse_moderate(state.get_mut("model").map(Value::take).unwrap_or_default())?;
+            (parse_moderate(state)?, model)
+        }
+    };
+    let is_cache = planner.jobs.iter().any(|job| job.belief.is_cache);
+    Ok(json!({
+        "planner": planner.migrate(), "fills": fills, "guess": guess, "fill_rates": fill_rates,
+        "steps": steps, "is_cache": is_cache,
+    }))
 }
 
 impl<J> OldState<J> {
-    fn planner(&self, job: impl Fn(&J) -> (Job<Estimate>, Fill)) -> Planner<Curves> {
-        let ((jobs, fills), new) = (self.jobs.iter().map(job).unzip(), Curves::new(0));
+    fn parts(&self, job: impl Fn(&J) -> (OldJob<Old>, Fill)) -> (OldPlanner<Old>, Model3) {
+        let (jobs, fills) = self.jobs.iter().map(job).unzip();
         let (guess, fill_rates) =
-            (self.guess.unwrap_or(new.guess), self.gulps.unwrap_or(new.fill_rates));
-        let curves = Curves { fills, guess, fill_rates, steps: self.step as f64, ..new };
-        Planner::resumed(curves, jobs, self.stream, self.step)
+            (self.guess.unwrap_or(AT_ONCE), self.gulps.unwrap_or_else(fill_rates));
+        let model = Model3 { fills, guess, fill_rates, steps: self.step as f64 };
+        (OldPlanner::unfitted(jobs, self.stream, self.step), model)
+    }
+}
+
+struct Old {
+    estimate: Estimate,
+    is_cache: bool,
+}
+
+impl From<Estimate> for Old {
+    fn from(estimate: Estimate) -> Self {
+        Self { estimate, is_cache: false }
+    }
+}
+
+impl<'de> Deserialize<'de> for Old {
+    fn deserialize<D: Deserializer<'de>>(from: D) -> std::result::Result<Self, D::Error> {
+        let mut fields = serde_json::Map::deserialize(from)?;
+        let is_cache = fields.remove("is_cache") == Some(true.into());
+        let estimate = Estimate::deserialize(Value::Object(fields)).map_err(de::Error::custom)?;
+        Ok(Self { estimate, is_cache })
+    }
+}
+
+impl OldBelief for Old {
+    type Now = Estimate;
+
+    const SHORTEST_OUTAGE: f64 = 40.0;
+
+    fn now(&self) -> &Estimate {
+        &self.estimate
+    }
+
+    /// No outcomes were kept, so the job is taken to need about what it has.
+    fn evidence(&self, usual: f64) -> Vec<Sample> {
+        vec![Sample::new(0.95 * usual, self.estimate.rate(usual).round() / 2.0, 1.0)]
     }
 }
 
@@ -73,7 +122,7 @@ struct Curve2 {
 }
 
 impl Job2 {
-    fn job(&self) -> (Job<Estimate>, Fill) {
+    fn job(&self) -> (OldJob<Old>, Fill) {
         let ([held, recent_held, held_squares, products], [recent_rate, rate_squares, samples]) =
             self.fill;
         let [reports, _, unreported, trials, failures, failed_steps, failed_at] = self.traffic;
@@ -92,10 +141,12 @@ impl Job2 {
         };
         let waiting = self.waiting.iter().map(|&[amount, won, all]| Sample::new(amount, won, all));
         let estimate = Estimate { waiting: waiting.collect(), ..self.curve.estimate(reports) };
-        let mut job = Job::resumed(estimate, Traffic::new(trials, reports), self.target, reports);
-        if let Some(belief) = self.before.map(|curve| curve.estimate(reports)) {
-            let former = Guess { amount: failed_at, rate: belief.rate(failed_at) };
-            job = job.down_since(Checkpoint { belief, age: reports }, former);
+        let mut job = OldJob::unfitted(estimate.into(), (trials, reports), self.target, reports);
+        // It was kept after any run of failures, even where next to none had been expected.
+        let before = self.before.map(|curve| curve.estimate(reports));
+        if let Some(belief) = before.filter(|belief| belief.rate(failed_at) > 0.1) {
+            let former = Point { amount: failed_at, rate: belief.rate(failed_at) };
+            job = job.down_since(Checkpoint { belief: belief.into(), age: reports }, former);
         }
         (job, fill)
     }
@@ -139,11 +190,11 @@ struct Load1 {
 
 impl Job1 {
     /// A job with the same curve, and a regression of one measurement at each of its knots.
-    fn job(&self, share: f64) -> (Job<Estimate>, Fill) {
+    fn job(&self, share: f64) -> (OldJob<Old>, Fill) {
         let (trials, reports) = (self.load.present, self.load.reports);
         let fill = Fill { held: [self.given; GUESSES], trials, ..Fill::default() };
         let estimate = Estimate { samples: reports, ..self.estimate(share) };
-        (Job::resumed(estimate, Traffic::new(trials, reports), self.given, reports), fill)
+        (OldJob::unfitted(estimate.into(), (trials, reports), self.given, reports), fill)
     }
 
     fn estimate(&self, share: f64) -> Estimate {

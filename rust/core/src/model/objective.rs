@@ -68,6 +68,10 @@ impl Constraints<'_> {
         self.targets.get(job).copied().filter(|&target| target > 0.0)
     }
 
+    pub fn has_targets(&self) -> bool {
+        self.targets.iter().any(|&target| target > 0.0)
+    }
+
     /// The rate that `job` is brought up to, if any: its target, or in a fair split 1.
     #[inline]
     pub fn aim(&self, job: usize) -> Option<f64> {
@@ -105,7 +109,7 @@ impl Constraints<'_> {
     /// The least whole number of units that holds `amount`.
     #[inline]
     pub fn round_up(&self, amount: f64) -> f64 {
-        if self.unit > 0.0 { (amount / self.unit - ROUNDING).ceil() * self.unit } else { amount }
+        if self.unit > 0.0 { -whole_units(-amount, self.unit) * self.unit + 0.0 } else { amount }
     }
 
     /// What a rate of 1 is worth in this step: the job's value times its load. The `trials` of a
@@ -147,8 +151,11 @@ impl Constraints<'_> {
 /// The part of a unit that counts as rounding in an amount.
 pub const ROUNDING: f64 = 1e-9;
 
+/// The part of the budget that does, which counts where it holds millions of units.
+const SHARE_ROUNDING: f64 = 8.0 * f64::EPSILON;
+
 /// How many whole units there are in a share of the budget.
 #[inline]
 pub fn whole_units(amount: f64, unit: f64) -> f64 {
-    (amount / unit + ROUNDING).floor()
+    ((amount + SHARE_ROUNDING) / unit + ROUNDING).floor()
 }

@@ -10,9 +10,12 @@ use crate::learner::{CurvePoint, Sample};
 use crate::random::Stream;
 use crate::solve::polyline::Point;
 
+/// A rate is proved, or ruled out, at this many standard deviations.
+pub const DOUBT: f64 = 2.0;
+
 /// What is believed of a job's rate at one amount.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, into = "[f64; 4]")]
 pub struct Forecast {
     pub amount: f64,
     pub mean: f64,
@@ -27,6 +30,17 @@ impl Forecast {
     pub fn trials(&self) -> f64 {
         let variance = self.deviation * self.deviation;
         (self.mean * (1.0 - self.mean) - variance).max(1e-9) / (variance + 1e-18)
+    }
+
+    pub fn is_valid(&self) -> bool {
+        (0.0..=1.0).contains(&self.mean) && self.amount.min(self.deviation) >= 0.0
+    }
+}
+
+/// A state holds very many, so they are saved without the names of their fields.
+impl From<Forecast> for [f64; 4] {
+    fn from(Forecast { amount, mean, deviation, optimistic }: Forecast) -> Self {
+        [amount, mean, deviation, optimistic]
     }
 }
 
@@ -73,12 +87,18 @@ pub enum News {
 }
 
 pub trait Belief: Clone + Send + Sync + Serialize + DeserializeOwned {
-    /// Whether it keeps old samples at full weight until a change point. A change for the better
-    /// then has to be looked for, with probes.
-    const KEEPS_OLD_SAMPLES: bool;
-
     /// Of a job that has shown nothing.
     fn new(room: Room) -> Self;
+
+    /// The steps until all beliefs are next fitted. `uniform` is a random number.
+    fn hold(step: u64, uniform: f64) -> u64;
+
+    /// Lets the beliefs learn from each other, before all are fitted.
+    fn pool<'a>(_beliefs: impl Iterator<Item = &'a mut Self>)
+    where
+        Self: 'a,
+    {
+    }
 
     /// Takes a sample with some trials. `forecasts` are the last that it gave, or empty.
     fn observe(&mut self, sample: Sample, forecasts: &[Forecast]) -> News;
@@ -97,74 +117,11 @@ pub trait Belief: Clone + Send + Sync + Serialize + DeserializeOwned {
         (0.0, f64::INFINITY)
     }
 
-    /// The runs that end early, for each that succeeds. It is over 1 if some fail by themselves.
-    fn ends_a_success(&self) -> f64 {
-        1.0
-    }
-
-    /// Whether short runs of failures are part of how the job behaves, and so no outages.
-    fn has_lulls(&self) -> bool {
-        false
+    /// The share of runs that end early in a failure, which no amount would have prevented.
+    fn own_failure_rate(&self) -> f64 {
+        0.0
     }
 
     /// Whether a state that was loaded is free of anything that could cause a panic.
     fn is_valid(&self) -> bool;
-}
-
-/// How the best split for the mean rates looks to one job. Worth is a part of that of all trials.
-#[derive(Clone, Copy)]
-pub struct Outlook {
-    /// The job's amount in that split, and what a rate of 1 is worth.
-    pub best: f64,
-    pub weight: f64,
-    /// What the last of the budget is worth, for each whole budget.
-    pub price: f64,
-    /// The whole budget.
-    pub budget: f64,
-    /// The worth of that split, and how far it is ahead of the equal one.
-    pub worth: f64,
-    pub lead: f64,
-}
-
-/// A policy of this family: its kind of belief, and what the jobs' beliefs have in common.
-pub trait Model: Clone + Send + Sync + Serialize + DeserializeOwned {
-    type Belief: Belief;
-
-    /// Whether it needs [`Self::explore`], which costs three more splits at each review.
-    const NEEDS_OUTLOOK: bool = false;
-
-    fn new(jobs: usize) -> Self;
-
-    /// The steps until all beliefs are next fitted. `uniform` is a random number.
-    fn hold(step: u64, uniform: f64) -> u64;
-
-    /// Lets the beliefs learn from each other, before all are fitted.
-    fn pool<'a>(&mut self, _beliefs: impl Iterator<Item = &'a mut Self::Belief>)
-    where
-        Self::Belief: 'a,
-    {
-    }
-
-    /// Sets a job's optimistic rates, where they depend on what the others would lose.
-    fn explore(&self, _job: usize, _: &Self::Belief, _: (&Scope, &Outlook), _: &mut [Forecast]) {}
-
-    /// The sample with the amount that the job really held, if an amount takes time to have effect.
-    /// `planned` is the amount that the job is on its way to.
-    fn credit(&mut self, _job: usize, sample: Sample, _planned: f64) -> Sample {
-        sample
-    }
-
-    /// Starts a step in which a whole unit is `unit`, or 0. Gives what each job holds and the most
-    /// that it could use in this step, unless all amounts have effect at once.
-    fn pace(&mut self, _unit: f64) -> Option<Vec<(f64, f64)>> {
-        None
-    }
-
-    fn change_jobs(&mut self, _joining: usize, _leaving: &[usize]) {}
-
-    fn reorder(&mut self, _order: &[usize]) {}
-
-    fn is_valid(&self, _jobs: usize) -> bool {
-        true
-    }
 }

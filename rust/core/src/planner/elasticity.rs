@@ -22,8 +22,6 @@ const STEP: f64 = 0.125;
 const EVIDENCE: f64 = 100.0;
 /// Less will do once the need has proved to be far from in proportion.
 const LATER_EVIDENCE: f64 = 25.0;
-/// Up to this exponent, the load says next to nothing of the need.
-const SLIGHT: f64 = STEP;
 /// A step counts for at most this many trials, as those of one step tend to fail together.
 const MOST_TRIALS: f64 = 50.0;
 
@@ -44,8 +42,9 @@ impl Elasticity {
         if self.exponent == 1.0 { load } else { libm::pow(load, self.exponent) }
     }
 
+    /// Whether the load says next to nothing of the need.
     pub fn is_slight(&self) -> bool {
-        self.exponent <= SLIGHT
+        self.exponent <= STEP
     }
 
     #[inline]
@@ -70,8 +69,8 @@ impl Elasticity {
         };
         let present = misfit(self.exponent);
         let others = (0..=(1.0 / STEP) as u32).map(|steps| f64::from(steps) * STEP);
-        // Of exponents that fit alike, the nearest is taken.
-        let score = |other: f64| (misfit(other) + 8.0 * (other - self.exponent).abs(), other);
+        // Of exponents that fit alike, the one that is the fewest steps away is taken.
+        let score = |other: f64| (misfit(other) + (other - self.exponent).abs() / STEP, other);
         let (least, best) = others.map(score).min_by(|a, b| a.0.total_cmp(&b.0))?;
         let evidence = if self.exponent > 0.5 { EVIDENCE } else { LATER_EVIDENCE };
         (present - least > evidence).then(|| {
@@ -81,11 +80,7 @@ impl Elasticity {
     }
 
     pub fn is_valid(&self) -> bool {
-        let is_possible = |sample: &Sample| {
-            [sample.amount, sample.load, sample.trials].iter().all(|&number| number > 0.0)
-                && (0.0..=sample.trials).contains(&sample.successes)
-                && sample.used.is_none_or(|used| used >= 0.0)
-        };
+        let is_possible = |sample: &Sample| sample.is_valid() && sample.amount > 0.0;
         (0.0..=1.0).contains(&self.exponent) && self.samples.iter().all(is_possible)
     }
 }

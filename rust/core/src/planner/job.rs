@@ -5,347 +5,301 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::belief::{Belief, Forecast, News, Room, Scope};
+use super::change::{ChangeTest, Failure, Health};
+use super::claim::Claim;
 use super::elasticity::Elasticity;
-use super::outage::{Checkpoint, Outages};
-use super::probe::{Condition, Guess, Prober};
+use super::need::{LowerBound, NEAR, UpperBound};
 use super::traffic::Traffic;
+use super::tries::{Guess, Tries};
 use crate::learner::Sample;
 use crate::random::Stream;
 use crate::solve::polyline;
 
 /// A smaller part of a trial tells nothing, and would only bring numbers near underflow.
 const LEAST_TRIALS: f64 = 1e-30;
-/// A lower rate with nothing at all is as good as none.
-const FREE_RATE: f64 = 0.002;
 /// Forecasts go on covering amounts that were once possible, up to this many times the budget.
 const MOST_REACH: f64 = 32.0;
 /// Where samples come in bulk, a job is fitted between steps once this many, and half its age, wait.
 const BULK: f64 = 32.0;
-/// A job is fitted at the latest when its age has grown by this factor and these steps.
-const MOST_GROWTH: (f64, f64) = (1.5, 4.0);
-/// A job with a target is left to its probes after this many failed steps of an outage.
-const GIVEN_UP: f64 = 30.0;
-/// A job that has never succeeded seems down once it has failed for this many steps, with at least
-/// half of the budget among them.
-const NEVER: f64 = 20.0;
+/// A job that keeps failing, though it has not fallen, is down after this many steps.
+pub const PATIENCE: f64 = 20.0;
+
+/// What is known of a job since it last changed.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, bound = "")]
+pub(super) struct Knowledge<B: Belief> {
+    belief: B,
+    pub upper: UpperBound,
+    pub tries: Tries,
+    /// In steps, or else in samples.
+    pub age: f64,
+}
+
+impl<B: Belief> Knowledge<B> {
+    #[inline]
+    fn observe(&mut self, sample: Sample, forecasts: &[Forecast]) -> News {
+        self.upper.observe(sample);
+        self.belief.observe(sample, forecasts)
+    }
+
+    fn is_valid(&self) -> bool {
+        self.belief.is_valid() && self.upper.is_valid() && self.tries.is_valid() && self.age >= 0.0
+    }
+}
+
+/// What the last fit gave.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Fit {
+    /// There is at least one, and their means never fall.
+    pub forecasts: Vec<Forecast>,
+    /// The job's age, [`Belief::trials`] and [`Belief::own_failure_rate`] at the time.
+    pub age: f64,
+    pub trials: f64,
+    pub own_failure_rate: f64,
+    /// Whether it is out of date, and whether it came from a belief that has been replaced.
+    is_stale: bool,
+    is_void: bool,
+}
+
+impl Fit {
+    /// The forecasts that new samples can be held against.
+    #[inline]
+    fn expected(&self) -> &[Forecast] {
+        if self.is_void { &[] } else { &self.forecasts }
+    }
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, bound = "")]
 pub struct Job<B: Belief> {
-    belief: B,
-    /// As of the last fit, with means that never fall.
-    forecasts: Vec<Forecast>,
-    /// The age, [`Belief::trials`] and [`Belief::ends_a_success`] at that fit.
-    fitted_age: f64,
-    fitted_trials: f64,
-    ends_a_success: f64,
-    /// Whether the forecasts are out of date, and whether they came from a belief that has been replaced.
-    stale: bool,
-    replaced: bool,
-    traffic: Traffic,
-    outages: Outages<B>,
-    is_given_up: bool,
-    prober: Prober,
-    elasticity: Elasticity,
-    /// Its steps, or else its samples, since it last changed; and its samples since the last step.
-    age: f64,
-    unplanned: f64,
+    pub(super) known: Knowledge<B>,
+    /// An outage does not take this back, as any success under it does.
+    pub lower: LowerBound,
+    pub fit: Fit,
+    pub claim: Claim,
+    pub(super) is_claim_stale: bool,
+    pub traffic: Traffic,
+    pub elasticity: Elasticity,
+    pub(super) change: ChangeTest<Knowledge<B>>,
+    pub(super) health: Health,
+    /// Its samples since the last step.
+    pub(super) unplanned: f64,
     /// Its amount in the last plan in which it had work, and the last such that was above 0.
-    amount: f64,
+    pub amount: f64,
     usual: f64,
+    /// The most that it has been allowed since a job last left.
+    pub(super) widest: f64,
     /// How it did at the last review, and at the one before, which no change can yet have touched.
-    latest: Option<Guess>,
-    earlier: Option<Guess>,
+    reviews: [Option<Guess>; 2],
 }
 
 impl<B: Belief> Job<B> {
     pub fn new(room: Room) -> Self {
-        Self::resumed(B::new(room), Traffic::new(1.0, 0.0), room.share, 0.0)
-    }
-
-    /// A job of some age that has `amount`.
-    pub fn resumed(belief: B, traffic: Traffic, amount: f64, age: f64) -> Self {
+        let (belief, (upper, tries)) = (B::new(room), Default::default());
+        let forecasts = vec![Forecast::default()];
+        let (is_stale, is_void) = (true, true);
         Self {
-            belief,
-            forecasts: Vec::new(),
-            fitted_age: age,
-            fitted_trials: 0.0,
-            ends_a_success: 1.0,
-            stale: true,
-            replaced: false,
-            traffic,
-            outages: Outages::new(age),
-            is_given_up: false,
-            prober: Prober::new(age, None),
+            known: Knowledge { belief, upper, tries, age: 0.0 },
+            lower: LowerBound::default(),
+            fit: Fit { forecasts, age: 0.0, trials: 0.0, own_failure_rate: 0.0, is_stale, is_void },
+            claim: Claim::default(),
+            is_claim_stale: true,
+            traffic: Traffic::new(1.0, 0.0),
             elasticity: Elasticity::NEW,
-            age,
+            change: ChangeTest::new(0.0),
+            health: Health::Up,
             unplanned: 0.0,
-            amount,
-            usual: amount.max(1e-9),
-            latest: None,
-            earlier: None,
+            amount: room.share,
+            usual: room.share,
+            widest: 0.0,
+            reviews: [None; 2],
         }
-    }
-
-    /// The same job in an outage, before which it had `former` under the belief `before`.
-    pub fn down_since(self, before: Checkpoint<B>, former: Guess) -> Self {
-        let expected = Forecast { amount: former.amount, mean: former.rate, ..Forecast::default() };
-        let prober = Prober::new(0.0, Some(former));
-        Self { outages: Outages::during(before, expected), prober, age: 0.0, ..self }
     }
 
     pub fn belief(&self) -> &B {
-        &self.belief
+        &self.known.belief
     }
 
     pub fn belief_mut(&mut self) -> &mut B {
-        &mut self.belief
+        &mut self.known.belief
     }
 
-    pub fn forecasts(&self) -> &[Forecast] {
-        &self.forecasts
-    }
-
-    /// For a model that sets the optimistic rates after the fit.
-    pub fn belief_and_forecasts(&mut self) -> (&B, &mut Vec<Forecast>) {
-        (&self.belief, &mut self.forecasts)
-    }
-
-    pub fn fitted_trials(&self) -> f64 {
-        self.fitted_trials
-    }
-
-    pub fn ends_a_success(&self) -> f64 {
-        self.ends_a_success
-    }
-
-    pub fn traffic(&self) -> &Traffic {
-        &self.traffic
-    }
-
-    pub fn assume_trials(&mut self, trials: f64) {
-        self.traffic.assume(trials);
-    }
-
-    pub fn guess(&self) -> Option<Guess> {
-        self.prober.guess()
-    }
-
-    /// Whether it is to have no more than the amount of its guess.
-    pub fn is_capped(&self) -> bool {
-        self.prober.is_cap()
-    }
-
-    pub fn amount(&self) -> f64 {
-        self.amount
-    }
-
-    pub fn age(&self) -> f64 {
-        self.age
-    }
-
-    /// See [`Elasticity::size`].
-    #[inline]
-    pub fn size(&self, load: f64) -> f64 {
-        self.elasticity.size(load)
-    }
-
-    pub fn ignores_load(&self) -> bool {
-        self.elasticity.is_slight()
-    }
-
+    /// Whether it seems to fail whatever it gets: it has fallen, or has never succeeded, not even
+    /// with half of the budget.
     pub fn is_down(&self) -> bool {
-        match self.outages.has_succeeded() {
-            true => self.outages.suspected().is_some(),
-            false => {
-                let (steps, most) = self.outages.failed_run();
-                steps >= NEVER
-                    && self.forecasts.last().is_some_and(|last| 2.0 * most >= last.amount)
-            }
-        }
+        let ((length, most), reach) = (self.change.failed_run(), self.reach());
+        self.health == Health::Down
+            || !self.change.has_succeeded() && length >= PATIENCE && 2.0 * most >= reach
     }
 
-    /// Whether it has been down for so long that no target should be pursued for it.
-    pub fn is_given_up(&self) -> bool {
-        self.is_given_up
-    }
-
-    /// `sample` is in shares of the first budget, under its own load.
+    /// The amount at which its forecasts end.
     #[inline]
-    pub fn observe(&mut self, sample: Sample, room: Room) {
+    pub fn reach(&self) -> f64 {
+        self.fit.forecasts[self.fit.forecasts.len() - 1].amount
+    }
+
+    /// `sample` is in shares of the first budget, under its own load. If it has no success, it
+    /// counts as `length` independent steps.
+    #[inline]
+    pub fn observe(&mut self, sample: Sample, length: f64, room: Room) {
         self.traffic.observe(sample);
-        (self.age, self.unplanned) = (self.age + 1.0, self.unplanned + 1.0);
+        (self.known.age, self.unplanned) = (self.known.age + 1.0, self.unplanned + 1.0);
         if sample.trials < LEAST_TRIALS {
             return;
         }
-        // To fail with nothing is no sign of an outage. It matters if the job seems to need nothing.
-        if sample.amount == 0.0 && sample.successes == 0.0 {
-            let has_doubt = self.forecasts.first().is_some_and(|own| own.optimistic > FREE_RATE);
-            if has_doubt || !B::KEEPS_OLD_SAMPLES {
-                let forecasts = if self.replaced { &[][..] } else { &self.forecasts };
-                self.stale |= self.belief.observe(sample, forecasts) != News::None;
-            }
-            return;
-        }
         self.elasticity.observe(sample);
-        let sample = if sample.load == 1.0 { sample } else { sample.per(self.size(sample.load)) };
-        if sample.successes == 0.0 {
-            let was_down = self.outages.suspected().is_some();
-            self.outages.fail(sample, &self.forecasts, &self.belief, self.age);
-            if let Some(expected) = self.outages.suspected().filter(|_| !was_down) {
-                self.fall(self.outages.has_succeeded().then_some(expected.into()));
+        let size = self.elasticity.size(sample.load);
+        let sample = if sample.load == 1.0 { sample } else { sample.per(size) };
+        let proved = (self.known.upper, self.lower.failed());
+        if sample.successes > 0.0 {
+            self.succeed();
+        } else {
+            let (age, has_worked) =
+                (self.known.age, self.lower.has_had_success_with(sample.amount));
+            let is_under_peak = sample.amount <= self.known.upper.peak.unwrap_or(0.0);
+            let failure = Failure { sample, length, age, has_worked, is_under_peak };
+            self.change.fail(failure, &self.fit.forecasts, &self.known);
+            let health = self.change.health();
+            if health == Health::Down && self.health != Health::Down {
+                self.fall(Some(self.change.former()));
             }
-        } else if let Some(before) = self.outages.succeed(sample.amount) {
-            self.replace(before.belief, before.age);
+            self.health = self.health.max(health);
         }
-        let forecasts = if self.replaced { &[][..] } else { &self.forecasts };
-        self.prober.observe(sample, forecasts);
-        match self.belief.observe(sample, forecasts) {
+        self.fit.is_stale |= self.lower.observe(sample, &self.fit.forecasts, self.known.age);
+        if self.known.tries.is_testing() {
+            let (tries, job) = self.tries(room);
+            if tries.observe(sample, &job) {
+                self.restart(room);
+            }
+        }
+        match self.known.observe(self.lower.credible(sample), self.fit.expected()) {
             News::None => {}
-            News::Refit => self.stale = true,
+            News::Refit => self.fit.is_stale = true,
             News::ChangePoint => {
-                let is_down = self.outages.suspected().is_some();
-                let earlier = self.earlier.take().filter(|_| !is_down);
-                self.fall(earlier.or(self.prober.former()));
-                self.replaced = true;
+                (self.fit.is_stale, self.fit.is_void) = (true, true);
+                if self.health != Health::Down {
+                    self.known.upper = UpperBound::default();
+                    self.fall(self.reviews[1].or(self.known.tries.former));
+                }
             }
         }
-        if self.prober.has_proved_a_change() && !self.replaced {
-            self.replace(B::new(room), 0.0);
-            self.belief.observe(sample, &[]);
+        self.is_claim_stale |= proved != (self.known.upper, self.lower.failed());
+    }
+
+    #[inline]
+    fn succeed(&mut self) {
+        let health = std::mem::take(&mut self.health);
+        if health != Health::Up {
+            self.known.tries.stop();
+        }
+        if health == Health::Down {
+            self.lower.doubt_successes();
+        }
+        if let Some(before) = self.change.succeed() {
+            (self.known, self.fit.is_stale, self.fit.is_void) = (*before, true, true);
         }
     }
 
     fn fall(&mut self, former: Option<Guess>) {
-        (self.age, self.stale, self.latest) = (0.0, true, None);
-        self.prober = Prober::new(0.0, former);
+        (self.known.age, self.known.tries) = (0.0, Tries::new(former));
+        self.fit.is_stale = true;
     }
 
-    fn replace(&mut self, belief: B, age: f64) {
-        (self.belief, self.age, self.prober) = (belief, age, Prober::new(age, None));
-        (self.stale, self.replaced) = (true, true);
-    }
-
-    #[inline]
-    fn is_stale(&self) -> bool {
-        self.stale
-            || B::KEEPS_OLD_SAMPLES && self.age > MOST_GROWTH.0 * self.fitted_age + MOST_GROWTH.1
+    fn restart(&mut self, room: Room) {
+        (self.known.belief, self.fit.is_void) = (B::new(room), true);
+        (self.known.upper, self.lower, self.health) = Default::default();
+        self.fall(self.known.tries.former);
     }
 
     /// Whether so many samples have come since the last step that it should be fitted at once.
     #[inline]
     pub fn is_overdue(&self) -> bool {
-        self.is_stale() && self.unplanned >= BULK.max(0.5 * self.age)
+        self.unplanned >= BULK.max(0.5 * self.known.age) && self.fit.is_stale
     }
 
-    /// Counts a step in which it has work. `reported` is whether any job has since the last.
+    /// Whether its forecasts are out of date, or end before the budget by more than rounding. `size`
+    /// is the share of the budget that an amount of 1 stands for.
     #[inline]
-    pub fn start_step(&mut self, reported: bool, has_target: bool) {
-        let had_nothing = self.amount == 0.0;
-        // Callers may well report nothing of a job that was given nothing.
-        if std::mem::take(&mut self.unplanned) == 0.0 && had_nothing {
-            self.age += 1.0;
-        }
-        self.traffic.start_step(had_nothing, reported, has_target);
-    }
-
-    /// Whether its forecasts are out of date, or end before `budget`.
-    #[inline]
-    pub fn needs_refit(&self, budget: f64) -> bool {
-        self.is_stale() && !self.outages.is_sudden()
-            || self.forecasts.last().is_none_or(|last| last.amount < 0.999 * budget)
+    pub fn needs_refit(&self, size: f64) -> bool {
+        self.fit.is_stale || self.reach() * size < 1.0 - f64::from(f32::EPSILON)
     }
 
     /// What is done at a review alone.
     pub fn review(&mut self, room: Room) {
-        if !self.forecasts.is_empty() && self.outages.suspected().is_none() {
-            let now = polyline::at(&self.forecasts, self.usual).into();
-            self.earlier = self.latest.replace(now);
+        if !self.fit.is_void && self.health == Health::Up {
+            let now = polyline::at(&self.fit.forecasts, self.usual);
+            self.reviews = [Some(Guess::at(now.amount, now.mean)), self.reviews[0]];
         }
         if let Some(samples) = self.elasticity.refit() {
-            self.replace(B::new(room), samples.len() as f64);
-            (self.outages, self.latest, self.earlier) = (Outages::new(self.age), None, None);
+            // Its amounts now have another meaning.
+            (self.known.tries, self.reviews) = Default::default();
+            self.restart(room);
+            self.known.age = samples.len() as f64;
+            self.change = ChangeTest::new(self.known.age);
             for sample in samples {
-                self.belief.observe(sample, &[]);
+                self.known.observe(sample, &[]);
             }
         }
-        self.stale = true;
+        self.fit.is_stale = true;
     }
 
     pub fn scope(&self, Room { share, budget }: Room) -> Scope {
-        let covered = self.forecasts.last().map_or(0.0, |last| last.amount);
-        let reach = covered.clamp(budget, MOST_REACH * budget);
+        let reach = self.reach().clamp(budget, MOST_REACH * budget);
         let trials = self.traffic.busy_trials().unwrap_or(1.0);
-        Scope { usual: self.usual, share, reach, age: self.age, trials }
+        Scope { usual: self.usual, share, reach, age: self.known.age, trials }
     }
 
     pub fn refit(&mut self, room: Room, random: Stream) {
-        self.forecasts = self.belief.refit(&self.scope(room), random);
-        (self.fitted_trials, self.ends_a_success) =
-            (self.belief.trials(), self.belief.ends_a_success());
-        self.fitted_age = self.age;
-        let mut highest = 0.0;
-        for forecast in &mut self.forecasts {
+        let (scope, belief) = (self.scope(room), &mut self.known.belief);
+        let (mut forecasts, mut highest) = (belief.refit(&scope, random), 0.0);
+        self.lower.check(&mut forecasts, scope.age);
+        for forecast in &mut forecasts {
             highest = forecast.mean.max(highest).min(1.0);
             (forecast.mean, forecast.deviation) = (highest, forecast.deviation.min(1.0));
             if !(0.0..=1.0).contains(&forecast.optimistic) {
                 forecast.optimistic = highest;
             }
         }
-        (self.stale, self.replaced, self.unplanned) = (false, false, self.unplanned.min(1.0));
+        let (age, trials, own_failure_rate) =
+            (scope.age, belief.trials(), belief.own_failure_rate());
+        self.change.expect(&forecasts, self.amount);
+        self.fit =
+            Fit { forecasts, age, trials, own_failure_rate, is_stale: false, is_void: false };
+        (self.unplanned, self.is_claim_stale) = (self.unplanned.min(1.0), true);
     }
 
-    /// The job with all its samples taken in, for showing. This one stays as it is.
+    /// The job with nearly all its samples taken in, for showing. This one stays as it is.
     pub fn fitted(&self, room: Room, random: Stream) -> Cow<'_, Self> {
         let mut job = Cow::Borrowed(self);
-        if self.is_stale() {
+        if self.fit.is_stale || self.fit.age < NEAR * self.known.age {
             job.to_mut().refit(room, random);
         }
         job
     }
 
-    /// Moves its probe on by a step. `most` is the largest amount to try, in the belief's terms.
-    #[inline]
-    pub fn probe(&mut self, most: f64, target: Option<f64>) {
-        let is_down = self.outages.suspected().is_some();
-        self.is_given_up = is_down && self.outages.failed_run().0 >= GIVEN_UP;
-        let state = Condition {
-            age: self.age,
-            amount: self.amount,
-            most,
-            target,
-            is_down,
-            forgets: !B::KEEPS_OLD_SAMPLES,
-        };
-        self.prober.start_step(&state, &self.forecasts);
-    }
-
-    /// Takes its amount in a new plan, in the belief's terms. `uniform` is a random number.
-    pub fn assign(&mut self, amount: f64, uniform: impl FnOnce() -> f64) {
-        self.amount = amount;
-        self.usual = if amount > 0.0 { amount } else { self.usual };
-        if self.guess().is_some() {
-            self.prober.settle(amount, &self.forecasts, uniform());
-        }
+    /// Takes its amount in a new plan, in the belief's terms.
+    pub fn assign(&mut self, amount: f64) {
+        (self.amount, self.usual) = (amount, if amount > 0.0 { amount } else { self.usual });
     }
 
     pub fn is_valid(&self) -> bool {
-        let is_rate = |own: &Forecast| (0.0..=1.0).contains(&own.mean) && own.amount >= 0.0;
-        self.belief.is_valid()
-            && self.outages.is_valid()
+        let (Fit { forecasts, trials, own_failure_rate, .. }, claim) = (&self.fit, self.claim);
+        self.known.is_valid()
+            && self.change.is_valid(Knowledge::is_valid)
+            && self.lower.is_valid()
             && self.traffic.is_valid()
             && self.elasticity.is_valid()
-            && self.forecasts.iter().all(is_rate)
-            && self.forecasts.is_sorted_by(|a, b| a.amount < b.amount && a.mean <= b.mean)
-            && [self.age, self.amount, self.fitted_trials, self.ends_a_success]
-                .iter()
-                .all(|&n| n >= 0.0)
+            && !forecasts.is_empty()
+            && forecasts.iter().all(Forecast::is_valid)
+            && forecasts.is_sorted_by(|a, b| a.amount < b.amount && a.mean <= b.mean)
+            && self.reviews.iter().chain([&claim.guess]).flatten().all(Guess::is_valid)
+            && [claim.enough, claim.untried, claim.may_need]
+                .into_iter()
+                .flatten()
+                .all(|amount| amount >= 0.0)
+            && self.amount.min(*trials) >= 0.0
+            && (0.0..1.0).contains(own_failure_rate)
             && self.usual > 0.0
-    }
-}
-
-impl From<Forecast> for Guess {
-    fn from(forecast: Forecast) -> Self {
-        Self { amount: forecast.amount, rate: forecast.mean }
     }
 }

@@ -1,63 +1,72 @@
 //! The planner under `robust` and `curves`: which split is best, and when to look again.
 //!
-//! A policy gives a [`belief`] about each [`job`]. Its forecasts and the objective make [`offers`],
-//! from which a solver picks the [`split`]: [`knapsack`] for the greatest total, [`fair`] or
-//! [`turns`]. All beliefs are fitted at reviews, which come at growing intervals, and one is fitted
-//! sooner if it has news. Between those, and while the terms stay the same, a step only counts.
+//! A policy gives a [`belief`] about each [`job`]. Its forecasts, its [`claim`] and the objective make [`offers`],
+//! from which a solver picks the [`split`] or the limits of [`turns`]. All beliefs are fitted at
+//! reviews, which come at growing intervals, and one is fitted sooner if it has news. Between
+//! those, and while the terms stay the same, a step only counts.
+//!
+//! It keeps four rules, whatever the belief says:
+//! 1. Budget that nobody needs is headroom. [`need`] knows what has been enough for each job.
+//! 2. No job starves beside idle budget. One that keeps failing makes [`tries`] that double.
+//! 3. A wider constraint is tried at once, as the next of those tries stays on offer.
+//! 4. An outcome outweighs a measurement. Failures that the belief denies overrule it ([`need`]).
 
 mod aim;
 pub mod belief;
+pub mod change;
+mod claim;
 mod elasticity;
 pub mod job;
-mod offers;
-pub mod outage;
-mod outlook;
-mod pace;
-pub mod probe;
+pub mod need;
+pub mod offers;
 mod report;
 mod split;
 #[cfg(test)]
 mod tests;
 pub mod traffic;
+pub mod tries;
+mod turns;
 
 use std::sync::OnceLock;
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::ablation::is_on;
 use crate::learner::{
     Constraints, CurvePoint, Learner, Sample, Status, parse_state, remove_places,
 };
 use crate::random::Stream;
 use crate::solve::knapsack::Knapsack;
-use crate::solve::turns::Schedule;
 use crate::{Result, ensure};
-use belief::{Model, Room};
+use belief::{Belief, Room};
 use job::Job;
 use offers::Bidder;
-use probe::Guess;
 
 /// No run gives a larger number, and sums of products of such numbers stay finite.
 const LARGEST: f64 = 1e70;
-/// In a fair split a probe is always paid for, so it asks for at most this many times the job's
-/// amount, or an equal share.
-const FAIR_PROBE: f64 = 2.0;
+/// While a job keeps failing, the others are taken to lose this much together if each has halfway
+/// less than it has been tried with. That is less than the failing job's try is credited with.
+const UNTRIED_LOSS: f64 = 0.5;
 
 /// Its field names are those of the saved state.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields, bound = "")]
-pub struct Planner<M: Model> {
-    model: M,
-    jobs: Vec<Job<M::Belief>>,
+pub struct Planner<B: Belief> {
+    pub jobs: Vec<Job<B>>,
     stream: Stream,
-    /// The steps since the first sample, and those of the last review and the next.
+    /// The steps since the first sample, and that of the next review.
     step: u64,
-    last_review: u64,
     next_review: u64,
     /// The first budget, as a share of the present one.
-    first_budget: f64,
+    pub first_budget: f64,
     /// Whether a sample has come since the last step.
     reported: bool,
+    /// Whether that step is one of turns, in which a job's amount is known only from its sample.
+    in_turns: bool,
+    /// Whether some job kept failing when that step started.
+    is_any_failing: bool,
     #[serde(skip)]
     plan: Plan,
 }
@@ -67,14 +76,16 @@ pub struct Planner<M: Model> {
 struct Plan {
     terms: Vec<Terms>,
     knapsack: Knapsack,
+    /// Whether the knapsack has each job's present offers.
+    has_bid: Vec<bool>,
     /// Empty if the split is out of date.
     amounts: Vec<f64>,
-    schedule: OnceLock<Schedule>,
+    limits: OnceLock<turns::Limits>,
     /// The best split for the mean rates, once somebody has asked for it.
     cautious: OnceLock<Vec<f64>>,
 }
 
-/// All that a job's offers depend on, besides its forecasts. The default stands for none yet.
+/// All that a job's offers depend on, besides its fit and its claim. The default stands for none yet.
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Terms {
     limits: [f64; 3],
@@ -82,43 +93,38 @@ struct Terms {
     weight: f64,
     target: Option<f64>,
     fair: bool,
-    guess: Option<Guess>,
-    is_given_up: bool,
 }
 
-impl<M: Model> Planner<M> {
+impl<B: Belief> Planner<B> {
     pub fn new(jobs: usize, stream: Stream) -> Self {
-        let all =
-            (0..jobs).map(|_| Job::new(Room { share: 1.0 / jobs as f64, budget: 1.0 })).collect();
-        Self::resumed(M::new(jobs), all, stream, 0)
-    }
-
-    /// A planner that has played `step` steps, and will review its jobs in the next.
-    pub fn resumed(model: M, jobs: Vec<Job<M::Belief>>, stream: Stream, step: u64) -> Self {
-        let (last_review, next_review, plan) = (step, step, Plan::default());
-        let (first_budget, reported) = (1.0, false);
-        Self { model, jobs, stream, step, last_review, next_review, first_budget, reported, plan }
+        Self {
+            jobs: vec![Job::new(Room { share: 1.0 / jobs as f64, budget: 1.0 }); jobs],
+            stream,
+            step: 0,
+            next_review: 0,
+            first_budget: 1.0,
+            reported: false,
+            in_turns: false,
+            is_any_failing: false,
+            plan: Plan::default(),
+        }
     }
 
     /// The share of the budget that an amount of 1 in a job's belief stands for.
     #[inline]
     fn size(&self, job: usize, load: f64) -> f64 {
-        self.first_budget * if load > 0.0 { self.jobs[job].size(load) } else { 1.0 }
+        self.first_budget * if load > 0.0 { self.jobs[job].elasticity.size(load) } else { 1.0 }
     }
 
     #[inline]
-    fn room(&self, size: f64) -> Room {
+    pub fn room(&self, size: f64) -> Room {
         Room { share: 1.0 / (self.jobs.len() as f64 * self.first_budget), budget: 1.0 / size }
     }
 
-    fn bidder<'a>(&'a self, constraints: &'a Constraints, index: usize) -> Bidder<'a, M::Belief> {
+    pub fn bidder<'a>(&'a self, constraints: &'a Constraints, index: usize) -> Bidder<'a, B> {
         let size = self.size(index, constraints.load(index));
-        Bidder { job: &self.jobs[index], index, size, constraints }
-    }
-
-    /// Whether some job has no forecasts yet, as before the first step or after a migration.
-    fn is_unfitted(&self) -> bool {
-        self.jobs.iter().any(|job| job.forecasts().is_empty())
+        let untried_loss = self.is_any_failing.then(|| UNTRIED_LOSS / self.jobs.len() as f64);
+        Bidder { job: &self.jobs[index], index, size, untried_loss, constraints }
     }
 
     /// The random numbers of one job in this step.
@@ -126,82 +132,138 @@ impl<M: Model> Planner<M> {
         self.stream.part(self.step).part(job as u64)
     }
 
-    /// Brings the beliefs and the probes up to date. Gives the jobs whose offers have changed.
-    fn start_step(&mut self, constraints: &Constraints) -> Vec<usize> {
+    /// Whether any job will be fitted in the next step.
+    pub fn has_news(&self, constraints: &Constraints) -> bool {
+        (0..self.jobs.len())
+            .any(|job| self.jobs[job].needs_refit(self.size(job, constraints.load(job))))
+    }
+
+    /// Brings the beliefs and the claims up to date. Gives whether all jobs were reviewed, which
+    /// happens when it is due or if the caller `asks`.
+    pub fn start_step(&mut self, constraints: &Constraints, asks: bool) -> bool {
         let (count, reported) = (self.jobs.len(), std::mem::take(&mut self.reported));
         self.step += u64::from(self.step > 0 || reported);
         self.plan.terms.resize(count, Terms::default());
-        let needs_refit = |planner: &Self, job: usize| {
-            let size = planner.size(job, constraints.load(job));
-            planner.jobs[job].needs_refit(1.0 / size)
-        };
-        // Optimism that depends on the other jobs is set for all of them at once.
-        let reviews = self.step >= self.next_review
-            || (M::NEEDS_OUTLOOK && (0..count).any(|job| needs_refit(self, job)));
+        self.plan.has_bid.resize(count, false);
+        let reviews = asks || self.step >= self.next_review;
         if reviews {
             self.start_review();
         }
-        let mut changed = Vec::new();
+        let (mut has_changed, share) = (self.step == 1, self.room(1.0).share);
         for index in 0..count {
             let size = self.size(index, constraints.load(index));
-            let (room, most) = (self.room(size), constraints.maximum(index));
-            let is_refitted = self.jobs[index].needs_refit(room.budget);
-            if is_refitted {
+            let room = || Room { share, budget: 1.0 / size };
+            let mut has_news = self.jobs[index].needs_refit(size);
+            if has_news {
                 let random = self.random(index);
-                self.jobs[index].refit(room, random);
+                self.jobs[index].refit(room(), random);
             }
             let job = &mut self.jobs[index];
             if constraints.is_active(index) {
-                job.start_step(reported, constraints.aim(index).is_some());
-                let fair_most = if constraints.fair {
-                    FAIR_PROBE * (job.amount() * size).max(1.0 / count as f64)
-                } else {
-                    1.0
-                };
-                job.probe(most.min(fair_most) / size, constraints.aim(index));
+                if let Some(aim) = constraints.aim(index) {
+                    job.try_a_wider_limit(constraints.maximum(index) / size, room, aim);
+                }
+                has_news |= job.start_step(reported, room, constraints.aim(index));
             }
             let terms = Terms {
-                limits: [constraints.minimum(index), most, constraints.unit],
+                limits: [constraints.minimum(index), constraints.maximum(index), constraints.unit],
                 size,
-                weight: constraints.weight(index, job.traffic().trials()),
+                weight: constraints.weight(index, job.traffic.trials()),
                 target: constraints.target(index),
                 fair: constraints.fair,
-                guess: job.guess(),
-                is_given_up: job.is_given_up(),
             };
-            if std::mem::replace(&mut self.plan.terms[index], terms) != terms || is_refitted {
-                changed.push(index);
+            if self.plan.terms[index] != terms || has_news {
+                (self.plan.terms[index], self.plan.has_bid[index], has_changed) =
+                    (terms, false, true);
             }
         }
-        if reviews && M::NEEDS_OUTLOOK {
-            self.explore(constraints);
-        }
-        if !changed.is_empty() || self.step == 1 {
+        if has_changed {
+            let is_any_failing = self.jobs.iter().any(|job| job.claim.is_searching);
+            if std::mem::replace(&mut self.is_any_failing, is_any_failing) != is_any_failing {
+                self.plan.has_bid.fill(false);
+            }
             self.plan.amounts.clear();
-            (self.plan.schedule, self.plan.cautious) = Default::default();
+            (self.plan.limits, self.plan.cautious) = Default::default();
         }
-        changed
+        reviews
+    }
+
+    /// Old samples can hide a change for the better, so jobs that are up are tried on a schedule too.
+    fn try_other_amounts(&mut self, constraints: &Constraints) {
+        for job in 0..self.jobs.len() {
+            if self.jobs[job].is_due_a_try() && constraints.is_active(job) {
+                let room = self.room(self.size(job, constraints.load(job)));
+                self.jobs[job].try_other_amounts(room, constraints.aim(job));
+            }
+        }
     }
 
     fn start_review(&mut self) {
-        self.model.pool(self.jobs.iter_mut().map(Job::belief_mut));
-        let busiest = self.jobs.iter().filter_map(|job| job.traffic().busy_trials());
+        B::pool(self.jobs.iter_mut().map(Job::belief_mut));
+        let busiest = self.jobs.iter().filter_map(|job| job.traffic.busy_trials());
         let (busiest, room) =
             (busiest.reduce(f64::max).unwrap_or(1.0), self.room(self.first_budget));
         for job in &mut self.jobs {
-            job.assume_trials(busiest);
+            job.traffic.assume(busiest);
             job.review(room);
         }
-        self.last_review = self.step;
-        self.next_review = self.step + M::hold(self.step, self.stream.uniform(self.step)).max(1);
+        self.next_review = self.step + B::hold(self.step, self.stream.uniform(self.step)).max(1);
+    }
+
+    /// The split of the step that has started. If it `prefers_equal`, that is the equal split unless
+    /// the plan clearly beats it.
+    pub fn planned_split(&mut self, constraints: &Constraints, prefers_equal: bool) -> &[f64] {
+        if self.plan.amounts.is_empty() {
+            let split = self.split(constraints, prefers_equal);
+            self.assign(constraints, &split);
+            (self.plan.amounts, self.plan.limits) = (split, OnceLock::new());
+        }
+        &self.plan.amounts
     }
 
     /// Tells each job that has work its amount in a new plan.
     fn assign(&mut self, constraints: &Constraints, amounts: &[f64]) {
         for job in (0..amounts.len()).filter(|&job| constraints.is_active(job)) {
-            let (size, random) = (self.size(job, constraints.load(job)), self.random(job));
-            self.jobs[job].assign(amounts[job] / size, || random.uniform(0));
+            let size = self.size(job, constraints.load(job));
+            self.jobs[job].assign(amounts[job] / size);
         }
+    }
+
+    /// Learns from a sample in shares of the first budget. If it has no success, it counts as `length`
+    /// independent steps. It is inlined so that `observe_step` can leave out the load and the use.
+    #[inline(always)]
+    pub fn learn(&mut self, index: usize, sample: Sample, length: f64) {
+        let room = self.room(self.first_budget);
+        if self.in_turns {
+            let size = self.jobs[index].elasticity.size(sample.load);
+            self.jobs[index].assign(sample.amount / size);
+        }
+        self.jobs[index].observe(sample, length, room);
+        self.reported = true;
+        if self.jobs[index].is_overdue() {
+            let (room, random) = (self.room(self.size(index, sample.load)), self.random(index));
+            let job = &mut self.jobs[index];
+            job.refit(room, random.part(job.known.age.to_bits()));
+            self.reset_plan();
+        }
+    }
+
+    /// The sample in shares of the first budget.
+    #[inline(always)]
+    pub fn in_first_budget(&self, sample: Sample) -> Sample {
+        match self.first_budget {
+            1.0 => sample,
+            first => Sample { load: sample.load, ..sample.per(first) },
+        }
+    }
+
+    /// Refuses a state that was loaded for so many `jobs`, unless it is safe to go on from.
+    pub fn check(&self, jobs: usize) -> Result<()> {
+        ensure!(self.jobs.len() == jobs, "it has {} beliefs for {jobs} jobs", self.jobs.len());
+        ensure!(self.step.max(self.next_review) < 1 << 62, "its clock is impossible");
+        ensure!((1e-20..1e20).contains(&self.first_budget), "its budget is impossible");
+        ensure!(self.jobs.iter().all(Job::is_valid), "a job's belief is impossible");
+        Ok(())
     }
 
     /// The jobs have changed, so all are reviewed in the next step.
@@ -210,64 +272,33 @@ impl<M: Model> Planner<M> {
     }
 }
 
-impl<M: Model> Learner for Planner<M> {
+impl<B: Belief> Learner for Planner<B> {
     fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]) {
-        let changed = self.start_step(constraints);
-        if self.plan.amounts.is_empty() {
-            let split = self.split(constraints, &changed);
-            self.assign(constraints, &split);
-            (self.plan.amounts, self.plan.schedule) = (split, OnceLock::new());
-        }
-        match self.model.pace(constraints.unit / self.first_budget) {
-            Some(paces) => self.move_toward_plan(constraints, &paces, amounts),
-            None => amounts.copy_from_slice(&self.plan.amounts),
-        }
+        self.try_other_amounts(constraints);
+        self.start_step(constraints, false);
+        self.in_turns = false;
+        amounts
+            .copy_from_slice(self.planned_split(constraints, is_on("bias toward the equal split")));
     }
 
-    fn start_turns(&mut self, constraints: &Constraints, jobs: usize) {
-        self.start_step(constraints);
-        // The knapsack has not been told what changed.
-        (self.plan.knapsack, self.plan.amounts) = Default::default();
-        if self.plan.schedule.get().is_none() {
-            let most: Vec<_> =
-                (0..jobs).map(|job| self.limit(constraints, jobs, job, 1.0)).collect();
-            let guesses: Vec<_> = self.jobs.iter().map(Job::guess).collect();
-            self.assign(constraints, &most);
-            if !self.jobs.iter().map(Job::guess).eq(guesses) {
-                self.plan.schedule.take();
-            }
-        }
+    fn start_turns(&mut self, constraints: &Constraints, _jobs: usize) {
+        self.try_other_amounts(constraints);
+        self.start_step(constraints, false);
+        self.plan.amounts.clear();
+        self.in_turns = true;
     }
 
     fn limit(&self, constraints: &Constraints, jobs: usize, job: usize, left: f64) -> f64 {
-        if self.is_unfitted() {
-            return constraints.within_turn(jobs, job, left, left / (jobs - job) as f64);
-        }
-        let schedule = self.plan.schedule.get_or_init(|| self.schedule(constraints));
-        constraints.within_turn(jobs, job, left, schedule.best(job, left).0)
+        constraints.within_turn(jobs, job, left, self.turn_limit(constraints, job, left))
     }
 
-    /// It is inlined so that `observe_step` can leave out the load and what was used.
     #[inline(always)]
     fn observe(&mut self, index: usize, sample: Sample) {
-        let in_first = match self.first_budget {
-            1.0 => sample,
-            first => Sample { load: sample.load, ..sample.per(first) },
-        };
-        let sample = self.model.credit(index, in_first, self.jobs[index].amount());
-        let room = self.room(self.first_budget);
-        self.jobs[index].observe(sample, room);
-        self.reported = true;
-        if self.jobs[index].is_overdue() {
-            let (room, random) = (self.room(self.size(index, sample.load)), self.random(index));
-            let job = &mut self.jobs[index];
-            job.refit(room, random.part(job.age().to_bits()));
-            self.reset_plan();
-        }
+        self.learn(index, self.in_first_budget(sample), 1.0);
     }
 
     fn bounds(&self, job: usize) -> (f64, f64) {
-        let (lower, upper) = belief::Belief::cutoff(self.fitted(job, 1.0).belief());
+        let (lower, upper) = self.fitted(job, 1.0).belief().cutoff();
         (lower * self.first_budget, upper * self.first_budget)
     }
 
@@ -276,13 +307,14 @@ impl<M: Model> Learner for Planner<M> {
         let sizes = self.jobs.len() + 1..=self.jobs.len() + joining;
         self.jobs.extend(sizes.map(|jobs| Job::new(Room { share: budget / jobs as f64, budget })));
         remove_places(&mut self.jobs, leaving);
-        self.model.change_jobs(joining, leaving);
+        if !leaving.is_empty() {
+            self.jobs.iter_mut().for_each(|job| job.widest = 0.0);
+        }
         self.reset_plan();
     }
 
     fn reorder(&mut self, order: &[usize]) -> bool {
         self.jobs = order.iter().map(|&job| self.jobs[job].clone()).collect();
-        self.model.reorder(order);
         self.plan = Plan::default();
         true
     }
@@ -296,14 +328,8 @@ impl<M: Model> Learner for Planner<M> {
     }
 
     fn restore(&mut self, state: Value) -> Result<()> {
-        ensure!(is_moderate(&state), "a number is impossibly large");
-        let loaded: Self = parse_state(state)?;
-        let (count, jobs) = (loaded.jobs.len(), self.jobs.len());
-        ensure!(count == jobs, "it has {count} beliefs for {jobs} jobs");
-        ensure!(loaded.step.max(loaded.next_review) < 1 << 62, "its clock is impossible");
-        ensure!((1e-20..1e20).contains(&loaded.first_budget), "its budget is impossible");
-        let is_valid = loaded.model.is_valid(jobs) && loaded.jobs.iter().all(Job::is_valid);
-        ensure!(is_valid, "a job's belief is impossible");
+        let loaded: Self = parse_moderate(state)?;
+        loaded.check(self.jobs.len())?;
         *self = loaded;
         Ok(())
     }
@@ -321,15 +347,21 @@ impl<M: Model> Learner for Planner<M> {
     }
 
     fn ignores_load(&self, job: usize) -> bool {
-        self.jobs[job].ignores_load()
+        self.jobs[job].elasticity.is_slight()
     }
 
     fn expected_trials(&self, job: usize) -> f64 {
-        self.jobs[job].traffic().trials()
+        self.jobs[job].traffic.trials()
     }
 }
 
-pub(crate) fn is_moderate(value: &Value) -> bool {
+/// Reads a saved state, unless it holds a number that no run could have given.
+pub fn parse_moderate<T: DeserializeOwned>(state: Value) -> Result<T> {
+    ensure!(is_moderate(&state), "a number is impossibly large");
+    parse_state(state)
+}
+
+fn is_moderate(value: &Value) -> bool {
     match value {
         Value::Array(items) => items.iter().all(is_moderate),
         Value::Object(fields) => fields.values().all(is_moderate),

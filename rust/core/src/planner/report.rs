@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::Planner;
-use super::belief::{Belief, Model};
+use super::belief::Belief;
 use super::job::Job;
 use super::offers::Rates;
 use crate::learner::{Constraints, CurvePoint, Standing, Status};
@@ -18,15 +18,17 @@ const DOUBLINGS: f64 = 12.0;
 /// A target counts as met by a rate that is expected to be this little under it.
 const NEARLY: f64 = 0.002;
 
-impl<M: Model> Planner<M> {
-    pub(super) fn fitted(&self, job: usize, load: f64) -> Cow<'_, Job<M::Belief>> {
-        self.jobs[job].fitted(self.room(self.size(job, load)), self.random(job))
+impl<B: Belief> Planner<B> {
+    pub(super) fn fitted(&self, job: usize, load: f64) -> Cow<'_, Job<B>> {
+        self.jobs[job].fitted(self.room(self.size(job, load)), self.stream.part(self.step))
     }
 
     /// A job's response under a relative load, up to `most` budgets.
     pub(super) fn curve_within(&self, job: usize, load: f64, most: f64) -> Vec<CurvePoint> {
         let size = self.size(job, load);
-        let mut curve = self.fitted(job, load).belief().curve(most / size);
+        let fitted = self.fitted(job, load);
+        let mut curve = fitted.belief().curve(most / size);
+        fitted.lower.apply(&mut curve);
         let mut highest = CurvePoint { amount: 0.0, rate: 0.0, lower: 0.0, upper: 0.0 };
         for point in &mut curve {
             let (rate, lower) = (point.rate.max(highest.rate), point.lower.max(highest.lower));
@@ -48,13 +50,13 @@ impl<M: Model> Planner<M> {
     }
 
     pub(super) fn report_status(&self, constraints: &Constraints, job: usize) -> Status {
-        let amount = self.jobs[job].amount() * self.size(job, constraints.load(job));
+        let amount = self.jobs[job].amount * self.size(job, constraints.load(job));
         let is_off = || {
             let cautious = || self.best_split(constraints, Rates::Mean);
             let best = self.plan.cautious.get_or_init(cautious)[job];
             (amount - best).abs() > EXPLORING * amount.max(best) + 1e-6
         };
-        let is_unplanned = self.step == 0 || self.is_unfitted();
+        let is_unplanned = self.step == 0 || self.jobs[job].reach() == 0.0;
         let standing = |target: f64| {
             let curve = self.far_curve(constraints, job);
             // Far beyond the budget anything is possible, so the curve is only extrapolated.

@@ -3,7 +3,7 @@ use serde_json::Value;
 
 use super::*;
 use crate::policies::curves::Curves;
-use crate::policies::robust::Robust;
+use crate::policies::robust::Posterior;
 use crate::random::Purpose;
 
 fn stream(seed: u64) -> Stream {
@@ -11,11 +11,12 @@ fn stream(seed: u64) -> Stream {
 }
 
 /// Plays a step under random constraints, and checks it against them. Gives amounts and loads.
-fn checked_step<M: Model>(
-    planner: &mut Planner<M>,
+fn checked_step(
+    planner: &mut dyn Learner,
+    jobs: usize,
     draw: &mut impl FnMut() -> f64,
 ) -> Vec<(f64, f64)> {
-    let (jobs, units) = (planner.jobs.len(), (40.0 * draw()).ceil());
+    let units = (40.0 * draw()).ceil();
     let [is_plain, has_unit, fair, in_turns] = [0.7, 0.5, 0.2, 0.1].map(|chance| draw() < chance);
     let mut column = |of: &dyn Fn(f64) -> f64| -> Vec<f64> {
         if is_plain || draw() < 0.4 { Vec::new() } else { (0..jobs).map(|_| of(draw())).collect() }
@@ -59,7 +60,7 @@ fn checked_step<M: Model>(
 }
 
 /// Steps with wild samples, while jobs come and go and the budget leaps.
-fn abuse<M: Model>(planner: &mut Planner<M>, seed: u64, steps: usize) -> Vec<f64> {
+fn abuse(planner: &mut dyn Learner, jobs: &mut usize, seed: u64, steps: usize) -> Vec<f64> {
     let mut position = 0;
     let mut draw = || {
         position += 1;
@@ -67,7 +68,7 @@ fn abuse<M: Model>(planner: &mut Planner<M>, seed: u64, steps: usize) -> Vec<f64
     };
     let (wildness, mut budget, mut history) = (draw() * draw(), 1.0, Vec::new());
     for _ in 0..steps {
-        let amounts = checked_step(planner, &mut draw);
+        let amounts = checked_step(planner, *jobs, &mut draw);
         for (job, &(amount, load)) in amounts.iter().enumerate().filter(|own| own.1.1 > 0.0) {
             let mut sample = Sample::new(amount, (100.0 * amount).floor(), 100.0);
             if draw() < wildness {
@@ -80,9 +81,13 @@ fn abuse<M: Model>(planner: &mut Planner<M>, seed: u64, steps: usize) -> Vec<f64
             planner.observe(job, Sample { load, used, ..sample });
         }
         match (150.0 * draw()) as usize {
-            0 => planner.change_jobs(1, &[]),
+            0 => {
+                planner.change_jobs(1, &[]);
+                *jobs += 1;
+            }
             1 if amounts.len() > 1 => {
-                planner.change_jobs(0, &[(draw() * amounts.len() as f64) as usize])
+                planner.change_jobs(0, &[(draw() * amounts.len() as f64) as usize]);
+                *jobs -= 1;
             }
             2 => {
                 let next = libm::pow(1e9, wildness * (2.0 * draw() - 1.0));
@@ -105,17 +110,18 @@ fn numbers(value: &mut Value) -> Vec<&mut Value> {
     }
 }
 
-fn resumes_exactly<M: Model>(seed: u64, jobs: usize) {
-    let mut planner = Planner::<M>::new(jobs, stream(seed));
-    abuse(&mut planner, seed, 200);
-    let mut copy = Planner::<M>::new(planner.jobs.len(), stream(0));
+fn resumes_exactly<L: Learner>(new: fn(usize, Stream) -> L, seed: u64, mut jobs: usize) {
+    let mut planner = new(jobs, stream(seed));
+    abuse(&mut planner, &mut jobs, seed, 200);
+    let mut copy = new(jobs, stream(0));
     copy.restore(planner.save()).unwrap();
-    assert_eq!(abuse(&mut planner, !seed, 50), abuse(&mut copy, !seed, 50));
+    let go_on = |own: &mut L| abuse(own, &mut jobs.clone(), !seed, 50);
+    assert_eq!(go_on(&mut planner), go_on(&mut copy));
 }
 
-fn survives_an_edit<M: Model>(seed: u64) {
-    let mut planner = Planner::<M>::new(3, stream(seed));
-    abuse(&mut planner, seed, 60);
+fn survives_an_edit<L: Learner>(new: fn(usize, Stream) -> L, seed: u64) {
+    let (mut planner, mut jobs) = (new(3, stream(seed)), 3);
+    abuse(&mut planner, &mut jobs, seed, 60);
     let mut state = planner.save();
     for (position, number) in (0..).zip(numbers(&mut state)) {
         if number.is_f64() && stream(seed).uniform(position) < 0.002 {
@@ -123,7 +129,7 @@ fn survives_an_edit<M: Model>(seed: u64) {
         }
     }
     if planner.restore(state).is_ok() {
-        abuse(&mut planner, !seed, 60);
+        abuse(&mut planner, &mut jobs, !seed, 60);
     }
 }
 
@@ -137,13 +143,13 @@ proptest! {
 
     #[test]
     fn any_history_leaves_a_state_that_resumes_exactly(seed: u64, jobs in 1..6usize) {
-        resumes_exactly::<Robust>(seed, jobs);
-        resumes_exactly::<Curves>(seed, jobs);
+        resumes_exactly(Planner::<Posterior>::new, seed, jobs);
+        resumes_exactly(Curves::new, seed, jobs);
     }
 
     #[test]
     fn an_edited_state_is_refused_or_gives_valid_amounts(seed: u64) {
-        survives_an_edit::<Robust>(seed);
-        survives_an_edit::<Curves>(seed);
+        survives_an_edit(Planner::<Posterior>::new, seed);
+        survives_an_edit(Curves::new, seed);
     }
 }

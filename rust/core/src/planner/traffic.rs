@@ -10,8 +10,8 @@ const SPAN: f64 = 20.0;
 const MOVE: f64 = 0.15;
 /// A job that has had work in less than this share of recent steps loses its claim.
 const LEAST_PRESENCE: f64 = 0.01;
-/// A job may go unreported for this many steps, or for three times its longest gap so far.
-const GRACE: f64 = 100.0;
+/// A job may go unreported for this many steps, or for this many times its longest gap so far.
+const GRACE: (f64, f64) = (100.0, 3.0);
 /// A job with nothing may have no work for that reason alone. It gets its claim back for one step,
 /// after waits of this share of the time for which it has been quiet.
 const RETRY_WAIT: f64 = 0.25;
@@ -91,7 +91,7 @@ impl Traffic {
         self.starved |= had_nothing && self.quiet > 0.0;
         self.quiet += 1.0;
         self.silence += f64::from(others_reported && !had_nothing);
-        let is_silent = self.silence > GRACE.max(3.0 * self.longest_silence);
+        let is_silent = self.silence > GRACE.0.max(GRACE.1 * self.longest_silence);
         let mut presence = self.presence;
         if had_nothing && self.quiet >= self.retry {
             (presence, self.retry) = (1.0, self.quiet * (1.0 + RETRY_WAIT) + 1.0);

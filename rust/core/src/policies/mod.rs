@@ -82,11 +82,9 @@ impl Policy {
                 work.thompson(&|stream| Box::new(thompson::Thompson::new(jobs, stream)))
             }
             Self::Adaptive(rule) => work.rule(rule.checked()?),
-            Self::Curves => {
-                work.learner(&|stream| Box::new(Planner::<curves::Curves>::new(jobs, stream)))
-            }
+            Self::Curves => work.learner(&|stream| Box::new(curves::Curves::new(jobs, stream))),
             Self::Robust => {
-                work.learner(&|stream| Box::new(Planner::<robust::Robust>::new(jobs, stream)))
+                work.learner(&|stream| Box::new(Planner::<robust::Posterior>::new(jobs, stream)))
             }
             Self::Cucb(settings) => {
                 let settings = settings.checked()?;

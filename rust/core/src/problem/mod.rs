@@ -15,7 +15,7 @@ use crate::{Result, ensure};
 
 /// Responses in shares of the budget are moved this much toward 0, so that a share that was rounded
 /// down still clears a cliff.
-pub const FORGIVEN: f64 = 1.0 - 1.0 / (1u64 << 46) as f64;
+pub const CLIFF_ROUNDING: f64 = 1.0 - 1.0 / (1u64 << 46) as f64;
 
 /// What a problem says beside its jobs.
 #[derive(Clone, Default)]

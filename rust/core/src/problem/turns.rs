@@ -1,6 +1,6 @@
 //! The best limits for the jobs of a known problem that take turns.
 
-use super::{FORGIVEN, Problem};
+use super::{CLIFF_ROUNDING, Problem};
 use crate::model::objective::Constraints;
 use crate::model::{Chance, Response};
 use crate::solve::turns::{Grid, Limit, Schedule};
@@ -37,7 +37,7 @@ impl BestLimits {
         ensure!(count <= MOST_JOBS, "{count} jobs take turns: the limit is {MOST_JOBS}");
         let (mut jobs, mut enough) = (Vec::new(), Vec::new());
         for job in 0..problem.jobs() {
-            let response = problem.response(job).scaled(FORGIVEN / problem.budget);
+            let response = problem.response(job).scaled(CLIFF_ROUNDING / problem.budget);
             interrupt.advance(response.amounts().len())?;
             let (least, most) = (constraints.minimum(job), constraints.maximum(job));
             let need = constraints.target(job).map(|rate| problem.need(job, rate, 1.0));
@@ -68,11 +68,8 @@ impl BestLimits {
     /// What `limit` is expected to cost this job and the later ones, if those get their best limits.
     /// Over the turns of a step, its mean is what the step earns less than [`Self::worth`].
     pub fn regret(&self, job: usize, left: f64, limit: f64) -> f64 {
-        let (best, worth) = self.schedule.best(job, left);
-        if limit == best.min(self.enough[job]) {
-            return 0.0;
-        }
-        (worth - self.schedule.worth_with(job, left, limit)).max(0.0)
+        let ((best, most), worth) = self.schedule.best_and_worth_with(job, left, limit);
+        if limit == best.min(self.enough[job]) { 0.0 } else { (most - worth).max(0.0) }
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::environment::Jobs;
 use crate::model::objective::Constraints;
-use crate::problem::{BestLimits, FORGIVEN, Problem, per_load};
+use crate::problem::{BestLimits, CLIFF_ROUNDING, Problem, per_load};
 use crate::{Interrupt, Result};
 
 pub struct Comparator {
@@ -94,7 +94,7 @@ impl Comparator {
 
     /// Targets and fairness are about these, and not the rates of a passing state.
     fn long_run_rate(&self, constraints: &Constraints, job: usize, share: f64) -> f64 {
-        let amount = share * (self.problem.budget / FORGIVEN);
+        let amount = share * (self.problem.budget / CLIFF_ROUNDING);
         self.problem.rate_under(job, amount, constraints.load(job))
     }
 }

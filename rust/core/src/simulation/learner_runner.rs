@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Simulation;
-use super::environment::{Jobs, Luck};
+use super::environment::{Jobs, Outcomes};
 use super::runners::Runner;
 use super::world::World;
 use crate::lanes::{Lanes, MAX_WIDTH};
@@ -38,7 +38,7 @@ impl<'a> LearnerRunner<'a> {
         let is_prompt = (feedback.trials, feedback.delay, feedback.used) == (1, 0, false);
         Self {
             jobs,
-            world: World::new(jobs, vec![Luck::new(jobs, simulation.seed, run)], feedback, 1.0),
+            world: World::new(jobs, vec![Outcomes::new(jobs, simulation.seed, run)], feedback, 1.0),
             constraints: Constraints { values, ..jobs.limits() },
             loads: Loads::default(),
             known: if profile.starts_from_problem { Known::Cutoffs } else { Known::Nothing },

@@ -1,6 +1,6 @@
 //! A world for a policy outside the engine, whose amounts must be checked.
 
-use super::environment::{Jobs, Luck};
+use super::environment::{Jobs, Outcomes};
 use super::world::{Feedback, World};
 use crate::problem::Problem;
 use crate::{Error, Interrupt, Result, ensure};
@@ -21,7 +21,7 @@ pub struct Player {
     pub hears_amounts: bool,
 }
 
-/// Runs that meet the luck which a [`super::Simulation`] meets. Amounts have a row a run. In turns,
+/// Runs that meet the outcomes which a [`super::Simulation`] meets. Amounts have a row a run. In turns,
 /// a job takes no more than its maximum, or than the later jobs' minimums leave.
 pub struct Stepper {
     pub jobs: Jobs,
@@ -42,10 +42,10 @@ impl Stepper {
         feedback.check(problem)?;
         let jobs = Jobs::for_steps(problem, 1, interrupt)?;
         let start = |&(seed, run): &(u64, u64)| {
-            interrupt.advance(jobs.count).map(|()| Luck::new(&jobs, seed, run))
+            interrupt.advance(jobs.count).map(|()| Outcomes::new(&jobs, seed, run))
         };
-        let luck = runs.iter().map(start).collect::<Result<_>>()?;
-        let mut world = World::new(&jobs, luck, feedback, player.budget);
+        let outcomes = runs.iter().map(start).collect::<Result<_>>()?;
+        let mut world = World::new(&jobs, outcomes, feedback, player.budget);
         if !player.hears_amounts {
             world.forget_amounts();
         }

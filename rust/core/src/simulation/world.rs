@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::environment::{Jobs, Luck};
+use super::environment::{Jobs, Outcomes};
 use crate::model::{Features, Setting};
 use crate::problem::Problem;
 use crate::{Interrupt, Result, ensure};
@@ -102,7 +102,7 @@ pub struct World {
 }
 
 struct Run {
-    luck: Luck,
+    outcomes: Outcomes,
     /// In units of [`Jobs::scale`].
     regret: f64,
     /// The share of the budget that is left for the next turn.
@@ -125,19 +125,22 @@ pub struct Position {
 }
 
 impl World {
-    /// Each run has its own `luck`. Amounts will be in units of which the budget has `budget`.
-    pub fn new(jobs: &Jobs, luck: Vec<Luck>, feedback: Feedback, budget: f64) -> Self {
+    /// Each run has its own `outcomes`. Amounts will be in units of which the budget has `budget`.
+    pub fn new(jobs: &Jobs, outcomes: Vec<Outcomes>, feedback: Feedback, budget: f64) -> Self {
         let problem = jobs.comparator.as_ref().map(|own| &own.problem);
         let maximums = problem.map_or(Vec::new(), |problem| {
             let own = problem.table.column(Setting::Maximum, f64::INFINITY);
             own.into_iter().map(|most| most / (problem.budget / budget)).collect()
         });
         // One step more than the delay needs, so that the coming one writes over nothing.
-        let (cells, depth) = (luck.len() * jobs.count, feedback.delay + 2);
+        let (cells, depth) = (outcomes.len() * jobs.count, feedback.delay + 2);
         let history = |width| History { width, depth, cells: Vec::new() };
         let tells_used = feedback.used || jobs.best_limits().is_some();
         Self {
-            runs: luck.into_iter().map(|luck| Run { luck, regret: 0.0, left: 1.0 }).collect(),
+            runs: outcomes
+                .into_iter()
+                .map(|outcomes| Run { outcomes, regret: 0.0, left: 1.0 })
+                .collect(),
             feedback,
             budget,
             maximums,
@@ -202,10 +205,10 @@ impl World {
             split.iter_mut().zip(&self.maximums).for_each(|(own, &most)| *own = own.min(most));
             shares.iter_mut().zip(split).for_each(|(share, amount)| *share = *amount / budget);
             if let Some(used) = used.next() {
-                run.luck.write_used(jobs, step, shares, used);
+                run.outcomes.write_used(jobs, step, shares, used);
                 used.iter_mut().for_each(|share| *share *= budget);
             }
-            run.regret += run.luck.play_trials(jobs, step, shares, trials, counts);
+            run.regret += run.outcomes.play_trials(jobs, step, shares, trials, counts);
         }
         self.steps = step;
         Ok(())
@@ -217,7 +220,7 @@ impl World {
     pub fn play_plainly(&mut self, jobs: &Jobs, shares: &[f64], succeeded: &mut [bool]) {
         let run = &mut self.runs[0];
         self.steps += 1;
-        run.regret += run.luck.play(jobs, self.steps, shares, succeeded);
+        run.regret += run.outcomes.play(jobs, self.steps, shares, succeeded);
     }
 
     /// Plays the next job's turn. `limit` is given a run and what it has left, and both that and
@@ -234,7 +237,7 @@ impl World {
         for (row, run) in self.runs.iter_mut().enumerate() {
             interrupt.advance(jobs.cost())?;
             let (share, at) = (limit(row, run.left), row * jobs.count + job);
-            let turn = run.luck.take_turn(jobs, step, job, &mut run.left, share);
+            let turn = run.outcomes.take_turn(jobs, step, job, &mut run.left, share);
             (amounts[at], used[at]) = (share * self.budget, turn.used * self.budget);
             successes[at] = turn.finished.into();
             run.regret += turn.regret;
@@ -261,7 +264,7 @@ impl World {
             turn: self.turn,
             regret: self.regret().collect(),
             left: self.left().collect(),
-            states: self.runs.iter().map(|run| run.luck.states.clone()).collect(),
+            states: self.runs.iter().map(|run| run.outcomes.states.clone()).collect(),
             successes: rows(&self.successes),
             used: rows(&self.used),
         }
@@ -303,7 +306,7 @@ impl World {
         for (run, ((regret, left), states)) in
             self.runs.iter_mut().zip(regret.into_iter().zip(left).zip(states))
         {
-            (run.regret, run.left, run.luck.states) = (regret, left, states);
+            (run.regret, run.left, run.outcomes.states) = (regret, left, states);
         }
     }
 }

@@ -33,8 +33,6 @@ impl Point for Offer {
 pub struct Split {
     pub amounts: Vec<f64>,
     pub worth: f64,
-    /// The job, if any, whose amount may lie between two of its offers.
-    pub between: Option<usize>,
 }
 
 /// Each job's offers rise in amount, from its minimum. Worth is linear between them.
@@ -173,12 +171,14 @@ impl Knapsack {
     /// Each job at the offer that it has reached, and one of them some way along a stretch.
     fn split(&self, reached: &[usize], last: Option<(Stretch, f64)>) -> Split {
         let amounts = self.offers.iter().zip(reached).map(|(own, &at)| own[at].amount).collect();
-        let mut split = Split { amounts, worth: self.worth(reached), between: None };
+        let mut split = Split { amounts, worth: self.worth(reached) };
         if let Some((Stretch { job, from, to, .. }, rest)) = last {
             let own = &self.offers[job];
             let amount = own[from].amount + rest;
-            (split.amounts[job], split.between) = (amount, Some(job));
-            split.worth += polyline::at(&own[from..=to], amount).worth - own[from].worth;
+            let gain = polyline::at(&own[from..=to], amount).worth - own[from].worth;
+            // Under a cliff, the rest would only be wasted.
+            split.amounts[job] = if gain > 0.0 { amount } else { own[from].amount };
+            split.worth += gain;
         }
         split
     }

@@ -23,6 +23,15 @@ pub fn between<P: Point>(low: &P, high: &P, amount: f64) -> P {
     low.blend(high, amount, |low, high| low + along * (high - low))
 }
 
+/// Gives the place of the point at `amount`, which is added if there is none.
+pub fn insert<P: Point>(points: &mut Vec<P>, amount: f64) -> usize {
+    let place = points.partition_point(|point| point.amount() < amount);
+    if points.get(place).is_none_or(|next| next.amount() > amount) {
+        points.insert(place, at(points, amount));
+    }
+    place
+}
+
 /// The least amount at which `height`, which never falls, reaches `level`.
 #[inline]
 pub fn reach<P: Point>(points: &[P], height: impl Fn(&P) -> f64, level: f64) -> Option<f64> {

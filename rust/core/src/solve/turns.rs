@@ -11,7 +11,7 @@ use crate::{Interrupt, Result};
 const TIE: f64 = 1e-9;
 
 /// What comes of giving a job some limit.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Limit {
     pub amount: f64,
     pub worth: f64,
@@ -64,8 +64,8 @@ impl Grid {
     #[inline]
     fn read(&self, worths: &[f64], left: f64) -> f64 {
         let place = left.clamp(0.0, 1.0).sqrt() * self.cells as f64;
-        let mut at = (place as usize).min(self.cells - 1);
-        let mut along = place - at as f64;
+        let mut at = (place as u32 as usize).min(self.cells - 1);
+        let mut along = place - f64::from(at as u32);
         if let Some(&start) = self.starts.get(at) {
             let later = &self.points[start + 1..self.points.len() - 1];
             at = start + later.iter().take_while(|&&point| point <= left).count();
@@ -130,43 +130,58 @@ impl Schedule {
 
     /// The best limit for `job` when `left` remains, and V there.
     pub fn best(&self, job: usize, left: f64) -> (f64, f64) {
+        self.search(job, left, |_| {})
+    }
+
+    /// That, and the worth of the jobs from `job` on if it has `limit` and the later ones their best.
+    pub fn best_and_worth_with(&self, job: usize, left: f64, limit: f64) -> ((f64, f64), f64) {
+        let mut under = Progress::default();
+        let best = self.search(job, left, |progress| {
+            if progress.limit.amount < limit {
+                under = progress;
+            }
+        });
+        (best, self.extend(job, left, &mut under, polyline::at(&self.jobs[job], limit)))
+    }
+
+    /// Finds the best limit, and calls `visit` at each that it passes.
+    #[inline]
+    fn search(&self, job: usize, left: f64, mut visit: impl FnMut(Progress)) -> (f64, f64) {
         let units = Constraints { unit: self.unit, ..Constraints::default() };
         let own = &self.jobs[job];
         let most = units.round_down(left - self.kept[job + 1]).min(own[own.len() - 1].amount);
         let least = (self.kept[job] - self.kept[job + 1]).min(left);
-        let mut best = (0.0, f64::NEG_INFINITY);
-        self.each_limit(job, left, most.max(least).max(0.0), |amount, worth| {
-            if amount >= least * (1.0 - TIE) && worth >= best.1 * (1.0 - TIE) {
-                best = (amount, worth.max(best.1));
+        let most = most.max(least).max(0.0);
+        let (mut progress, mut best) = (Progress::default(), (0.0, f64::NEG_INFINITY));
+        let under = own.iter().copied().take_while(|limit| limit.amount < most);
+        for limit in under.chain([polyline::at(own, most)]) {
+            let worth = self.extend(job, left, &mut progress, limit);
+            if limit.amount >= least * (1.0 - TIE) && worth >= best.1 * (1.0 - TIE) {
+                best = (limit.amount, worth.max(best.1));
             }
-        });
+            visit(progress);
+        }
         best
     }
 
-    /// The worth of the jobs from `job` on, if it has `limit` and the later ones their best.
-    pub fn worth_with(&self, job: usize, left: f64, limit: f64) -> f64 {
-        let mut last = 0.0;
-        self.each_limit(job, left, limit, |_, worth| last = worth);
-        last
-    }
-
-    /// Calls `visit` with each limit under `most` and its worth, and then with `most` itself.
-    #[inline]
-    fn each_limit(&self, job: usize, left: f64, most: f64, mut visit: impl FnMut(f64, f64)) {
-        let (own, later) = (&self.jobs[job], &self.worths[job + 1]);
-        let after = |used: f64| self.grid.read(later, left - used);
-        let (mut before, mut if_ended) = (Limit { amount: 0.0, worth: 0.0, ended: 0.0 }, 0.0);
-        let under = own.iter().copied().take_while(|limit| limit.amount < most);
-        for limit in under.chain([polyline::at(own, most)]) {
-            if limit.ended != before.ended {
-                let middle = before.amount.midpoint(limit.amount);
-                if_ended += (limit.ended - before.ended) * after(middle);
-            }
-            let if_stopped = (1.0 - limit.ended).max(0.0) * after(limit.amount);
-            visit(limit.amount, limit.worth + if_ended + if_stopped);
-            before = limit;
+    /// Lets a job run on to a higher `limit`, and gives what that limit is worth.
+    #[inline(always)]
+    fn extend(&self, job: usize, left: f64, progress: &mut Progress, limit: Limit) -> f64 {
+        let after = |used: f64| self.grid.read(&self.worths[job + 1], left - used);
+        let before = std::mem::replace(&mut progress.limit, limit);
+        if limit.ended != before.ended {
+            let middle = before.amount.midpoint(limit.amount);
+            progress.if_ended += (limit.ended - before.ended) * after(middle);
         }
+        limit.worth + progress.if_ended + (1.0 - limit.ended).max(0.0) * after(limit.amount)
     }
+}
+
+/// A limit, and what the later jobs are expected to earn after the runs that end within it.
+#[derive(Clone, Copy, Default)]
+struct Progress {
+    limit: Limit,
+    if_ended: f64,
 }
 
 #[cfg(test)]
@@ -191,7 +206,7 @@ mod tests {
         let (limit, worth) = schedule.best(0, 1.0);
         assert!((0.1..0.3).contains(&limit) && (worth - 2.5).abs() < 1e-6, "{limit} {worth}");
         // With no limit, half of the time it takes 0.8 and the others fail.
-        assert!((schedule.worth_with(0, 1.0, 1.0) - 2.0).abs() < 1e-6);
+        assert!((schedule.best_and_worth_with(0, 1.0, 1.0).1 - 2.0).abs() < 1e-6);
         assert_eq!(schedule.best(2, 0.6), (0.6, 1.0));
     }
 

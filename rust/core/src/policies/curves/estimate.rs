@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::grid::{Grid, KNOTS, Matrix, PARTS, Parts, add_scaled, dot, square, times};
-use super::posterior::{Gaussian, Site};
+use super::posterior::{Gaussian, Site, log_width};
 use super::regression::{Block, Noise, Regression};
 use super::tuning::*;
 use crate::ablation::is_on;
@@ -29,9 +29,6 @@ pub struct Estimate {
     pub waiting: Vec<Sample>,
     pub samples: f64,
     pub last_trials: f64,
-    /// Whether its amount takes time to fill, as of the last review.
-    #[serde(default)]
-    pub is_cache: bool,
 }
 
 impl Estimate {
@@ -49,7 +46,6 @@ impl Estimate {
             waiting,
             samples: 0.0,
             last_trials: 1.0,
-            is_cache: false,
         }
     }
 
@@ -72,8 +68,8 @@ impl Estimate {
 
     /// Takes every whole block that waits into the regression, and fits the curve again.
     fn fit(&mut self) -> Gaussian {
-        if let Some(&last) = self.waiting.last().filter(|_| is_on("moving knots")) {
-            self.sharpen(&last);
+        if let Some(last) = self.waiting.last().filter(|_| is_on("moving knots")) {
+            self.sharpen(last.amount);
         }
         let mut samples: Vec<_> =
             self.waiting.drain(..self.waiting.len() / BLOCK * BLOCK).collect();
@@ -86,7 +82,7 @@ impl Estimate {
 
         let mut belief = Gaussian::new(&self.regression, &self.sites);
         for _ in 0..if self.noise.blocks == 0.0 { FIRST_SWEEPS } else { blocks.len().min(1) } {
-            belief.refine(&mut self.sites, &self.grid, &self.parts, self.share);
+            belief.refine(&mut self.sites, &self.grid, &self.parts);
             self.parts = belief.parts();
         }
 
@@ -98,22 +94,15 @@ impl Estimate {
             if is_on("fading with age") {
                 fading += 1.0 / (MEMORY * self.noise.blocks).min(LONGEST_MEMORY);
             }
-            if is_on("fading on a surprise") {
+            if is_on("fading as noise grows") {
                 fading += REWEIGH * libm::log((now.0 + now.1) / (white + drift)).max(0.0);
+            }
+            if is_on("fading on a surprise") {
                 fading += SURPRISE_FADE * (surprise - SURPRISE).max(0.0);
             }
         }
         self.regression.fade(libm::exp(-fading));
         belief
-    }
-
-    /// Whether a whole block has just failed that should have had many successes.
-    fn has_collapsed(&self) -> bool {
-        let ([.., block], []) = self.waiting.as_chunks::<BLOCK>() else { return false };
-        let expected = |sample: &Sample| sample.trials * self.rate(sample.amount);
-        block.iter().all(|sample| sample.successes == 0.0)
-            && block.iter().map(expected).sum::<f64>() > MISSED
-            && is_on("review after a collapse")
     }
 
     /// What a block adds to the error of a mean over many, in variances of one trial.
@@ -122,25 +111,24 @@ impl Estimate {
         white + DRIFT_BLOCKS * drift
     }
 
-    /// Halves a cliff beside the last amount, with the knot that is least needed.
-    fn sharpen(&mut self, last: &Sample) {
-        let (mut knots, (near, _)) = (self.grid.0, self.grid.locate(NUDGE * last.amount));
-        let width = |low: usize, high: usize| 1.0 - knots[low] / knots[high];
-        let blocks = (self.noise.blocks + 1.0).min(LONGEST_MEMORY);
-        let least = STEEP + RESOLVE * (self.block_variance() / blocks).sqrt();
+    /// Halves a cliff beside `amount`, with the knot around which the curve rises least.
+    fn sharpen(&mut self, amount: f64) {
+        let (mut knots, (near, _)) = (self.grid.0, self.grid.locate(NUDGE * amount));
         let steepest = (near.max(3) - 1..=near)
-            .filter(|&part| width(part - 1, part) > FINEST_CELL)
-            .filter(|&part| self.parts[part] > least + STEEP_SLOPE * width(part - 1, part))
+            .filter(|&part| log_width(knots[part - 1], knots[part]) > FINEST_CELL)
             .max_by(|&a, &b| self.parts[a].total_cmp(&self.parts[b]));
-        let Some(part) = steepest else { return };
-        let need = |knot: usize| {
-            self.parts[knot] + self.parts[knot + 1] + SPAN_NEED * width(knot - 1, knot + 1)
+        let Some(part) = steepest.filter(|&part| self.parts[part] > STEEP) else { return };
+        // A cliff may yet hide in a wide span.
+        let rise = |knot: usize| {
+            self.parts[knot]
+                + self.parts[knot + 1]
+                + STEEP * log_width(knots[knot - 1], knots[knot + 1])
         };
         let spare = (2..KNOTS - 1)
             .filter(|knot| knot.abs_diff(part) > 2)
-            .min_by(|&a, &b| need(a).total_cmp(&need(b)));
-        if let Some(spare) = spare.filter(|&spare| need(spare) < KNOT_MOVE * self.parts[part]) {
-            knots[spare] = 0.5 * (knots[part - 1] + knots[part]);
+            .min_by(|&a, &b| rise(a).total_cmp(&rise(b)));
+        if let Some(spare) = spare.filter(|&spare| rise(spare) < self.parts[part]) {
+            knots[spare] = knots[part - 1].midpoint(knots[part]);
             knots.sort_by(f64::total_cmp);
             self.regrid(Grid(knots));
         }
@@ -188,10 +176,19 @@ fn swings(samples: &[Sample]) -> bool {
 }
 
 impl Belief for Estimate {
-    const KEEPS_OLD_SAMPLES: bool = false;
-
     fn new(Room { share, budget }: Room) -> Self {
         Self::through(Grid::new(share, budget), [1.0 / PARTS as f64; PARTS], share)
+    }
+
+    /// Holds are whole blocks, and vary so as not to keep time with a workload.
+    fn hold(step: u64, uniform: f64) -> u64 {
+        let usual = HOLD + HOLD_GROWTH * (step as f64).min(OLDEST);
+        let steps = (usual * (0.5 + uniform)).min(0.5 * step as f64);
+        if step == 0 {
+            HOLD as u64
+        } else {
+            ((steps / BLOCK as f64).round() as u64).max(1) * BLOCK as u64
+        }
     }
 
     fn observe(&mut self, sample: Sample, _forecasts: &[Forecast]) -> News {
@@ -200,7 +197,7 @@ impl Belief for Estimate {
             self.waiting.push(sample);
         }
         if self.waiting.len() < MOST_WAITING {
-            return if self.has_collapsed() { News::Refit } else { News::None };
+            return News::None;
         }
         self.fit();
         News::Refit
@@ -239,19 +236,12 @@ impl Belief for Estimate {
         self.noise.blocks.min(LONGEST_MEMORY) / self.block_variance()
     }
 
-    /// A scan through new keys is a run of misses that no amount would have prevented.
-    fn has_lulls(&self) -> bool {
-        self.is_cache
-    }
-
     fn is_valid(&self) -> bool {
-        let is_possible =
-            |own: &Sample| own.trials > 0.0 && (0.0..=own.trials).contains(&own.successes);
         Grid::is_valid(&self.grid.0)
             && self.parts.iter().all(|part| (0.0..=1.0).contains(part))
             && self.sites.iter().all(|site| site.precision > 0.0)
             && self.share > 1e-70
             && self.noise.blocks >= 0.0
-            && self.waiting.iter().all(is_possible)
+            && self.waiting.iter().all(Sample::is_valid)
     }
 }

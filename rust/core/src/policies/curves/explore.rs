@@ -3,112 +3,153 @@
 //! Each amount gets a bonus: what a visit there is expected to win later, for each step that the
 //! visit takes. The planner then weighs that against what the visit costs now.
 
-use super::estimate::Estimate;
-use super::fill::AT_ONCE;
-use super::grid::{add_scaled, square, times};
-use super::posterior::{Gaussian, cliff_room};
+use super::Curves;
+use super::grid::square;
+use super::posterior::log_width;
 use super::tuning::*;
-use super::{Curves, usual_hold};
 use crate::ablation::is_on;
-use crate::planner::belief::{Forecast, Outlook, Scope};
+use crate::model::objective::Constraints;
+use crate::planner::belief::Forecast;
+use crate::planner::offers::Rates;
+use crate::solve::knapsack::{self, Offer};
+use crate::solve::polyline;
 
-pub fn add_bonus(
-    curves: &Curves,
-    job: usize,
-    estimate: &Estimate,
-    (scope, outlook): (&Scope, &Outlook),
-    forecasts: &mut [Forecast],
-) {
-    let &Scope { share, trials, .. } = scope;
-    let &Outlook { best, weight, price, budget, worth, lead } = outlook;
-    if estimate.samples < HOLD {
-        forecasts
-            .iter_mut()
-            .for_each(|own| own.optimistic = NEW_WORTH * own.amount.min(share) / share);
-        return;
-    }
-    let (fill, fill_rate) = (&curves.fills[job], curves.fill_rates[curves.guess]);
-    let (held, hold, best_rate) =
-        (fill.held[curves.guess], usual_hold(curves.steps), estimate.rate(best));
-    let others_inflow = fill_rate * ((curves.failures - fill.failures).max(0.0) + 1.0);
-    let future = (LEAST_FUTURE + FUTURE * curves.steps) * f64::from(is_on("bonus for doubt"));
-    let is_cache = curves.guess != AT_ONCE && is_on("boost where a cache nearly fits");
-    let seldom_misses = f64::from(is_cache) * (worth - ROOMY).max(0.0);
-    let cliff_future = (LEAST_JUMP + JUMP * curves.steps)
-        * (1.0 + NEARLY_FITS * lead * seldom_misses)
-        * f64::from(is_on("bonus for cliffs"));
-    let failing = square(square(square(1.0 - estimate.rate(share))));
-    let boost = |amount: f64| {
-        let lull = if amount > NUDGE * share { LULL * estimate.samples } else { 0.0 };
-        let never_succeeds = fill.failed_steps >= FAILED_STEPS.max(lull).min(estimate.samples)
-            && fill.failed_steps * trials >= FAILED_TRIALS;
-        if never_succeeds { NO_SUCCESS_BOOST } else { 1.0 + LOW_RATE_BOOST * failing }
-    };
-    // Drift can pass for a slope, so it takes a clear reason to leave the equal split.
-    let excess = estimate.noise.excess(BLOCK as f64 * trials);
-    let common = square((worth / RARE).min(1.0));
-    let pull = PULL * price * excess * common / (1.0 + LEAD_RELIEF * lead);
-    let pull = if is_on("pull toward the equal split") { pull } else { 0.0 };
-    // The prior's slope alone lets a job with nearly all the trials outbid the others, and they are
-    // worth too little to pay for a test of it. Such a test would empty a cache, though.
-    let is_doubted = !estimate.is_cache && is_on("doubt of a dominant job");
-    let doubt = if is_doubted { DOMINANT_DOUBT * libm::pow(weight, DOMINANCE) } else { 0.0 };
+/// How the best split for the mean rates looks to one job.
+struct Outlook {
+    /// The job's amount in that split, and its part of the worth of all trials.
+    best: f64,
+    weight: f64,
+    /// What the last of the budget is worth to the others for each whole budget, in this job's rate.
+    price: f64,
+    /// How far that split is ahead of the equal one, as a share of its worth.
+    lead: f64,
+    worth: f64,
+    /// The failures of the others in a step.
+    failures: f64,
+}
 
-    // The covariance of each part with the rise from the best amount to each knot.
-    let covariance = Gaussian::new(&estimate.regression, &estimate.sites).covariance;
-    let (mut sum, mut links) =
-        (times(&covariance, &estimate.grid.cover(best)).map(|link| -link), covariance);
-    for row in &mut links {
-        add_scaled(&mut sum, 1.0, row);
-        *row = sum;
-    }
-    let (mut prize, mut below) = (0.0, best);
-    for forecast in forecasts {
-        let (amount, rate) = (forecast.amount, forecast.mean);
-        let (part, risen) = estimate.grid.locate(amount);
-        let mut link = links[part - 1];
-        add_scaled(&mut link, risen, &covariance[part]);
-        let variance =
-            (estimate.grid.rate(&link, amount) - estimate.grid.rate(&link, best)).max(1e-12);
-
-        // The loss in a step, in this job's rate, if the others' curves are logarithmic.
-        let rest = NUDGE - best / budget;
-        let others_lose =
-            -price * rest * libm::log(1.0 - (amount.min(budget) - best) / budget / rest);
-        let loss = (best_rate - rate + others_lose / weight).max(0.0);
-        let inflow = fill_rate * trials * (NUDGE - 0.5 * (rate + best_rate));
-        // There and back, the room is filled once by this job and once by the others.
-        let filling = (amount - held).max(best - amount).max(0.0) / inflow
-            + (amount - best).abs() / others_inflow;
-        let one_trial = 0.5 * (rate * (1.0 - rate) + best_rate * (1.0 - best_rate));
-        let (white, drift) = estimate.noise.variances(BLOCK as f64 * trials, one_trial);
-        let noise = 2.0 * white * BLOCK as f64 / hold + DRIFT_PART * drift;
-
-        // The knowledge gradient (Frazier, Powell and Dayanik, 2008): enough visits to tell
-        // would shift the estimate, and a shift beyond the loss is a gain.
-        let visits = (PATIENCE * noise / variance).max(1.0);
-        let shift = variance / (variance + noise / visits).sqrt();
-        let gain = TAIL_HEIGHT * shift * libm::exp(-TAIL * loss / shift);
-        let mut bonus = future * gain / (visits * (hold + filling));
-
-        // A rare large cliff hardly shows in a variance. As curves only rise, one short visit
-        // finds any that lies between the best amount and here.
-        if amount > best {
-            let (gap, (part, _)) = (1.0 - rate, estimate.grid.locate(0.5 * (below + amount)));
-            let unseen = 1.0
-                / square(1.0 + RULE_OUT * estimate.regression.products[part][part] * square(gap));
-            // A job that seldom fails is the likelier to be near the size at which all fits.
-            let chance =
-                unseen * cliff_room(below, amount, share) / (gap + NEARLY_ALL + SPARSE / trials);
-            prize += chance * (gap - loss).max(0.0);
-            let steps = HOLD + TELL * noise * hold / square(gap + 1e-3) + filling;
-            (bonus, below) = (bonus + boost(amount) * cliff_future * prize / steps, amount);
-        }
-        if (share / NUDGE..best.min(held / NUDGE)).contains(&amount) {
-            bonus += (doubt * variance.sqrt()).min(best_rate - rate);
-        }
-        if bonus.is_finite() {
-            forecast.optimistic = rate + bonus - pull * (amount - share).abs() / (budget * weight);
+impl Curves {
+    /// Sets each job's optimistic rates.
+    pub(super) fn explore(&mut self, constraints: &Constraints) {
+        let (constraints, planner) = (&Constraints { fair: false, ..*constraints }, &self.planner);
+        let jobs = 0..self.fills.len();
+        let weights: Vec<_> =
+            jobs.clone().map(|job| planner.bidder(constraints, job).weight()).collect();
+        let mut offers = planner.all_offers(constraints, Rates::Mean);
+        let best = knapsack::best(&offers);
+        // The price is what the best split would lose with a little less.
+        let less = PRICED * (1.0 - jobs.clone().map(|job| constraints.minimum(job)).sum::<f64>());
+        offers.push(vec![Offer { amount: less.max(0.0), worth: 0.0 }]);
+        let price = (best.worth - knapsack::best(&offers).worth).max(0.0) / less.max(f64::EPSILON);
+        let equal = planner.equal_split(constraints).into_iter().zip(&offers);
+        let equal: f64 = equal.map(|(amount, own)| polyline::at(own, amount).worth).sum();
+        let lead = (1.0 - equal / best.worth).max(0.0);
+        let (total, budget) = (weights.iter().sum::<f64>(), 1.0 / planner.first_budget);
+        let failures: f64 = self.fills.iter().map(|fill| fill.failures).sum();
+        for job in jobs.filter(|&job| weights[job] > 0.0) {
+            let outlook = Outlook {
+                best: best.amounts[job] * budget,
+                weight: weights[job] / total,
+                price: price / weights[job],
+                lead,
+                worth: best.worth / total,
+                failures: failures - self.fills[job].failures,
+            };
+            let mut forecasts =
+                at_whole_units(&self.planner.jobs[job].fit.forecasts, constraints, budget);
+            self.add_bonus(job, outlook, &mut forecasts);
+            self.planner.jobs[job].fit.forecasts = forecasts;
         }
     }
+
+    fn add_bonus(&self, job: usize, outlook: Outlook, forecasts: &mut [Forecast]) {
+        let (Outlook { best, weight, price, lead, worth, failures }, fill) =
+            (outlook, &self.fills[job]);
+        let (own, room) = (&self.planner.jobs[job], self.planner.room(self.planner.first_budget));
+        let (estimate, trials) = (own.belief(), own.scope(room).trials);
+        if estimate.samples < HOLD && is_on("equal share for a new job") {
+            let worth = |amount: f64| NEW_WORTH * amount.min(room.share) / room.share;
+            return forecasts.iter_mut().for_each(|own| own.optimistic = worth(own.amount));
+        }
+        let (fill_rate, held) = (self.fill_rates[self.guess], fill.held[self.guess]);
+        let best_rate = estimate.rate(best);
+        let future = (LEAST_FUTURE + FUTURE * self.steps) * f64::from(is_on("bonus for cliffs"));
+        let seldom_misses = f64::from(self.is_cache && is_on("boost where a cache nearly fits"))
+            * (worth - ROOMY).max(0.0);
+        let future = future * (1.0 + NEARLY_FITS * lead * seldom_misses);
+        let boost = |amount: f64| {
+            // A scan that ended during a visit above an equal share would look like a cliff.
+            let scan = if amount > NUDGE * room.share { estimate.samples / 2.0 } else { 0.0 };
+            let is_loop =
+                fill.failed_steps >= scan.max(SCAN).min(estimate.samples) && !own.is_down();
+            let failing = (1.0 - estimate.rate(room.share)).powi(8);
+            if is_loop && is_on("boost for a loop") {
+                LOOP_BOOST
+            } else {
+                1.0 + LOW_RATE_BOOST * failing
+            }
+        };
+        // The prior's slope alone lets a job with nearly all the trials outbid the others, and they
+        // are worth too little to pay for a test of it. Such a test would empty a cache, though.
+        let is_doubted = !self.is_cache && is_on("doubt of a dominant job");
+        let doubt = if is_doubted { DOMINANT_DOUBT * libm::pow(weight, DOMINANCE) } else { 0.0 };
+        // Drift can pass for a slope, so it takes a clear reason to leave the equal split.
+        let pull = square((worth / RARE).min(1.0))
+            * PULL
+            * price
+            * estimate.noise.excess(BLOCK as f64 * trials)
+            / (1.0 + LEAD_RELIEF * lead);
+        let pull = if is_on("pull toward the equal split") { pull / room.budget } else { 0.0 };
+        let (mut prize, mut below) = (0.0, best);
+        for forecast in forecasts {
+            let Forecast { amount, mean: rate, deviation, .. } = *forecast;
+            forecast.optimistic = rate - pull * (amount - room.share).abs();
+            if (room.share / NUDGE..best.min(held / NUDGE)).contains(&amount) {
+                forecast.optimistic += (doubt * deviation).min(best_rate - rate);
+            } else if amount > best {
+                // The loss in a step, if the others' curves are logarithmic.
+                let (rest, taken) =
+                    (NUDGE - best / room.budget, (amount.min(room.budget) - best) / room.budget);
+                let loss =
+                    (best_rate - rate - price * rest * libm::log(1.0 - taken / rest)).max(0.0);
+                // There and back, the room is filled once by this job and once by the others.
+                let own_failures = trials * (NUDGE - rate.midpoint(best_rate));
+                let filling = ((amount - held).max(0.0) / own_failures
+                    + (amount - best) / (failures + 1.0))
+                    / fill_rate;
+                let one_trial = f64::midpoint(rate * (1.0 - rate), best_rate * (1.0 - best_rate));
+                let (white, _) = estimate.noise.variances(BLOCK as f64 * trials, one_trial);
+                // As curves only rise, one short visit finds any cliff between the best amount and here.
+                let (gap, (part, _)) = (1.0 - rate, estimate.grid.locate(below.midpoint(amount)));
+                let unseen = 1.0
+                    / square(
+                        1.0 + RULE_OUT * estimate.regression.products[part][part] * square(gap),
+                    );
+                // A job that seldom fails is the likelier to be near the size at which all fits.
+                let chance =
+                    unseen * log_width(below, amount) / (gap + NEARLY_ALL + SPARSE / trials);
+                (prize, below) = (prize + chance * (gap - loss).max(0.0), amount);
+                let steps = HOLD + TELL * white * BLOCK as f64 / square(gap) + filling;
+                // Where nothing fails, the steps are endless.
+                forecast.optimistic += (boost(amount) * future * prize / steps).max(0.0);
+            }
+        }
+    }
+}
+
+/// The forecasts at the whole units around each. Doubt of an amount between two could never be
+/// resolved, so it would draw visits for ever. `budget` is in the forecasts' amounts.
+fn at_whole_units(forecasts: &[Forecast], constraints: &Constraints, budget: f64) -> Vec<Forecast> {
+    if constraints.unit == 0.0 {
+        return forecasts.to_vec();
+    }
+    let shares = forecasts.iter().map(|own| own.amount / budget);
+    let around = |share| [constraints.round_down(share), constraints.round_up(share)];
+    let mut whole: Vec<Forecast> = Vec::new();
+    for amount in shares.flat_map(around).map(|share| share * budget) {
+        if whole.last().is_none_or(|last| amount > last.amount) {
+            whole.push(polyline::at(forecasts, amount));
+        }
+    }
+    whole
 }

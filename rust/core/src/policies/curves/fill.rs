@@ -74,8 +74,9 @@ pub struct Fill {
 }
 
 impl Fill {
-    /// Returns the mean amount held during the step. Shrinking takes no time.
-    pub fn observe(&mut self, sample: Sample, fill_rates: &Guesses) -> Guesses {
+    /// Returns the mean amount held during the step. Shrinking takes no time. The rate of a job that
+    /// `is_down` says nothing of what it holds.
+    pub fn observe(&mut self, sample: Sample, fill_rates: &Guesses, is_down: bool) -> Guesses {
         let failures = sample.trials - sample.successes + 1e-9;
         let means: Guesses = std::array::from_fn(|guess| {
             let (before, inflow) =
@@ -88,7 +89,9 @@ impl Fill {
         if sample.trials > 0.0 {
             self.failed_steps = if sample.successes > 0.0 { 0.0 } else { self.failed_steps + 1.0 };
             self.trials = sample.trials;
-            self.regress(&means, sample.successes / sample.trials);
+            if !is_down {
+                self.regress(&means, sample.successes / sample.trials);
+            }
         }
         means
     }

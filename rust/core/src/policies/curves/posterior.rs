@@ -38,11 +38,10 @@ type Prior = [(f64, f64); 2];
 
 /// Each rise is either smooth or a cliff. A smooth one is like that of a curve which is logistic in
 /// the logarithm of the amount, and steeper where the last fit, `parts`, was steep nearby.
-fn priors(grid: &Grid, parts: &Parts, share: f64) -> [Prior; PARTS] {
+fn priors(grid: &Grid, parts: &Parts) -> [Prior; PARTS] {
     let mut priors = [[(0.5, 1.0); 2]; PARTS];
     priors[0] = [(1.0 - LEVEL_CHANCE, LEAST_SLOPE), (LEVEL_CHANCE, CLIFF_SIZE)];
-    let width =
-        |part: usize| 2.0 * (grid.0[part] - grid.0[part - 1]) / (grid.0[part] + grid.0[part - 1]);
+    let width = |part: usize| log_width(grid.0[part - 1], grid.0[part]);
     let slope = |part: usize| {
         if (1..KNOTS).contains(&part) { (parts[part] / width(part)).min(1.0) } else { 0.0 }
     };
@@ -50,8 +49,8 @@ fn priors(grid: &Grid, parts: &Parts, share: f64) -> [Prior; PARTS] {
     for part in 1..KNOTS {
         let level = (rate + 0.5 * parts[part]).min(1.0);
         usual[part] = width(part) * (SLOPE * level * (1.0 - level) + LEAST_SLOPE);
-        let chance = (CLIFF_CHANCE * cliff_room(grid.0[part - 1], grid.0[part], share)).min(0.5);
-        priors[part] = [(1.0 - chance, 0.0), (chance, CLIFF_SIZE * (1.0 - rate + CLIFF_BASE))];
+        let chance = (CLIFF_CHANCE * width(part)).min(0.5);
+        priors[part] = [(1.0 - chance, 0.0), (chance, CLIFF_SIZE * (1.0 - rate + NEARLY_ALL))];
         rate += parts[part];
     }
     // What each cell's neighbours rose by, and what they were expected to.
@@ -67,17 +66,16 @@ fn priors(grid: &Grid, parts: &Parts, share: f64) -> [Prior; PARTS] {
         }
     }
     for part in 1..KNOTS {
-        let carried = CARRY_UP * square(slope(part - 1)) + CARRY_DOWN * square(slope(part + 1));
+        let carried = CARRY * (square(slope(part - 1)) + square(slope(part + 1)));
         let alike = usual[part] * near[part].0 / near[part].1 + width(part) * carried;
         priors[part][0].1 = if is_on("likeness of neighbours") { alike } else { usual[part] };
     }
     priors
 }
 
-/// How much room for a cliff lies between two amounts. Cliffs are taken to be spread evenly over
-/// the logarithm of the amount, but to be rare far below the equal share.
-pub fn cliff_room(low: f64, high: f64, share: f64) -> f64 {
-    (high - low) / (0.5 * (low + high) + CLIFF_KNEE * share)
+/// About the factors of e between two amounts, over which cliffs are taken to be spread evenly.
+pub fn log_width(low: f64, high: f64) -> f64 {
+    (high - low) / low.midpoint(high)
 }
 
 /// Of the density exp(-z x - x² / 2) on x > 0: its integral, mean and mean square.
@@ -138,8 +136,8 @@ impl Gaussian {
     }
 
     /// Moves each site in turn, so that the belief has the moments that the true prior would give.
-    pub fn refine(&mut self, sites: &mut [Site; PARTS], grid: &Grid, parts: &Parts, share: f64) {
-        for (part, prior) in priors(grid, parts, share).into_iter().enumerate() {
+    pub fn refine(&mut self, sites: &mut [Site; PARTS], grid: &Grid, parts: &Parts) {
+        for (part, prior) in priors(grid, parts).into_iter().enumerate() {
             let (site, links) = (sites[part], self.covariance[part]);
             let (mean, variance) = (self.mean[part], links[part]);
             let rest = (1.0 / variance - site.precision).max(1e-3);

@@ -95,7 +95,7 @@ impl Noise {
         let guessed = square(NOISE_PRIOR / (NOISE_PRIOR + self.blocks));
         let blend = |guess: f64, found: f64| guessed * guess + (1.0 - guessed) * found.max(0.0);
         let white = blend(FIRST_WHITE, self.quick) + LEAST_WHITE;
-        let drift = blend(FIRST_DRIFT, DRIFT_GAIN * (self.slow - smoothed() * self.quick));
+        let drift = blend(FIRST_DRIFT, self.slow - smoothed() * self.quick);
         let padded = variance + LEAST_VARIANCE;
         ((1.0 / trials + white) * padded, drift * padded * f64::from(is_on("drift filter")))
     }

@@ -14,8 +14,6 @@ pub const SWINGS: f64 = 2.5;
 pub const HOLD: f64 = 12.0;
 /// The steps added to a hold for each step of age, as reviews take time and bring ever less news.
 pub const HOLD_GROWTH: f64 = 0.002;
-/// A block without a success ends the hold, if it should have had this many.
-pub const MISSED: f64 = 10.0;
 /// The age at which holds stop growing, so that a change is still met in good time.
 pub const OLDEST: f64 = 20000.0;
 
@@ -31,35 +29,26 @@ pub const POOLING: f64 = 0.022;
 pub const POOL_DECAY: f64 = 0.11;
 /// A cell counts as at most this many usual rises, so that a cliff does not pass for a slope.
 pub const POOLED_MOST: f64 = 4.0;
-/// A steep cell makes the one above it likely to be steep, which draws a job up a ramp.
-pub const CARRY_UP: f64 = 0.62;
-/// The same for the cell below.
-pub const CARRY_DOWN: f64 = 0.29;
+/// A steep cell makes those beside it likely to be steep, which draws a job up a ramp.
+pub const CARRY: f64 = 0.47;
 /// The chance of a cliff for each factor of e in the amount.
 pub const CLIFF_CHANCE: f64 = 0.042;
-/// Cliffs are rare below this part of the equal share.
-pub const CLIFF_KNEE: f64 = 0.28;
 /// A cliff's mean height, as a part of what still fails.
 pub const CLIFF_SIZE: f64 = 0.22;
-/// Added to what still fails, so that a fit which reaches 1 too early can be undone.
-pub const CLIFF_BASE: f64 = 0.099;
 /// The chance that a job succeeds with nothing, which no cache does.
 pub const LEVEL_CHANCE: f64 = 0.086;
 
 // Noise, in variances of one trial
 
-/// The noise of a block beyond that of independent trials, until it is measured.
+/// The noise of a block beyond that of independent trials, and its drift, until they are measured.
 pub const FIRST_WHITE: f64 = 0.012;
-/// The same for the drift. Real traces have much of both.
-pub const FIRST_DRIFT: f64 = 0.023;
+pub const FIRST_DRIFT: f64 = 0.025;
 /// After this many blocks, those guesses count for a quarter.
 pub const NOISE_PRIOR: f64 = 4.1;
 /// The blocks over which noise is measured: enough to hold several phases of a workload.
 pub const NOISE_SPAN: f64 = 280.0;
 /// The weight of a block in the running mean that shows drift.
 pub const SMOOTHING: f64 = 0.1;
-/// Makes up for the drift that this mean smooths away.
-pub const DRIFT_GAIN: f64 = 1.7;
 /// The part of the drift that dies away in a block.
 pub const REVERSION: f64 = 0.06;
 /// Keeps a block of very many trials from being taken as exact.
@@ -82,20 +71,12 @@ pub const REWEIGH: f64 = 0.41;
 
 // Knots
 
-/// A cell is halved if it rises by this much more than a smooth curve and noise would explain.
-pub const STEEP: f64 = 0.05;
-/// The steepest slope that counts as smooth.
-pub const STEEP_SLOPE: f64 = 0.35;
-/// The standard errors that count as noise.
-pub const RESOLVE: f64 = 1.7;
-/// Drift lasts, so it adds to that error as this many blocks of white noise would.
-pub const DRIFT_BLOCKS: f64 = 10.0;
+/// A cell that rises by this much is halved.
+pub const STEEP: f64 = 0.14;
 /// No cell is halved below this part of its amount, as the room to be saved is too small.
 pub const FINEST_CELL: f64 = 0.03;
-/// A knot is needed for the rise around it, plus this much for the width that it spans.
-pub const SPAN_NEED: f64 = 0.11;
-/// It moves to a cliff if it is needed less than this many times the cliff's height.
-pub const KNOT_MOVE: f64 = 1.3;
+/// Drift lasts, so it adds to that error as this many blocks of white noise would.
+pub const DRIFT_BLOCKS: f64 = 10.0;
 /// The grid is laid out again when the equal share or the budget has changed by this factor.
 pub const GRID_SLACK: f64 = 8.0;
 /// Each fit starts from the last, so only the first needs more than one sweep.
@@ -105,57 +86,42 @@ pub const NUDGE: f64 = 1.01;
 
 // Exploring
 
-/// The steps for which a better split is expected to pay, at first.
-pub const LEAST_FUTURE: f64 = 17.0;
-/// The steps added for each step of age: a system that has run for long will go on.
-pub const FUTURE: f64 = 0.1;
-/// With `TAIL`, an exponential in place of the normal loss function, whose tail is too thin.
-pub const TAIL_HEIGHT: f64 = 0.35;
-/// How fast the worth of a visit falls as its loss grows.
-pub const TAIL: f64 = 1.5;
-/// Visits are planned until their noise is the variance of the belief over this.
-pub const PATIENCE: f64 = 0.39;
-/// The part of the drift's variance that a comparison of two holds does not cancel.
-pub const DRIFT_PART: f64 = 0.39;
 /// The steps for which a far cliff would pay, times its chance, at first.
-pub const LEAST_JUMP: f64 = 3.6;
+pub const LEAST_FUTURE: f64 = 4.2;
 /// What is added to that for each step of age.
-pub const JUMP: f64 = 0.008;
+pub const FUTURE: f64 = 0.008;
 /// In a cache whose hit ratio is above the first of these, all keys of a tenant may nearly fit. The
 /// excess, times the second and the lead over the equal split, then multiplies the search for cliffs.
 pub const ROOMY: f64 = 0.8;
-pub const NEARLY_FITS: f64 = 800.0;
+pub const NEARLY_FITS: f64 = 700.0;
 /// The failure rate below which a cliff grows no likelier.
-pub const NEARLY_ALL: f64 = 0.034;
+pub const NEARLY_ALL: f64 = 0.04;
 /// Added to that, over the trials of a step: a few trials cannot show so small a cliff.
 pub const SPARSE: f64 = 2.1;
-/// How much likelier a cliff is for a job that nearly always fails, as a loop does.
-pub const LOW_RATE_BOOST: f64 = 3.5;
-/// The same for a job that has no successes at all.
-pub const NO_SUCCESS_BOOST: f64 = 75.0;
-/// A run of failures shorter than this part of a job's life may be a lull. That factor then holds
-/// only up to an equal share, as a lull that ended during a visit above would look like a cliff.
-pub const LULL: f64 = 0.5;
-/// The steps without a success after which a job has none at all, and the least trials in them.
-pub const FAILED_STEPS: f64 = 20.0;
-pub const FAILED_TRIALS: f64 = 100.0;
+/// How much likelier a cliff is for a job that nearly always fails, as a loop of keys does, and for one
+/// that has no successes at all.
+pub const LOW_RATE_BOOST: f64 = 4.0;
+pub const LOOP_BOOST: f64 = 75.0;
 /// The rate that a new job is credited with at an equal share. It outbids any curve.
 pub const NEW_WORTH: f64 = 1e6;
 /// Scales the steps that it takes to tell a cliff from noise.
-pub const TELL: f64 = 1.6;
+pub const TELL: f64 = 4.0;
 /// How fast samples from both sides of a cell rule out a cliff in it.
-pub const RULE_OUT: f64 = 0.07;
+pub const RULE_OUT: f64 = 0.08;
 /// Leaving the equal share must pay this part of the price of room, so that near ties stay put.
-pub const PULL: f64 = 0.55;
-/// How fast a lead over the equal split weakens that pull.
-pub const LEAD_RELIEF: f64 = 66.0;
-/// The pull fades below this rate of all jobs together, where no lead could grow to weaken it.
+pub const PULL: f64 = 0.75;
+/// How fast a lead over the equal split, as a share of its worth, weakens that pull.
+pub const LEAD_RELIEF: f64 = 90.0;
+/// The pull fades below this rate of all jobs together, where gains are small beside the noise.
 pub const RARE: f64 = 0.2;
 /// A job that has nearly all the trials is tried with less, unless its rate would be lower there
 /// by this many standard deviations.
 pub const DOMINANT_DOUBT: f64 = 4.0;
 /// The doubt is scaled by this power of its part of the trials, so it is slight under four fifths.
 pub const DOMINANCE: f64 = 16.0;
+
+/// The part of the budget that is taken away to find its price.
+pub const PRICED: f64 = 0.082;
 
 // Filling
 
@@ -177,5 +143,6 @@ pub const UNIT_FAVOUR: f64 = 2.0;
 pub const FILL_RATE_MEMORY: f64 = 2000.0;
 /// The steps of the means from which changes in the rate are taken. Drift is small over so few.
 pub const RECENT: f64 = 4.0;
-/// With fewer failures than this in a recent step, a job has stopped filling.
-pub const FULL: f64 = 0.5;
+/// A scan through new keys is a run of misses that no amount would have prevented. So in a cache
+/// this many steps without a hit count as one sign that a tenant is down.
+pub const SCAN: f64 = 20.0;

@@ -17,11 +17,13 @@ const FAR_DEPTH: f64 = 5.0;
 const CORNERS: [usize; 10] = [0, 1, 2, 4, 7, 11, 15, 20, 25, 30];
 /// A curve with a higher power than this is a cliff, and its foot is looked at too.
 const CLIFF_POWER: f32 = 8.0;
-/// How much the good luck of an amount counts, beside the cost of trying it.
-const BOLDNESS: f64 = 1.5;
+/// How much the chance that an amount does better counts, beside the cost of trying it.
+const BOLDNESS: f64 = 1.4;
 /// The same for a cut-off or a cliff, where one failure already shows much.
-const ABRUPT_BOLDNESS: f64 = 0.3;
-/// Added to a job's age, so that a new job is explored too.
+const ABRUPT_BOLDNESS: f64 = 0.4;
+/// A corner is looked at with this over the job's age to spare.
+const MARGIN: f64 = 3.0;
+/// Added to a job's age, or its trials, so that a new job is no extreme case.
 const HEAD_START: f64 = 30.0;
 /// One particle alone may widen an interval by this much beyond the median.
 const OUTLIER: f64 = 0.1;
@@ -50,7 +52,7 @@ pub fn forecasts(
     random: Stream,
 ) -> Vec<Forecast> {
     let shapes = vectorized!(|| Shapes::new(parameters));
-    let mut amounts = corners(&shapes, 1.0 + 1.0 / (scope.age + 10.0));
+    let mut amounts = corners(&shapes, 1.0 + MARGIN / (scope.age + HEAD_START));
     let (stretch, offset) = (0.75 + 0.5 * random.uniform(0), random.uniform(1));
     let factors = NEAR.map(|rung| libm::exp(rung * stretch));
     amounts.extend(factors.iter().flat_map(|factor| [scope.usual * factor, scope.usual / factor]));
@@ -89,7 +91,7 @@ pub fn curve(parameters: &Parameters, tally: &Tally, reach: f64) -> Vec<CurvePoi
     let shapes = vectorized!(|| Shapes::new(parameters));
     let mut amounts = corners(&shapes, 1.0);
     amounts.extend((0..160).map(|rung| reach * libm::exp(-0.12 * f64::from(rung))).chain([0.0]));
-    let unseen = UNSEEN / (tally.trials() + 20.0);
+    let unseen = UNSEEN / (tally.trials() + HEAD_START);
     let point = |Reading { forecast: Forecast { amount, .. }, mut draws }| {
         draws.sort_unstable_by(f32::total_cmp);
         let ranked = |rank: usize| f64::from(draws[rank]).min(1.0);

@@ -8,7 +8,7 @@ pub(crate) mod dispersion;
 mod filter;
 mod forecast;
 mod particles;
-mod shapes;
+pub(crate) mod shapes;
 mod surprise;
 pub(crate) mod tally;
 #[cfg(test)]
@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::ablation::is_on;
 use crate::learner::{CurvePoint, Sample};
-use crate::planner::belief::{Belief, Forecast, Model, News, Room, Scope};
+use crate::planner::belief::{Belief, Forecast, News, Room, Scope};
 use crate::random::Stream;
 use crate::solve::polyline;
 use dispersion::{Dispersion, FIRST_CORRELATION};
@@ -28,56 +28,16 @@ use surprise::Surprises;
 use tally::{Bin, Tally, ln_amount};
 
 /// All jobs are fitted whenever the steps have grown by this share, so O(log n) times in a run.
-const HOLD: f64 = 0.2;
+const HOLD: f64 = 0.45;
 
 /// The median scale is this many factors of e above an equal share: one who shares is seldom flush.
 const SCARCITY: f32 = 0.9;
-/// In pooling, the fixed prior counts as this many jobs, and never for less than the share after.
-const PRIOR_JOBS: f32 = 1.5;
-const LEAST_PRIOR: f32 = 0.15;
-/// A failure that used this share of its amount was stopped, as no time-out is exact.
-const STOPPED: f64 = 0.95;
+/// In pooling, the other jobs count for at most this share of the prior. One alone has two thirds of that.
+const POOLED: f32 = 0.9;
+/// A lower rate with nothing at all is as good as none.
+const FREE_RATE: f64 = 0.002;
 /// Needs this many factors of e under the median scale are not told apart.
 const LEAST_NEED: f32 = 14.0;
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Robust;
-
-impl Model for Robust {
-    type Belief = Posterior;
-
-    fn new(_jobs: usize) -> Self {
-        Self
-    }
-
-    fn hold(step: u64, _uniform: f64) -> u64 {
-        1 + (HOLD * step as f64) as u64
-    }
-
-    /// Jobs tend to be alike, so each prior is tilted toward the particles of the other jobs.
-    fn pool<'a>(&mut self, beliefs: impl Iterator<Item = &'a mut Posterior>) {
-        let own = |belief: &'a mut Posterior| {
-            let fitted = belief.particles.as_ref().filter(|_| belief.samples > 0.0);
-            (fitted.map(|particles| particles.parameters.tilts()), belief)
-        };
-        let beliefs: Vec<_> = beliefs.map(own).collect();
-        let (mut totals, mut jobs) = ([0.0; 3 * CLASSES], 0.0);
-        for tilts in beliefs.iter().filter_map(|own| own.0.as_ref()) {
-            totals.iter_mut().zip(tilts.as_flattened()).for_each(|(total, tilt)| *total += tilt);
-            jobs += 1.0;
-        }
-        for (own, belief) in beliefs.into_iter().filter(|_| is_on("pooling")) {
-            let others: f32 = jobs - f32::from(own.is_some());
-            let trust = (others / (others + PRIOR_JOBS)).min(1.0 - LEAST_PRIOR);
-            let own = own.unwrap_or_default();
-            let shown =
-                totals.iter().zip(own.as_flattened()).map(|(all, own)| (all - own).max(0.0));
-            for (tilt, shown) in belief.prior.tilts.as_flattened_mut().iter_mut().zip(shown) {
-                *tilt = 1.0 - trust + trust * shown / others.max(1.0);
-            }
-        }
-    }
-}
 
 /// What is believed of one job.
 #[derive(Clone, Serialize, Deserialize)]
@@ -126,7 +86,10 @@ impl Posterior {
         let mut has_changed = false;
         if sample.successes > 0.0 {
             let rate = |amount| polyline::at(forecasts, amount).mean;
-            if !forecasts.is_empty() && rate(sample.amount.max(used)) > 0.0 {
+            if is_on("change points in use")
+                && !forecasts.is_empty()
+                && rate(sample.amount.max(used)) > 0.0
+            {
                 has_changed =
                     self.surprises.rank_need(rate(used) / rate(sample.amount.max(1.01 * used)));
             }
@@ -135,7 +98,7 @@ impl Posterior {
             }
             self.tally
                 .add_need(used, libm::exp(f64::from(self.prior.median_ln_scale - LEAST_NEED)));
-        } else if used >= STOPPED * sample.amount {
+        } else if sample.ran_out() {
             self.tally.stopped.add(Bin { amount: sample.amount, successes: 0.0, failures: 1.0 });
         } else {
             self.tally.own_failures += 1.0;
@@ -145,8 +108,6 @@ impl Posterior {
 }
 
 impl Belief for Posterior {
-    const KEEPS_OLD_SAMPLES: bool = true;
-
     fn new(room: Room) -> Self {
         let median_ln_scale = ln_amount(room.share) + SCARCITY;
         Self {
@@ -161,9 +122,42 @@ impl Belief for Posterior {
         }
     }
 
+    fn hold(step: u64, _uniform: f64) -> u64 {
+        1 + (HOLD * step as f64) as u64
+    }
+
+    /// Jobs tend to be alike, so each prior is tilted toward the particles of the other jobs.
+    fn pool<'a>(beliefs: impl Iterator<Item = &'a mut Self>) {
+        let own = |belief: &'a mut Self| {
+            let fitted = belief.particles.as_ref().filter(|_| belief.samples > 0.0);
+            (fitted.map(|particles| particles.parameters.tilts()), belief)
+        };
+        let beliefs: Vec<_> = beliefs.map(own).collect();
+        let (mut totals, mut jobs) = ([0.0; 3 * CLASSES], 0.0);
+        for tilts in beliefs.iter().filter_map(|own| own.0.as_ref()) {
+            totals.iter_mut().zip(tilts.as_flattened()).for_each(|(total, tilt)| *total += tilt);
+            jobs += 1.0;
+        }
+        for (own, belief) in beliefs.into_iter().filter(|_| is_on("pooling")) {
+            let others: f32 = jobs - f32::from(own.is_some());
+            let trust = POOLED * others / (others + 0.5);
+            let own = own.unwrap_or_default();
+            let shown =
+                totals.iter().zip(own.as_flattened()).map(|(all, own)| (all - own).max(0.0));
+            for (tilt, shown) in belief.prior.tilts.as_flattened_mut().iter_mut().zip(shown) {
+                *tilt = 1.0 - trust + trust * shown / others.max(1.0);
+            }
+        }
+    }
+
     #[inline]
     fn observe(&mut self, sample: Sample, forecasts: &[Forecast]) -> News {
         let Sample { amount, mut successes, mut trials, .. } = sample;
+        // To fail with nothing is news only of a job that seems to need nothing.
+        let may_be_free = || forecasts.first().is_some_and(|own| own.optimistic > FREE_RATE);
+        if amount == 0.0 && successes == 0.0 && !may_be_free() {
+            return News::None;
+        }
         // A job that says what its successes used need not say that it was stopped.
         let was_stopped = self.is_timed && successes == 0.0 && trials == 1.0;
         let used = sample.used.or(was_stopped.then_some(amount));
@@ -236,8 +230,8 @@ impl Belief for Posterior {
         (scales.into_iter().fold(f64::MAX, f64::min), greatest)
     }
 
-    fn ends_a_success(&self) -> f64 {
-        1.0 / self.tally.soundness().0
+    fn own_failure_rate(&self) -> f64 {
+        1.0 - self.tally.soundness().0
     }
 
     fn is_valid(&self) -> bool {

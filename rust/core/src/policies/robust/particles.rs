@@ -14,17 +14,15 @@ use crate::ablation::is_on;
 use crate::lanes::single::{exp, ln, max, min, vectorized};
 use crate::random::Stream;
 
-/// The moves in a fit. There are more if the particles have left the cut-off model, which has just
-/// one number to find, and more if new outcomes ruled most of them out.
-const MOVES: f64 = 4.0;
-const MOVES_IF_FREE: f64 = 8.0;
-const MOVES_IF_UPSET: f64 = 16.0;
-/// More are added for each factor of e in the trials beyond these, as fits are then rare and tight.
-const MOVES_WITH_DATA: f64 = 5.0;
-const MANY_TRIALS: f64 = 1000.0;
+/// The moves in a fit.
+const MOVES: u64 = 16;
 /// The moves are repeated, so many times at most, while they raise the mean log density this much.
 const MOST_ROUNDS: u64 = 30;
 const STILL_CLIMBING: f64 = 2.0;
+/// The largest step in the shape, the height and the ln scale. The smallest is less by factors of e:
+/// so many, and more for each factor of e in the trials.
+const STEPS: [f32; 3] = [0.2, 0.3, 2.0];
+const DEPTH: (f32, f32) = (2.0, 0.8);
 /// The pivot is one of this many of the fullest bins.
 const PIVOTS: usize = 3;
 
@@ -112,21 +110,13 @@ impl Particles {
             prior,
             nodes: filter::nodes(tally, Vec::new()),
             pivots: fullest.iter().take(PIVOTS).map(|own| ln_amount(own.1)).collect(),
-            depth: 2.0 + 0.8 * ln_amount(1.0 + tally.trials()),
+            depth: DEPTH.0 + DEPTH.1 * ln_amount(1.0 + tally.trials()),
         };
-        let upset = self.resample(&target.ln_density(&self.parameters), random.uniform(0));
-        let shapes = vectorized!(|| Shapes::new(&self.parameters));
-        let free =
-            (0..PARTICLES).filter(|&at| !shapes.is_cutoff(at)).count() as f64 / PARTICLES as f64;
-        let count = (MOVES
-            + MOVES_IF_FREE * free
-            + MOVES_IF_UPSET * upset
-            + MOVES_WITH_DATA * f64::from(ln_amount(1.0 + tally.trials() / MANY_TRIALS)))
-            as u64;
+        self.resample(&target.ln_density(&self.parameters), random.uniform(0));
         let first = random.bits(1) >> 40;
         for round in 0..MOST_ROUNDS {
             let before = self.ln_density;
-            for number in first + round * count..first + (round + 1) * count {
+            for number in first + round * MOVES..first + (round + 1) * MOVES {
                 self.try_move(&target, CYCLE[number as usize % CYCLE.len()], random.part(number));
             }
             let rises =
@@ -137,9 +127,8 @@ impl Particles {
         }
     }
 
-    /// Systematic resampling. Gives about the share of the particles that the new densities ruled
-    /// out, or more if even the best was far off.
-    fn resample(&mut self, ln_density: &Column, offset: f64) -> f64 {
+    /// Systematic resampling, by how the densities have changed.
+    fn resample(&mut self, ln_density: &Column, offset: f64) {
         let gains = each!(|at| ln_density[at] - self.ln_density[at]);
         let top = gains.into_iter().fold(f32::MIN, max);
         let weights = vectorized!(|| { each!(|at| exp(gains[at] - top)) });
@@ -158,8 +147,6 @@ impl Particles {
         for column in self.columns() {
             *column = sources.map(|source| column[source]);
         }
-        let kept = total * total / weights.iter().map(|w| w * w).sum::<f32>() / PARTICLES as f32;
-        f64::from(1.0 - kept + ((top.abs() - 3.0) / 6.0).clamp(0.0, 2.0))
     }
 
     #[inline(always)]
@@ -199,9 +186,9 @@ fn propose(
 ) -> (Parameters, Column) {
     let (prior, first, second) = (target.prior, uniforms(random, 5), uniforms(random, 6));
     let (column, size, depth) = match kind {
-        Move::Shape => (&old.shape, 0.2, 3.0),
-        Move::Height => (&old.height, 0.3, 0.5 * target.depth),
-        _ => (&old.ln_scale, 2.0, target.depth),
+        Move::Shape => (&old.shape, STEPS[0], 0.5 * target.depth),
+        Move::Height => (&old.height, STEPS[1], 0.5 * target.depth),
+        _ => (&old.ln_scale, STEPS[2], target.depth),
     };
     let stepped =
         each!(|at| column[at]

@@ -40,15 +40,15 @@ const QUICK: f32 = 0.8;
 /// The kinds of curve: prior mass, bend, and the range of the power.
 const KINDS: [(f32, Bend, f32, f32); 10] = [
     (0.01, Bend::Sharp, 0.001, 0.03), // succeeds with next to nothing
-    (0.15, Bend::Slow, 0.25, 0.6),    // a long tail, as of run times
-    (0.08, Bend::Slow, 0.6, 1.5),
-    (0.06, Bend::Quick, 1.0, 1.0),
-    (0.32, Bend::Cutoff, 1.0, 1.0),
-    (0.18, Bend::Sharp, 1.0, 1.0),
-    (0.02, Bend::Sharp, 0.3, 3.0),
-    (0.05, Bend::Slow, 1.5, 4.0), // S-curves
-    (0.05, Bend::Slow, 4.0, 20.0),
-    (0.08, Bend::Sharp, 30.0, 3000.0), // a cliff
+    (0.12, Bend::Slow, 0.25, 0.6),    // a long tail, as of run times
+    (0.06, Bend::Slow, 0.6, 1.5),
+    (0.05, Bend::Quick, 1.0, 1.0),
+    (0.43, Bend::Cutoff, 1.0, 1.0),
+    (0.17, Bend::Sharp, 1.0, 1.0),
+    (0.01, Bend::Sharp, 0.3, 3.0),
+    (0.04, Bend::Slow, 1.5, 4.0), // S-curves
+    (0.04, Bend::Slow, 4.0, 20.0),
+    (0.07, Bend::Sharp, 30.0, 3000.0), // a cliff
 ];
 /// The prior mass of a height of 1. Other heights are 1 - w⁴ for a uniform w, so that 1% of stray
 /// failures is about as likely as 10%.
@@ -85,7 +85,7 @@ pub struct Prior {
 }
 
 /// The quantile at which each class of shape, height and roughness starts.
-const STARTS: [[f32; CLASSES + 1]; 3] = {
+pub const STARTS: [[f32; CLASSES + 1]; 3] = {
     let (mut shapes, mut kind) = ([0.0; CLASSES + 1], 0);
     while kind < CLASSES {
         (shapes[kind + 1], kind) = (shapes[kind] + KINDS[kind].0, kind + 1);

@@ -7,12 +7,16 @@ use crate::ablation::is_on;
 use crate::planner::belief::Forecast;
 
 /// A fit is due once the new trials are this share of what was known of the rates at their amounts.
-const ENOUGH: f64 = 1.0;
+const ENOUGH: f64 = 0.9;
 /// Or once another rate is this much likelier. The odds rise with age, as a fit then teaches less.
-const FIRST_ODDS: f64 = 40.0;
+const FIRST_ODDS: f64 = 50.0;
 const ODDS_A_SAMPLE: f64 = 0.25;
+/// The other rate is the expected one, r, times the first of these plus the second times r.
+const OTHER_RATE: (f64, f64) = (0.2, 0.65);
 /// One surprise counts for at most this many standard deviations, so that no outlier is a change.
 const MOST_SURPRISE: f64 = 4.0;
+/// No need is taken to be rarer than this.
+const LEAST_RANK: f64 = 0.005;
 /// Surprises are summed less this allowance, and the job has changed once they pass the limit.
 const ALLOWANCE: f64 = 0.8;
 const CHANGE_LIMIT: f64 = 8.0;
@@ -31,9 +35,9 @@ struct PageTest {
 pub struct Surprises {
     /// The forecast at the present amount, and 1 over the trials that it is worth.
     expected: Forecast,
-    novelty_a_trial: f64,
+    information_per_trial: f64,
     /// Since the last fit: the new trials over those known, and tests for a much lower and higher rate.
-    novelty: f64,
+    information: f64,
     tests: [PageTest; 2],
     threshold: f64,
     /// Cumulative sums of surprises, downward and upward.
@@ -49,9 +53,9 @@ impl Surprises {
 
     /// Sets what the next outcomes are held against.
     pub fn expect(&mut self, forecast: Forecast) {
-        (self.expected, self.novelty_a_trial) = (forecast, 1.0 / forecast.trials());
+        (self.expected, self.information_per_trial) = (forecast, 1.0 / forecast.trials());
         let rate = forecast.mean.clamp(1e-6, 1.0 - 1e-6);
-        let lower = |rate: f64| rate * (0.2 + 0.65 * rate);
+        let lower = |rate: f64| rate * (OTHER_RATE.0 + OTHER_RATE.1 * rate);
         for (test, other) in self.tests.iter_mut().zip([lower(rate), 1.0 - lower(1.0 - rate)]) {
             test.on_success = libm::log(other / rate);
             test.on_failure = libm::log((1.0 - other) / (1.0 - rate));
@@ -61,8 +65,8 @@ impl Surprises {
     /// Returns whether a fit is due.
     #[inline]
     pub fn add(&mut self, successes: f64, failures: f64) -> bool {
-        self.novelty += (successes + failures) * self.novelty_a_trial;
-        let mut is_due = self.novelty >= ENOUGH && is_on("fits on new ground");
+        self.information += (successes + failures) * self.information_per_trial;
+        let mut is_due = self.information >= ENOUGH && is_on("fits on new ground");
         for test in &mut self.tests {
             test.score =
                 (test.score + successes * test.on_success + failures * test.on_failure).max(0.0);
@@ -78,15 +82,15 @@ impl Surprises {
             if count > 0.0 { count * libm::log(count / (trials * chance)) } else { 0.0 }
         };
         let deviance = 2.0 * (term(bin.successes, rate) + term(bin.failures, 1.0 - rate));
-        let size = (deviance.max(0.0) / (1.0 + trials * self.novelty_a_trial)).sqrt();
-        self.novelty_a_trial > 0.0 && self.count(size.copysign(bin.successes - rate * trials))
+        let size = (deviance.max(0.0) / (1.0 + trials * self.information_per_trial)).sqrt();
+        self.information_per_trial > 0.0 && self.count(size.copysign(bin.successes - rate * trials))
     }
 
     /// Takes a need that the share `rank` of successes were expected to beat, and does the same.
     pub fn rank_need(&mut self, rank: f64) -> bool {
-        // The logistic law of this width is close to the normal one.
-        let rank = rank.clamp(0.005, 0.995);
-        self.count(libm::log((1.0 - rank) / rank) / 1.8)
+        // In standard deviations of the logistic law, which is close to the normal one.
+        let rank = rank.clamp(LEAST_RANK, 1.0 - LEAST_RANK);
+        self.count(libm::log((1.0 - rank) / rank) * 3f64.sqrt() / std::f64::consts::PI)
     }
 
     fn count(&mut self, surprise: f64) -> bool {

@@ -7,7 +7,7 @@ use crate::lanes::single;
 /// Amounts are read as at least this, so that 0 has a logarithm.
 pub const LEAST_AMOUNT: f64 = 1e-30;
 /// The bins that are kept: at first, for each doubling of the trials, and at most.
-const FIRST_BINS: f64 = 10.0;
+const FIRST_BINS: f64 = 8.0;
 const BINS_A_DOUBLING: f64 = 1.0;
 pub const MOST_BINS: usize = 28;
 /// The ranges of needs that are kept.
@@ -23,11 +23,17 @@ pub fn ln_amount(amount: f64) -> f32 {
 
 /// Counts at one amount. They are in independent trials, so they need not be whole.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(deny_unknown_fields, into = "[f64; 3]")]
 pub struct Bin {
     pub amount: f64,
     pub successes: f64,
     pub failures: f64,
+}
+
+impl From<Bin> for [f64; 3] {
+    fn from(Bin { amount, successes, failures }: Bin) -> Self {
+        [amount, successes, failures]
+    }
 }
 
 impl Bin {

@@ -4,7 +4,7 @@ use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::learner::Constraints;
 use crate::model::{Chance, Cutoff, Markov, Response};
 use crate::policies::{LEAST_SHARE, Setup, fixed};
-use crate::problem::{BestLimits, FORGIVEN, Problem};
+use crate::problem::{BestLimits, CLIFF_ROUNDING, Problem};
 use crate::simulation::comparator::Comparator;
 use crate::{Interrupt, Result};
 
@@ -80,7 +80,10 @@ impl Jobs {
         for (&job, markov) in &problem.others {
             interrupt.advance(markov.states.iter().map(|state| state.amounts().len()).sum())?;
             let mut markov = markov.clone();
-            markov.states.iter_mut().for_each(|state| *state = state.scaled(FORGIVEN / budget));
+            markov
+                .states
+                .iter_mut()
+                .for_each(|state| *state = state.scaled(CLIFF_ROUNDING / budget));
             let gains =
                 markov.states.iter().map(|state| state.chance(best[job]) - state.rates()[0]);
             let mut best_rewards: Vec<_> = gains.map(|gain| jobs.earned(job, gain)).collect();
@@ -145,7 +148,7 @@ impl Jobs {
         }
     }
 
-    /// A job's chance with `amount` for each unit of load. `states` is as [`super::Luck::states`], or
+    /// A job's chance with `amount` for each unit of load. `states` is as [`super::Outcomes::states`], or
     /// empty for every job's first state.
     #[inline]
     pub fn chance(&self, states: &[usize], job: usize, amount: f64) -> f64 {

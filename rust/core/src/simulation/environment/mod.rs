@@ -1,7 +1,7 @@
 //! The jobs' outcomes, and the regret of a split.
 
 mod jobs;
-mod luck;
+mod outcomes;
 
 pub use jobs::{Jobs, Other, shortfall};
-pub use luck::{Luck, Turn, multiplier, successes};
+pub use outcomes::{Outcomes, Turn, multiplier, successes};

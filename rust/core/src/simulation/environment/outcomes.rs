@@ -1,8 +1,8 @@
 //! The outcomes of one run.
 //!
-//! A job succeeds when its luck, a uniform number fixed by the seed, the run, the step and the
-//! job, is below its chance. So all policies meet the same luck, and jobs that get nothing cost
-//! no random numbers. The luck is the fractional part of a random fraction for the step times a
+//! A job succeeds when its quantile, a uniform number fixed by the seed, the run, the step and the
+//! job, is below its chance. So all policies meet the same quantiles, and jobs that get nothing cost
+//! no random numbers. The quantile is the fractional part of a random fraction for the step times a
 //! random odd number for the job: multiplicative hashing, which takes two fused multiply-adds.
 
 use super::jobs::{Jobs, Other, shortfall};
@@ -12,7 +12,7 @@ use crate::problem::per_load;
 use crate::random::{Purpose, Stream};
 use crate::simulation::binomial;
 
-/// The odd number below 2^52 that sets a job's luck apart from the others'.
+/// The odd number below 2^52 that sets a job's quantile apart from the others'.
 pub fn multiplier(seed: u64, run: u64, job: usize) -> f64 {
     Stream::new(seed, run, Purpose::Jobs).uniform(job as u64) * WHOLE
 }
@@ -20,11 +20,11 @@ pub fn multiplier(seed: u64, run: u64, job: usize) -> f64 {
 /// 1 where the job succeeds, else 0. `draw` is the step's uniform number.
 #[inline(always)]
 pub fn successes<V: Lanes>(draw: V, multiplier: V, chance: V) -> V {
-    draw.splat(1.0).only(luck(draw, multiplier).lt(chance))
+    draw.splat(1.0).only(quantile(draw, multiplier).lt(chance))
 }
 
 #[inline(always)]
-fn luck<V: Lanes>(draw: V, multiplier: V) -> V {
+fn quantile<V: Lanes>(draw: V, multiplier: V) -> V {
     let whole = draw.splat(WHOLE);
     let minus_nearest = whole - draw.mul_add(multiplier, whole);
     draw.mul_add(multiplier, minus_nearest) + 0.5
@@ -37,8 +37,8 @@ pub struct Turn {
     pub regret: f64,
 }
 
-/// The luck of one run.
-pub struct Luck {
+/// The random numbers of one run, and the states of its jobs.
+pub struct Outcomes {
     pub draws: Stream,
     /// Padded like [`Jobs::rates`].
     pub multipliers: Vec<f64>,
@@ -49,7 +49,7 @@ pub struct Luck {
     drift: bool,
 }
 
-impl Luck {
+impl Outcomes {
     pub fn new(jobs: &Jobs, seed: u64, run: u64) -> Self {
         let moves = Stream::new(seed, run, Purpose::States);
         let first =
@@ -76,7 +76,9 @@ impl Luck {
                     step,
                     amounts,
                     #[inline(always)]
-                    |job, luck, chance| succeeded[job] = successes(draw, luck, chance) > 0.0,
+                    |job, multiplier, chance| {
+                        succeeded[job] = successes(draw, multiplier, chance) > 0.0
+                    },
                 )
             },
         )
@@ -141,14 +143,14 @@ impl Luck {
     }
 
     /// Whether a trial succeeds, and what it uses. A response is the distribution of what the job
-    /// needs, so the luck that decides the outcome also gives the need. A failure uses all it has.
+    /// needs, so the quantile that decides the outcome also gives the need. A failure uses all it has.
     fn attempt(&self, jobs: &Jobs, step: u64, job: usize, amount: f64, load: f64) -> (bool, f64) {
-        let luck = luck(self.draws.uniform(step), self.multipliers[job]);
-        if luck >= jobs.chance(&self.states, job, per_load(amount, load)) {
+        let quantile = quantile(self.draws.uniform(step), self.multipliers[job]);
+        if quantile >= jobs.chance(&self.states, job, per_load(amount, load)) {
             return (false, if load > 0.0 { amount } else { 0.0 });
         }
         let response = jobs.response(&self.states, job);
-        let need = response.map_or(luck / jobs.rates[job], |response| response.need(luck));
+        let need = response.map_or(quantile / jobs.rates[job], |response| response.need(quantile));
         (true, (need * load).min(amount))
     }
 
