@@ -1,7 +1,5 @@
 """`robust` under real loads, beside an equal split and a split in proportion to the load."""
 
-import warnings
-
 import numpy as np
 
 import allotment as al
@@ -124,21 +122,44 @@ def misfits(run: Run) -> None:
         problem, row = al.Problem(jobs_of(world, 4), budget), {"Jobs": world, "Budget": budget}
         for fixed, part in ((0.5, "Half"), (1, "All")):
             sizes = fixed * loads.mean(axis=0) + (1 - fixed) * loads
-            with warnings.catch_warnings(record=True) as warned:
-                warnings.simplefilter("always")
-                told, untold = (
-                    served(problem, loads, play(problem, loads, own, SEED, sizes), None, sizes)
-                    for own in (loads, None)
-                )
-            gains.append((100 * (told / untold - 1), bool(warned)))
+            told, untold = (
+                served(problem, loads, play(problem, loads, own, SEED, sizes), None, sizes)
+                for own in (loads, None)
+            )
+            gains.append(100 * (told / untold - 1))
             row[f"{part} fixed, told (%)"] = 100 * told
             row[f"{part} fixed, not told (%)"] = 100 * untold
         rows.append(row)
     show(rows)
-    least, has_warned = min(gains)
-    print(f"The least gain is {least:.1f}%, {'with' if has_warned else 'without'} a warning.\n")
-    silent = min(gain for gain, warned in gains if not warned)
-    run.floors.at_least("misfits: least % gained where there is no warning", silent, -2, -2)
+    run.floors.at_least("misfits: least % gained by being told", min(gains), -2, -2)
 
 
-PARTS = [load, later_load, misfits]
+def sparse_load(run: Run) -> None:
+    """Six jobs, half of them cliffs, under real loads that are thinned until they are often 0."""
+    if not real_data.available():
+        return run.floors.skip("sparse load", real_data.MISSING)
+    tweets, rows = real_data.tweets(), []
+    loads = np.column_stack([tweets[12_000 : 12_000 + STEPS], tweets[:STEPS, -1]])
+    jobs = jobs_of("cliffs", 3) + jobs_of("S-curves", 3)
+    for kept in (1, 0.2, 0.05):
+        own = np.random.default_rng(SEED).binomial(loads.astype(int), kept).astype(float)
+        problem = al.Problem(jobs, 40 * kept)
+        best = al.Problem(jobs, problem.budget, load=own).optimal_allocation * (1 + 1e-12)
+        splits = [play(problem, own, own, SEED + seed) for seed in range(1 if run.quick else 3)]
+        *ours, rule = (
+            100 * served(problem, own, split) / served(problem, own, best)
+            for split in [*splits, by_load(problem.budget, own)]
+        )
+        rows.append(
+            {
+                "Loads that are 0 (%)": 100 * np.mean(own == 0),
+                "Served by `robust` (% of best)": np.mean(ours),
+                "Split by load": rule,
+            }
+        )
+    show(rows)
+    least = min(row["Served by `robust` (% of best)"] for row in rows)
+    run.floors.at_least("sparse load: least % of the best", least, 96.5, 99)
+
+
+PARTS = [load, later_load, misfits, sparse_load]

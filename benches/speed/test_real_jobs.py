@@ -78,7 +78,7 @@ def test_thompson(against_plain, jobs, horizon, floor, goal):
 
 @pytest.mark.parametrize(
     ("jobs", "horizon", "floor", "goal"),
-    [(5, 1000, 0.002, 0.004), (5, 30_000, 0.025, 0.05), (2, 5000, 0.005, None)],
+    [(5, 1000, 0.002, 0.003), (5, 30_000, 0.025, 0.03), (2, 5000, 0.005, None)],
 )
 def test_robust(against_plain, jobs, horizon, floor, goal):
     ours = simulation(solvers(jobs), horizon, 4, "robust")
@@ -86,9 +86,9 @@ def test_robust(against_plain, jobs, horizon, floor, goal):
 
 
 @pytest.mark.parametrize(
-    ("label", "conditions", "floor"),
-    [("in turns", {"turns": True}, 0.0005), ("with targets", {"targets": 0.5}, 0.002)],
+    ("label", "conditions", "floor", "goal"),
+    [("in turns", {"turns": True}, 0.0005, 0.002), ("with targets", {"targets": 0.5}, 0.002, None)],
 )
-def test_robust_with_other_aims(against_plain, label, conditions, floor):
+def test_robust_with_other_aims(against_plain, label, conditions, floor, goal):
     ours = simulation(solvers(5, **conditions), 10_000, 2, "robust")
-    against_plain(f"`robust`, 5 solvers {label}, 10,000 steps", ours, floor)
+    against_plain(f"`robust`, 5 solvers {label}, 10,000 steps", ours, floor, goal)

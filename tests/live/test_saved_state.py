@@ -95,7 +95,7 @@ def saved(tmp_path_factory):
         (lambda text: "[1]", "not a file that Allocator.save wrote"),
         (lambda text: text.replace("1000.0", "2000.0"), "edited"),
         (lambda text: text.replace("web", "www"), "edited"),
-        (lambda text: text.replace('"version":3', '"version":4'), "version 4.*upgrade"),
+        (lambda text: text.replace('"version":4', '"version":5'), "version 5.*upgrade"),
     ],
 )
 def test_a_damaged_file_is_refused_and_left_alone(saved, damage, message, tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import allotment as al
-from released import trained
+from released import carried, trained
 from released.pins import HERE, RELEASES, pinned, plain, read_pickle, unpickled
 
 each_release = pytest.mark.parametrize("release", RELEASES)
@@ -110,3 +110,16 @@ def test_a_trained_allocator_opens_whole_and_splits_well_at_once(release, name, 
         assert np.all(history % settings["unit"] == 0)
     # It must be nearer to what the release earned from here than to what a new allocator did.
     assert trained.reward(allocator, history) > (then["reward"] + then["reward if new"]) / 2
+
+
+@each_entry("carried")
+def test_the_learnt_curves_carry_over(release, name):
+    rates, lower, upper = np.moveaxis(pinned(release, "carried")[name]["curves"], 1, 0)
+    now = np.array(carried.curves(carried.opened(release, name)))[:, 0]
+    assert np.all((lower - 0.01 <= now) & (now <= upper + 0.01))
+    assert np.abs(now - rates).mean() < 0.03
+
+
+@each_entry("carried")
+def test_the_first_steps_after_opening_earn_what_the_release_would(release, name):
+    assert carried.earnings(release, name) >= 0.98 * pinned(release, "carried")[name]["earnings"]
