@@ -126,6 +126,24 @@ def steps_to_find_a_starved_job(setting, seed, constraint, steps=300):
     return succeeded.argmax() + 1 if succeeded.any() else 101
 
 
+def steps_to_leave_a_plateau(setting, seed, steps=600):
+    """The same once a maximum is lifted, for a job whose rate is 0.2 with less than its need."""
+    rng = np.random.default_rng(seed)
+    needs = random_needs(rng)
+    held, trials = needs.argmax(), 50 if setting.way == "counts" else 1
+    most = np.where(needs == needs[held], needs * rng.uniform(0.1, 0.5), BUDGET)
+    allocator = Rig(setting, len(needs), seed, maximum=most).allocator
+    for step in range(-steps, 100):
+        if step == 0:
+            allocator.maximum = None
+        amounts = allocator.allocate()
+        if amounts[held] >= needs[held]:
+            break
+        rates = np.where(amounts >= needs, 1, 0.2 * (amounts >= 0.05 * needs))
+        allocator.observe(rng.binomial(trials, rates), trials=trials)
+    return step + 1
+
+
 def kills_of_a_mismeasured_job(setting, seed, steps=400):
     """Its measured use is 20 to 90% of its need. A kill may show that too, or the whole amount."""
     rng = np.random.default_rng(seed)

@@ -10,7 +10,8 @@ import numpy as np
 
 import allotment as al
 from benches.quality.targets import random_jobs
-from testbed import plenty
+from benches.quality.turns import nights
+from testbed import plenty, trouble
 from testbed.worlds import EQUAL_IS_BEST, NEEDS, WORLDS, random_points
 
 SEEDS = 8
@@ -56,6 +57,26 @@ def outages(policy, trials):
     )
 
 
+def early_outages(policy, trials):
+    steady = al.Problem(ramps(NEEDS, 1))
+    return sum(
+        played(policy, [(steady, 5, []), (steady, 20, down), (steady, 250, [])], trials)
+        for down in ([0], [1], [0, 1, 2, 3])
+    )
+
+
+def troubles(policy):
+    """The loss under a budget that alternates, and beside a job with nearly all the trials."""
+    losses = []
+    for name in ("budget alternates between 0.3 and 2", "1,000 trials beside a million"):
+        case = trouble.TROUBLES[name]
+        trials = np.broadcast_to(case.trials(0, None), case.jobs)
+        problems = [al.Problem(ramps(NEEDS), budget, values=trials) for budget in case.budgets]
+        best = np.mean([problem.optimal_reward for problem in problems])
+        losses.append([best - trouble.play(case, policy, 600, s).sum() / 600 for s in range(SEEDS)])
+    return np.exp(np.log(losses).mean(axis=0))
+
+
 def changes(policy, trials):
     cliffs = [al.Response([0.99 * need, need], [0, 0.95]) for need in (5, 0.6, 0.3)]
     firsts = [[cliffs[0], 0.9, 0.8], [cliffs[1], 0.9, 0.8], [0.3, 0.9, 0.8], [0.6, 0.9, 0.8]]
@@ -85,24 +106,39 @@ def fairness(policy, trials):
 
 
 def with_plenty(policy):
-    """The failures and the steps of waiting where everything fits, with each aim and way."""
+    """The geometric mean, over the cases where everything fits, of failures or steps of waiting."""
+    ways = plenty.WAYS[policy]
     cases = [
-        partial(plenty.failures_after_a_clean_step, steps=300),
-        plenty.failures_after_a_need_grows,
-        lambda setting, seed: plenty.beside_a_hopeless_job(setting, seed, 100)[0],
-        partial(plenty.steps_to_find_a_starved_job, constraint="maximum"),
+        (partial(plenty.failures_after_a_clean_step, steps=300), ways),
+        (plenty.failures_after_a_need_grows, ways),
+        (lambda setting, seed: plenty.beside_a_hopeless_job(setting, seed, 100)[0], ways),
+        (partial(plenty.steps_to_find_a_starved_job, constraint="maximum"), ways),
+        (plenty.steps_to_leave_a_plateau, ["split", "counts"]),
+        (plenty.lost_in_a_batch, ["turns"]),
+        (plenty.kills_of_a_mismeasured_job, ["used"]),
     ]
-    more = {"turns": [plenty.lost_in_a_batch], "used": [plenty.kills_of_a_mismeasured_job]}
     settings = [own for own in plenty.SETTINGS if own.policy == policy and not own.unit]
-    return [
-        sum(case(own, seed) for own in settings for case in cases + more.get(own.way, []))
-        for seed in range(SEEDS)
+    counts = [
+        [sum(case(own, seed) for own in settings if own.way in chosen) for seed in range(SEEDS)]
+        for case, chosen in cases
     ]
+    return np.exp(np.log1p(counts).mean(axis=0))
 
 
 def late_change():
     before, after = (al.Problem(ramps([need, 0.9])) for need in (0.3, 0.6))
     return played("robust", [(before, 8000, []), (after, 1000, [])])
+
+
+def slower_commands(seed):
+    """The commands that are lost in tight batches, in the 16 nights after one has slowed down."""
+    rng, total = np.random.default_rng(seed), 0
+    for times in rng.uniform(1, 4, (10, 4)):
+        allocator = al.Allocator(5, budget=1.25 * times.sum() + 1.2 * times.min(), seed=seed)
+        nights(allocator, np.r_[np.inf, times], 60, rng)
+        times[times.argmin()] *= 2
+        total += np.sum(4 - nights(allocator, np.r_[np.inf, times], 16, rng))
+    return total
 
 
 def caches():
@@ -132,10 +168,12 @@ def kinds(policy):
         "ties": lost(ties, policy, steps, trials=trials),
         "noisy": played(policy, steady, 1000, 0.05),
         "outages": outages(policy, trials),
+        "early outages": early_outages(policy, trials),
+        "uneven": troubles(policy),
         "changes": changes(policy, trials),
         "targets": aims(policy, trials),
         "fair": fairness(policy, trials),
-        "plenty": np.array(with_plenty(policy), float),
+        "plenty": with_plenty(policy),
     }
     if policy == "robust":
         found["changes"] += late_change()
@@ -144,6 +182,7 @@ def kinds(policy):
             policy,
             50,
         )
+        found["batches"] = list(map(slower_commands, range(SEEDS)))
         return found | {
             "false load": played(policy, steady, 50, loads=lambda rng: rng.uniform(10, 90, 4))
         }

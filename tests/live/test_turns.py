@@ -169,7 +169,8 @@ def test_an_allocator_that_is_told_what_was_used_plays_as_the_simulator_does(pol
         else:
             allocator.observe(environment.step(allocator.allocate()), **environment.feedback)
     result = al.simulate(problem, policy, 60, runs=1, seed=0, used=True)
-    assert [record.amount for record in allocator.explain()] == pytest.approx(result.amounts[0])
+    given = [record.limit if turns else record.amount for record in allocator.explain()]
+    assert given == pytest.approx(result.amounts[0])
     assert environment.regret == pytest.approx(result.regret[0, -1])
 
 

@@ -27,7 +27,11 @@ def test_a_batch_loses_at_most_one_command(setting):
 def test_no_job_is_cut_once_all_have_had_enough(setting):
     failures = [plenty.failures_after_a_clean_step(setting, seed) for seed in SEEDS]
     # Under loads one good step does not prove enough for the next, and `curves` paces counts.
-    most = 4 if setting.way == "loads" else 12 * ((setting.policy, setting.way) == ("curves", "counts"))
+    most = (
+        4
+        if setting.way == "loads"
+        else 12 * ((setting.policy, setting.way) == ("curves", "counts"))
+    )
     assert max(failures) <= most
 
 
@@ -59,7 +63,9 @@ def test_a_split_that_never_fails_is_not_cut_late_in_a_run(policy):
 
 @each_setting()
 def test_no_job_starves_beside_a_hopeless_one(setting):
-    firsts, rates = zip(*(plenty.beside_a_hopeless_job(setting, seed) for seed in SEEDS), strict=True)
+    firsts, rates = zip(
+        *(plenty.beside_a_hopeless_job(setting, seed) for seed in SEEDS), strict=True
+    )
     assert max(firsts) <= (30 if setting.policy == "robust" else 70)
     assert min(rates) >= 0.85
 
@@ -111,6 +117,13 @@ def test_a_job_that_only_did_poorly_gains_from_a_higher_maximum(policy, aim):
     assert max(play(2000)) <= 0.1
     allocator.maximum = None
     assert max(play(30)) > 0.8
+
+
+@each_setting(lambda own: own.way in ("split", "counts") and not own.unit)
+def test_a_job_on_a_plateau_is_tried_with_a_higher_maximum(setting):
+    waits = [plenty.steps_to_leave_a_plateau(setting, seed) for seed in range(100, 120)]
+    # It is not starved, so the others are not pressed for room that they may be believed to need.
+    assert np.sum(np.array(waits) > 30) <= 1
 
 
 # An outcome outweighs a measurement.

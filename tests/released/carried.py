@@ -24,14 +24,21 @@ def opened(release, name):
 
 
 def rates(allocator, name, amounts):
-    return np.minimum(1, amounts / CUTOFFS) if name.endswith("cutoffs") else trained.rates(allocator, amounts)
+    return (
+        np.minimum(1, amounts / CUTOFFS)
+        if name.endswith("cutoffs")
+        else trained.rates(allocator, amounts)
+    )
 
 
 def curves(allocator):
     """Each job's rate and its interval, from a tenth to twice the amount of the step under way."""
     pairs = zip(allocator.explain(), allocator.curves().values(), strict=True)
     return [
-        [np.interp(row.amount * np.array([0.1, 0.25, 0.5, 0.75, 1, 2]), own.amounts, line) for line in own[1:]]
+        [
+            np.interp(row.amount * np.array([0.1, 0.25, 0.5, 0.75, 1, 2]), own.amounts, line)
+            for line in own[1:]
+        ]
         for row, own in pairs
     ]
 
@@ -57,7 +64,10 @@ def pin(release):
     allocator.allocate()
     allocator.save(HERE / release / "trained" / "robust-cutoffs.json")
     facts = {
-        name: {"curves": np.round(curves(opened(release, name)), 3).tolist(), "earnings": earnings(release, name)}
+        name: {
+            "curves": np.round(curves(opened(release, name)), 3).tolist(),
+            "earnings": earnings(release, name),
+        }
         for name in NAMES
     }
     lines = (f"{json.dumps(name)}: {json.dumps(own)}" for name, own in facts.items())

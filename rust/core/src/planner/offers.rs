@@ -18,12 +18,9 @@ const LEAST_CLEARANCE: f64 = 0.004;
 const CAUTIOUS_OPTIMISM: f64 = 0.5;
 /// An amount that has never failed is credited with at least this rate, whatever the belief.
 const TRUSTED_RATE: f64 = 0.7;
-/// A job may come to need this many times what has been enough so far.
-pub const HEADROOM: f64 = 3.0;
-/// The chance of that is this over its trials.
-const NEW_PEAKS: f64 = 0.3;
-/// Added to a job's trials, so that neither its clearance nor that chance starts out large.
+/// Added to a job's trials, so that its clearance does not start out large.
 const PRIOR_TRIALS: f64 = 30.0;
+
 /// Which rates a split is planned with.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rates {
@@ -90,20 +87,10 @@ impl<B: Belief> Bidder<'_, B> {
             let clears = clearance * amount * self.size > self.constraints.unit / 4.0;
             amount * self.size * if clears { 1.0 + clearance } else { 1.0 }
         };
-        let enough =
-            self.job.claim.enough.filter(|_| target.is_none() && is_on("worth of headroom"));
-        let doubt = NEW_PEAKS / (trials + PRIOR_TRIALS);
-        let hedged = |amount: f64, rate: f64| match enough {
-            Some(enough) if amount > 0.0 => {
-                rate + doubt * ((amount / (HEADROOM * enough)).min(1.0) - rate)
-            }
-            _ => rate,
-        };
         let factor = target.map_or(1.0, |target| target / aim.max(target));
         let (mut curve, mut highest) = (Vec::with_capacity(forecasts.len() + 2), f64::MIN);
         for own in forecasts.iter().take_while(|own| own.mean < aim) {
-            let rate =
-                hedged(own.amount, own.mean + optimism * (own.optimistic.min(aim) - own.mean));
+            let rate = own.mean + optimism * (own.optimistic.min(aim) - own.mean);
             // The doubt under a cliff that cannot be paid for must not hold the other jobs down.
             highest =
                 highest.max(if fair && rate < LEAST_RATE * aim { 0.0 } else { factor * rate });

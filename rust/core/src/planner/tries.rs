@@ -166,7 +166,7 @@ impl Tries {
 
     pub fn try_the_most(&mut self, job: &Condition, most: f64, aim: f64) {
         let is_short = job.age > 0.0 && job.believed(job.amount) < aim - SHORT;
-        if is_short && !job.keeps_failing && is_on("tries of a wider limit") {
+        if is_short && is_on("tries of a wider limit") {
             self.test = Test::of(Guess::at(most, aim.min(1.0 - SHORT)), true);
         }
     }

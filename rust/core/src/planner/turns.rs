@@ -2,12 +2,14 @@
 
 use super::Planner;
 use super::belief::Belief;
-use super::offers::{HEADROOM, Rates};
+use super::offers::Rates;
 use crate::ablation::is_on;
 use crate::model::objective::Constraints;
 use crate::solve::knapsack::Offer;
 use crate::solve::turns::{Limit, Schedule};
 
+/// A job may come to need this many times what has been enough so far.
+const HEADROOM: f64 = 3.0;
 /// Jobs that have never run are taken to need this part of an equal share. So the first limits are
 /// nearly all that is left, as under one time limit for the whole batch.
 const UNKNOWN_NEED: f64 = 0.05;

@@ -6,6 +6,7 @@ pub(crate) mod batch;
 pub(crate) mod numbers;
 pub(crate) mod schema;
 
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{Live, State};
@@ -16,11 +17,20 @@ use crate::{Error, Result, ensure};
 
 const FORMAT: &str = "allotment.Allocator";
 
+#[derive(Serialize)]
+struct File {
+    format: &'static str,
+    version: u64,
+    checksum: u32,
+    state: Value,
+}
+
 /// Wraps a state in the file's envelope.
 pub fn seal(mut state: Value) -> String {
     numbers::protect(&mut state);
     let checksum = numbers::checksum(&state);
-    format!(r#"{{"format":"{FORMAT}","version":{VERSION},"checksum":{checksum},"state":{state}}}"#)
+    let file = File { format: FORMAT, version: VERSION, checksum, state };
+    serde_json::to_string(&file).expect("a value is valid JSON")
 }
 
 /// The state in a file's envelope, and its version.
@@ -59,7 +69,10 @@ fn check_version(version: u64) -> Result<()> {
 impl Live {
     pub fn save(&self) -> String {
         let allocator = schema::Allocator::of(&self.state);
-        seal(json!({ "allocator": allocator, "learner": self.learner.save() }))
+        // `json!` would copy the learner's part, which may be very large.
+        let mut state = json!({ "allocator": allocator });
+        state["learner"] = self.learner.save();
+        seal(state)
     }
 
     /// An error completes the sentence "The file cannot be loaded: ...". See [`super::relay`].
