@@ -20,7 +20,8 @@ const FEWEST: usize = 20;
 const STEP: f64 = 0.125;
 /// Twice the gain in log-likelihood for which the exponent moves. The belief then starts again.
 const EVIDENCE: f64 = 100.0;
-/// Less will do once the need has proved to be far from in proportion.
+/// A need with an exponent of no more than this is far from in proportion, and then less will do.
+const LOW: f64 = 0.5;
 const LATER_EVIDENCE: f64 = 25.0;
 /// A step counts for at most this many trials, as those of one step tend to fail together.
 const MOST_TRIALS: f64 = 50.0;
@@ -28,7 +29,7 @@ const MOST_TRIALS: f64 = 50.0;
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Elasticity {
-    exponent: f64,
+    pub exponent: f64,
     /// Empty until the load has moved.
     samples: VecDeque<Sample>,
 }
@@ -56,7 +57,8 @@ impl Elasticity {
     }
 
     /// If another exponent fits clearly better, takes it and gives the samples to learn again from.
-    pub fn refit(&mut self) -> Option<Vec<Sample>> {
+    /// A starved job has nothing to go by, so the `lowest` of all jobs need only fit as well.
+    pub fn refit(&mut self, lowest: f64) -> Option<Vec<Sample>> {
         if self.samples.len() < FEWEST || !is_on("load exponent") {
             return None;
         }
@@ -68,15 +70,18 @@ impl Elasticity {
             count * libm::log(squared_error(rows.iter().map(|row| row.2)))
         };
         let present = misfit(self.exponent);
+        let follows = self.exponent > LOW
+            && lowest <= LOW
+            && misfit(lowest) <= present
+            && is_on("another job's load exponent");
         let others = (0..=(1.0 / STEP) as u32).map(|steps| f64::from(steps) * STEP);
         // Of exponents that fit alike, the one that is the fewest steps away is taken.
         let score = |other: f64| (misfit(other) + (other - self.exponent).abs() / STEP, other);
         let (least, best) = others.map(score).min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let evidence = if self.exponent > 0.5 { EVIDENCE } else { LATER_EVIDENCE };
-        (present - least > evidence).then(|| {
-            self.exponent = best;
-            self.samples.iter().map(|sample| sample.per(self.size(sample.load))).collect()
-        })
+        let evidence = if self.exponent > LOW { EVIDENCE } else { LATER_EVIDENCE };
+        self.exponent =
+            (present - least > evidence).then_some(best).or(follows.then_some(lowest))?;
+        Some(self.samples.iter().map(|sample| sample.per(self.size(sample.load))).collect())
     }
 
     pub fn is_valid(&self) -> bool {

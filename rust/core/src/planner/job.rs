@@ -226,12 +226,12 @@ impl<B: Belief> Job<B> {
     }
 
     /// What is done at a review alone.
-    pub fn review(&mut self, room: Room) {
+    pub fn review(&mut self, room: Room, lowest_exponent: f64) {
         if !self.fit.is_void && self.health == Health::Up {
             let now = polyline::at(&self.fit.forecasts, self.usual);
             self.reviews = [Some(Guess::at(now.amount, now.mean)), self.reviews[0]];
         }
-        if let Some(samples) = self.elasticity.refit() {
+        if let Some(samples) = self.elasticity.refit(lowest_exponent) {
             // Its amounts now have another meaning.
             (self.known.tries, self.reviews) = Default::default();
             self.restart(room);

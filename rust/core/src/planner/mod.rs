@@ -203,9 +203,10 @@ impl<B: Belief> Planner<B> {
         let busiest = self.jobs.iter().filter_map(|job| job.traffic.busy_trials());
         let (busiest, room) =
             (busiest.reduce(f64::max).unwrap_or(1.0), self.room(self.first_budget));
+        let lowest = self.jobs.iter().map(|job| job.elasticity.exponent).fold(1.0, f64::min);
         for job in &mut self.jobs {
             job.traffic.assume(busiest);
-            job.review(room);
+            job.review(room, lowest);
         }
         self.next_review = self.step + B::hold(self.step, self.stream.uniform(self.step)).max(1);
     }
