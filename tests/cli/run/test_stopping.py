@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import allotment as al
@@ -146,8 +147,9 @@ def test_a_batch_that_is_killed_keeps_all_that_an_interrupted_one_does(capfd, na
         Path("begun").unlink()
         kept = al.Allocator.load(state)
         assert (kept.names, kept.minimum.tolist()) == (names, [1, 1, 1])
-        a, b, long = (kept.curves()[name].rates[-1] for name in ("a", "b", "long"))
-        assert a > long > b
+        a, b, long = (kept.curves()[name] for name in ("a", "b", "long"))
+        assert np.interp(1, a.amounts, a.rates) > 2 * np.interp(1, long.amounts, long.rates)
+        assert long.rates[-1] > b.rates[-1]
         assert list(night(capfd, "a=true", "b=true", "long=true", state=state)) == [
             "a",
             "b",
