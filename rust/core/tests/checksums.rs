@@ -43,12 +43,12 @@ fn the_cutoff_policies_and_the_yardsticks() {
 /// Apart from the others, as any change to its tuning changes its moves.
 #[test]
 fn curves() {
-    assert_eq!(on_nine_jobs(&[r#"{"name": "curves"}"#]), 613_353_053);
+    assert_eq!(on_nine_jobs(&[r#"{"name": "curves"}"#]), 1_813_393_531);
 }
 
 #[test]
 fn robust() {
-    assert_eq!(on_nine_jobs(&[r#"{"name": "robust"}"#]), 1_673_228_181);
+    assert_eq!(on_nine_jobs(&[r#"{"name": "robust"}"#]), 4_137_570_821);
 }
 
 #[test]

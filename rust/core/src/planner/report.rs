@@ -20,7 +20,10 @@ const NEARLY: f64 = 0.002;
 
 impl<B: Belief> Planner<B> {
     pub(super) fn fitted(&self, job: usize, load: f64) -> Cow<'_, Job<B>> {
-        self.jobs[job].fitted(self.room(self.size(job, load)), self.stream.part(self.step))
+        // A new job is shown as its first fit will be. Later, its place among the jobs is of no account.
+        let is_new = self.jobs[job].reach() == 0.0;
+        let random = if is_new { self.random(job) } else { self.stream.part(self.step) };
+        self.jobs[job].fitted(self.room(self.size(job, load)), random)
     }
 
     /// A job's response under a relative load, up to `most` budgets.

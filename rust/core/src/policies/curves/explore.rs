@@ -126,8 +126,7 @@ impl Curves {
                         1.0 + RULE_OUT * estimate.regression.products[part][part] * square(gap),
                     );
                 // A job that seldom fails is the likelier to be near the size at which all fits.
-                let chance =
-                    unseen * log_width(below, amount) / (gap + NEARLY_ALL + SPARSE / trials);
+                let chance = unseen * log_width(below, amount) / (gap + NEARLY_ALL);
                 (prize, below) = (prize + chance * (gap - loss).max(0.0), amount);
                 let steps = HOLD + TELL * white * BLOCK as f64 / square(gap) + filling;
                 // Where nothing fails, the steps are endless.

@@ -96,8 +96,6 @@ pub const ROOMY: f64 = 0.8;
 pub const NEARLY_FITS: f64 = 700.0;
 /// The failure rate below which a cliff grows no likelier.
 pub const NEARLY_ALL: f64 = 0.04;
-/// Added to that, over the trials of a step: a few trials cannot show so small a cliff.
-pub const SPARSE: f64 = 2.1;
 /// How much likelier a cliff is for a job that nearly always fails, as a loop of keys does, and for one
 /// that has no successes at all.
 pub const LOW_RATE_BOOST: f64 = 4.0;

@@ -85,8 +85,8 @@ pub fn forecasts(
     forecasts
 }
 
-/// The median of the particles, in an interval that spans them. They may all agree, as under a cliff, so the interval is widened by the share of trials
-/// that could have gone unseen.
+/// The median of the particles, in an interval that spans them. They may all agree, as under a
+/// cliff, so the interval is widened by the share of trials that could have gone unseen.
 pub fn curve(parameters: &Parameters, tally: &Tally, reach: f64) -> Vec<CurvePoint> {
     let shapes = vectorized!(|| Shapes::new(parameters));
     let mut amounts = corners(&shapes, 1.0);
