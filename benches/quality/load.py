@@ -159,7 +159,7 @@ def sparse_load(run: Run) -> None:
         )
     show(rows)
     least = min(row["Served by `robust` (% of best)"] for row in rows)
-    run.floors.at_least("sparse load: least % of the best", least, 96.5, 99)
+    run.floors.at_least("sparse load: least % of the best", least, 98, 99)
 
 
 PARTS = [load, later_load, misfits, sparse_load]

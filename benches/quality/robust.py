@@ -127,7 +127,7 @@ def flattening(run: Run) -> None:
         growths.append(means[-1] / means[-2])
         rows.append({"Jobs": name} | dict(zip(headings, means, strict=True)))
     show(rows)
-    floor = 9 if run.quick else 8
+    floor = 7.5 if run.quick else 6.5
     run.floors.at_most("flattening: worst growth in the last decade", max(growths), floor, 4.6)
 
 

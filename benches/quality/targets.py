@@ -77,7 +77,7 @@ def targets(run: Run) -> None:
         run.floors.at_least(f"targets, {way}: % met", met, 93, 95)
         run.floors.at_most(f"targets, {way}: worst shortfall", short, 0.02, 0.01)
         run.floors.at_most(f"targets, {way}: spend", spend, most + 0.02, most)
-    run.floors.at_most(f"targets, {ways[0]}: highest spend", max(spends[ways[0]]), 9, 1.3)
+    run.floors.at_most(f"targets, {ways[0]}: highest spend", max(spends[ways[0]]), 4, 1.3)
 
 
 def fair(run: Run) -> None:
