@@ -123,7 +123,7 @@ impl<K: Clone> ChangeTest<K> {
     }
 
     /// Notes a step without a success, before `known` learns of it.
-    #[inline]
+    #[inline(always)]
     pub fn fail(&mut self, failure: Failure, forecasts: &[Forecast], known: &K) {
         let Failure { sample, length, age, has_worked, is_under_peak } = failure;
         if self.expected.amount != sample.amount {
@@ -163,7 +163,7 @@ impl<K: Clone> ChangeTest<K> {
     }
 
     /// Notes a step with a success. Gives what was known before an outage that has now ended.
-    #[inline]
+    #[inline(always)]
     pub fn succeed(&mut self) -> Option<Box<K>> {
         let (had_fallen, is_first) = (self.health() == Health::Down, self.successes == 0.0);
         // Nothing tells whether a job was down before its first success, so that is doubted too.

@@ -36,7 +36,7 @@ pub(super) struct Knowledge<B: Belief> {
 }
 
 impl<B: Belief> Knowledge<B> {
-    #[inline]
+    #[inline(always)]
     fn observe(&mut self, sample: Sample, forecasts: &[Forecast]) -> News {
         self.upper.observe(sample);
         self.belief.observe(sample, forecasts)
@@ -141,7 +141,7 @@ impl<B: Belief> Job<B> {
 
     /// `sample` is in shares of the first budget, under its own load. If it has no success, it
     /// counts as `length` independent steps.
-    #[inline]
+    #[inline(always)]
     pub fn observe(&mut self, sample: Sample, length: f64, room: Room) {
         self.traffic.observe(sample);
         (self.known.age, self.unplanned) = (self.known.age + 1.0, self.unplanned + 1.0);
@@ -187,7 +187,7 @@ impl<B: Belief> Job<B> {
         self.is_claim_stale |= proved != (self.known.upper, self.lower.failed());
     }
 
-    #[inline]
+    #[inline(always)]
     fn succeed(&mut self) {
         let health = std::mem::take(&mut self.health);
         if health != Health::Up {

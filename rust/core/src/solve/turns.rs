@@ -61,7 +61,7 @@ impl Grid {
     }
 
     /// Reads V, which is kept as `worths`, at `left`.
-    #[inline]
+    #[inline(always)]
     fn read(&self, worths: &[f64], left: f64) -> f64 {
         let place = left.clamp(0.0, 1.0).sqrt() * self.cells as f64;
         let mut at = (place as u32 as usize).min(self.cells - 1);
@@ -167,13 +167,14 @@ impl Schedule {
     /// Lets a job run on to a higher `limit`, and gives what that limit is worth.
     #[inline(always)]
     fn extend(&self, job: usize, left: f64, progress: &mut Progress, limit: Limit) -> f64 {
-        let after = |used: f64| self.grid.read(&self.worths[job + 1], left - used);
+        let (grid, later) = (&self.grid, &self.worths[job + 1]);
         let before = std::mem::replace(&mut progress.limit, limit);
         if limit.ended != before.ended {
             let middle = before.amount.midpoint(limit.amount);
-            progress.if_ended += (limit.ended - before.ended) * after(middle);
+            progress.if_ended += (limit.ended - before.ended) * grid.read(later, left - middle);
         }
-        limit.worth + progress.if_ended + (1.0 - limit.ended).max(0.0) * after(limit.amount)
+        let if_stopped = grid.read(later, left - limit.amount);
+        limit.worth + progress.if_ended + (1.0 - limit.ended).max(0.0) * if_stopped
     }
 }
 

@@ -150,7 +150,7 @@ impl Belief for Posterior {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn observe(&mut self, sample: Sample, forecasts: &[Forecast]) -> News {
         let Sample { amount, mut successes, mut trials, .. } = sample;
         // To fail with nothing is news only of a job that seems to need nothing.
