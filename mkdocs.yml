@@ -59,6 +59,7 @@ nav:
   - How it works:
       - robust.md
       - curves.md
+      - ablation.md
       - cutoff-policies.md
       - theory.md
       - speed.md
