@@ -7,10 +7,11 @@ import pytest
 
 import allotment as al
 from support import needs_traces
-from testbed.cache_mixes import FILES, keys, play, points, real, trace, zipf
+from testbed.cache_mixes import FILES, keys, play, points, real, trace, won, zipf
 from testbed.response_curves import cliff, concave, drive
 
 SEEDS = range(3)
+EXAMPLES = sorted((Path(__file__).parents[2] / "examples" / "traces").iterdir())
 
 
 def with_outage(requests, first, last):
@@ -32,6 +33,11 @@ def test_a_tenant_gets_its_entries_back_after_an_outage():
     assert before.max() > 2100 < np.median(after)
 
 
+def test_the_misses_before_a_loop_first_fits_are_not_taken_for_an_outage():
+    results = [al.replay(EXAMPLES, capacity=700, requests=40, steps=1500, seed=s) for s in range(4)]
+    assert min(map(won, results)) > 0.8
+
+
 def test_an_outage_leaves_the_curve_as_it_was():
     allocator, curves = al.Allocator(2, "curves", seed=0), [cliff(0.7, 0.3, 0.9), concave(0.8, 0.1)]
     drive(allocator, curves, [200] * 2, 1000)
@@ -44,8 +50,7 @@ def test_an_outage_leaves_the_curve_as_it_was():
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_loop_that_fits_keeps_its_room_for_good(seed):
     """It never misses, so it never fills the rest of its room, and its amount is at no knot."""
-    examples = sorted((Path(__file__).parents[2] / "examples" / "traces").iterdir())
-    result = al.replay(examples, capacity=1000, requests=200, steps=20_000, seed=seed)
+    result = al.replay(EXAMPLES, capacity=1000, requests=200, steps=20_000, seed=seed)
     assert result.hit_ratio > result.best_fixed_hit_ratio - 0.004
 
 

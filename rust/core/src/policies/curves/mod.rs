@@ -50,7 +50,8 @@ impl Curves {
     fn choose_guess(&mut self) {
         self.guess = fill::likeliest(&self.fills, &self.fill_rates);
         let trials: f64 = self.fills.iter().map(|fill| fill.trials).sum();
-        self.is_cache = trials > 0.0 && self.fill_rates[self.guess] * trials < FASTEST_FILL;
+        self.is_cache =
+            self.guess != AT_ONCE && self.fill_rates[self.guess] * trials < FASTEST_FILL;
     }
 
     /// Moves toward the plan in `amounts`. What a job cannot use yet is left with those who hold
@@ -102,6 +103,9 @@ impl Learner for Curves {
         let (mut sample, fill) = (self.planner.in_first_budget(sample), &mut self.fills[job]);
         let held =
             fill.observe(sample, &self.fill_rates, self.planner.jobs[job].is_down())[self.guess];
+        // The misses by which a cache fills are no sign that its tenant is down.
+        let is_filling = held < sample.amount && is_on("excuse for misses while filling");
+        let length = if self.is_cache { f64::from(!is_filling) / SCAN } else { 1.0 };
         if self.guess != AT_ONCE {
             // A job that has stopped failing never fills up to its planned amount, but would do as
             // well there. Credited between two knots, it would seem to prove the lower one enough.
@@ -109,7 +113,7 @@ impl Learner for Curves {
             sample.amount =
                 if is_full { sample.amount.max(self.planner.jobs[job].amount) } else { held };
         }
-        self.planner.learn(job, sample, if self.is_cache { 1.0 / SCAN } else { 1.0 });
+        self.planner.learn(job, sample, length);
     }
 
     fn change_jobs(&mut self, joining: usize, leaving: &[usize]) {
