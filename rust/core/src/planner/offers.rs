@@ -18,6 +18,8 @@ const LEAST_CLEARANCE: f64 = 0.004;
 const CAUTIOUS_OPTIMISM: f64 = 0.5;
 /// An amount that has never failed is credited with at least this rate, whatever the belief.
 const TRUSTED_RATE: f64 = 0.7;
+/// Added to a job's trials, so that its clearance does not start out large.
+const PRIOR_TRIALS: f64 = 30.0;
 
 /// Which rates a split is planned with.
 #[derive(Clone, Copy, PartialEq)]
@@ -78,7 +80,7 @@ impl<B: Belief> Bidder<'_, B> {
             Rates::Optimistic if target.is_none() => 1.0,
             _ => CAUTIOUS_OPTIMISM,
         };
-        let clearance = LEAST_CLEARANCE + CLEARANCE / (trials + 1.0).sqrt();
+        let clearance = LEAST_CLEARANCE + CLEARANCE / (trials + PRIOR_TRIALS).sqrt();
         let clearance = f64::from(target.is_some() && is_on("clearance")) * clearance;
         // Whole units leave no edge to stand on, and rounding up to one more would cost too much.
         let share = |amount: f64| {
