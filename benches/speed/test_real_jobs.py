@@ -78,7 +78,7 @@ def test_thompson(against_plain, jobs, horizon, floor, goal):
 
 @pytest.mark.parametrize(
     ("jobs", "horizon", "floor", "goal"),
-    [(5, 1000, 0.002, 0.003), (5, 30_000, 0.025, 0.03), (2, 5000, 0.005, None)],
+    [(5, 1000, 0.002, 0.004), (5, 30_000, 0.025, 0.05), (2, 5000, 0.005, None)],
 )
 def test_robust(against_plain, jobs, horizon, floor, goal):
     ours = simulation(solvers(jobs), horizon, 4, "robust")
