@@ -60,6 +60,11 @@ def by_load(budget, loads):
     return budget * loads / np.maximum(loads.sum(axis=1, keepdims=True), 1e-9)
 
 
+def best_splits(jobs, budget, loads):
+    """With a little more, so that rounding puts no job under its cliff."""
+    return al.Problem(jobs, budget, load=loads).optimal_allocation * (1 + 1e-12)
+
+
 def jobs_of(world, count):
     jobs = list(WORLDS[world].problem.responses.values())
     return (jobs + jobs[1:])[:count]
@@ -71,7 +76,7 @@ def compare(loads, run):
     for world, budget in WRAPPER:
         jobs = jobs_of(world, loads.shape[1])
         problem = al.Problem(jobs, budget)
-        best = al.Problem(jobs, budget, load=loads).optimal_allocation * (1 + 1e-12)
+        best = best_splits(jobs, budget, loads)
         ours, behind = (
             [play(problem, loads, told, s) for s in seeds] for told in (loads, late(loads))
         )
@@ -144,7 +149,7 @@ def sparse_load(run: Run) -> None:
     for kept in (1, 0.2, 0.05):
         own = np.random.default_rng(SEED).binomial(loads.astype(int), kept).astype(float)
         problem = al.Problem(jobs, 40 * kept)
-        best = al.Problem(jobs, problem.budget, load=own).optimal_allocation * (1 + 1e-12)
+        best = best_splits(jobs, problem.budget, own)
         splits = [play(problem, own, own, SEED + seed) for seed in range(1 if run.quick else 3)]
         *ours, rule = (
             100 * served(problem, own, split) / served(problem, own, best)

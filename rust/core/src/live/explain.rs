@@ -60,7 +60,7 @@ impl Live {
     pub fn least_budget(&self) -> Result<[f64; 3]> {
         self.settings().policy.profile().check_hears(Features::TARGETS)?;
         let constraints = Constraints { idle: &[], ..self.state.constraints() };
-        ensure!(!constraints.targets.is_empty(), "no job has a target: give targets=");
+        ensure!(constraints.has_targets(), "no job has a target: give targets=");
         let shares = self.learner.least_budget(&constraints).ok_or_else(|| {
             let name = self.settings().policy.profile().name;
             Error::invalid(format!("the policy {name} learns no curves: use 'robust'"))

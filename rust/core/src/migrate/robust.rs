@@ -143,8 +143,11 @@ impl Job2 {
             posterior.tally.outcomes.add(Bin { amount, successes, failures });
         }
         let scope = Scope { usual: 1.0, share: 1.0, reach: 1.0, age, trials: 1.0 };
-        for fit in (0..FITS).take_while(|_| posterior.is_valid()).collect::<Vec<_>>() {
-            posterior.refit(&scope, random.part(fit));
+        // An impossible belief is refused later, and must not be fitted first.
+        if posterior.is_valid() {
+            for fit in 0..FITS {
+                posterior.refit(&scope, random.part(fit));
+            }
         }
         Old(posterior)
     }

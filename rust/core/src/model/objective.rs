@@ -69,7 +69,7 @@ impl Constraints<'_> {
     }
 
     pub fn has_targets(&self) -> bool {
-        self.targets.iter().any(|&target| target > 0.0)
+        !self.targets.is_empty()
     }
 
     /// The rate that `job` is brought up to, if any: its target, or in a fair split 1.

@@ -139,6 +139,10 @@ impl<B: Belief> Job<B> {
         self.fit.forecasts[self.fit.forecasts.len() - 1].amount
     }
 
+    pub fn is_unfitted(&self) -> bool {
+        self.reach() == 0.0
+    }
+
     /// `sample` is in shares of the first budget, under its own load. If it has no success, it
     /// counts as `length` independent steps.
     #[inline(always)]

@@ -21,7 +21,7 @@ const NEARLY: f64 = 0.002;
 impl<B: Belief> Planner<B> {
     pub(super) fn fitted(&self, job: usize, load: f64) -> Cow<'_, Job<B>> {
         // A new job is shown as its first fit will be. Later, its place among the jobs is of no account.
-        let is_new = self.jobs[job].reach() == 0.0;
+        let is_new = self.jobs[job].is_unfitted();
         let random = if is_new { self.random(job) } else { self.stream.part(self.step) };
         self.jobs[job].fitted(self.room(self.size(job, load)), random)
     }
@@ -59,7 +59,7 @@ impl<B: Belief> Planner<B> {
             let best = self.plan.cautious.get_or_init(cautious)[job];
             (amount - best).abs() > EXPLORING * amount.max(best) + 1e-6
         };
-        let is_unplanned = self.step == 0 || self.jobs[job].reach() == 0.0;
+        let is_unplanned = self.step == 0 || self.jobs[job].is_unfitted();
         let standing = |target: f64| {
             let curve = self.far_curve(constraints, job);
             // Far beyond the budget anything is possible, so the curve is only extrapolated.

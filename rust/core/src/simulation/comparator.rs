@@ -57,7 +57,7 @@ impl Comparator {
             return pairs.map(|(best, own)| best - own).fold(0.0, f64::max);
         }
         let reward = self.reward(jobs, &constraints, states, amounts);
-        if constraints.targets.is_empty() && jobs.drift() {
+        if !constraints.has_targets() && jobs.drift() {
             // Both splits meet the same states, so their noise is not in the regret.
             return self.reward(jobs, &constraints, states, &best.amounts) - reward;
         }

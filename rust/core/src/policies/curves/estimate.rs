@@ -8,7 +8,7 @@ use super::regression::{Block, Noise, Regression};
 use super::tuning::*;
 use crate::ablation::is_on;
 use crate::learner::{CurvePoint, Sample};
-use crate::planner::belief::{Belief, Forecast, News, Room, Scope};
+use crate::planner::belief::{Belief, DOUBT, Forecast, News, Room, Scope};
 use crate::random::Stream;
 
 /// The samples that may wait for a fit. With this many, the estimate takes them in at once.
@@ -220,7 +220,7 @@ impl Belief for Estimate {
         let point = |amount| {
             let Forecast { mean: rate, deviation, .. } = self.forecast(amount, &covariance);
             let (lower, upper) =
-                ((rate - 2.0 * deviation).max(0.0), (rate + 2.0 * deviation).min(1.0));
+                ((rate - DOUBT * deviation).max(0.0), (rate + DOUBT * deviation).min(1.0));
             CurvePoint { amount, rate, lower, upper }
         };
         let (mut points, top) = (self.grid.0.map(point).to_vec(), self.grid.top());

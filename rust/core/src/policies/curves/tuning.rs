@@ -75,7 +75,7 @@ pub const REWEIGH: f64 = 0.41;
 pub const STEEP: f64 = 0.14;
 /// No cell is halved below this part of its amount, as the room to be saved is too small.
 pub const FINEST_CELL: f64 = 0.03;
-/// Drift lasts, so it adds to that error as this many blocks of white noise would.
+/// Drift lasts, so it adds to the error of a mean as this many blocks of white noise would.
 pub const DRIFT_BLOCKS: f64 = 10.0;
 /// The grid is laid out again when the equal share or the budget has changed by this factor.
 pub const GRID_SLACK: f64 = 8.0;
