@@ -106,6 +106,13 @@ def simulation(policy, jobs, **options):
     return partial(al.simulate, problem, policy, 10**12, runs=16, threads=1)
 
 
+class Slow(al.Rule):
+    """Near the limit on a rule's size, with the slowest operation."""
+
+    def want(self, job, step):
+        return sum((step.uniform + 9) % (n + 1) for n in range(3000))
+
+
 def markov():
     states = [al.Response(row, row) for row in np.sort(uniform(1000, 1000))]
     return partial(al.Markov, states, np.full((1000, 1000), 1e-3))
@@ -166,6 +173,8 @@ CALLS = {
 # These are stopped as any simulation is, but each takes its own time to reach the next look.
 SIMULATIONS = {
     "anytime, 1,000,000 jobs": partial(simulation, "anytime", 10**6),
+    "the longest rule": partial(simulation, Slow(), 100),
+    "the longest rule, with a maximum": partial(simulation, Slow(), 100, maximum=0.5),
     "thompson, 100 jobs": partial(simulation, "thompson", 100),
     "curves, 100 jobs": partial(simulation, "curves", 100),
     "robust, 100 jobs": partial(simulation, "robust", 100),

@@ -31,7 +31,9 @@ from allotment.policies import (
     Optimistic as Optimistic,
     Oracle as Oracle,
     Policy as Policy,
+    RecordedRule as RecordedRule,
     Robust as Robust,
+    Rule as Rule,
     Thompson as Thompson,
 )
 from allotment.problem import Problem as Problem, greedy as greedy

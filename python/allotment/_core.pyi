@@ -14,6 +14,8 @@ _Floats: TypeAlias = NDArray[np.float64]
 __version__: str
 MAX_CAPACITY: int
 MAX_REPLAY_STEPS: int
+MOST_FIELDS: int
+MOST_TERMS: int
 TRACE_FORMATS: list[str]
 
 def simd_level() -> str:
@@ -25,6 +27,9 @@ def bytes_a_job(policy: str) -> int: ...
 def confidence_radius(r: _Floats, v2: _Floats, delta: _Floats) -> _Floats: ...
 def coins(seed: int, first_run: int, runs: int, step: int) -> _Floats:
     """The uniform number from which each run's policy takes its coins in a step."""
+
+def uniforms(seed: int, first_run: int, runs: int, jobs: int, step: int) -> _Floats:
+    """A rule's `step.uniform` for so many runs and jobs, run after run."""
 
 @final
 class Response:

@@ -15,6 +15,7 @@ import numpy as np
 
 from allotment import _core, reference
 from allotment._util.pickling import UPGRADES
+from allotment.policies import Anytime, Optimistic, Rule
 from allotment.problem import Problem
 from allotment.responses import Markov
 from allotment.simulation.environment import Environment
@@ -42,6 +43,8 @@ PATHS: dict[str, Any] = {
     "simulation.failures.sweep_error": "allotment:SweepError",
     "policies._ByName": dict,
     "_core.Batch": _Bag,
+    "reference.anytime.Anytime": type("Anytime", (), {}),
+    "reference.optimistic.Optimistic": type("Optimistic", (), {}),
     "reference.engines.Batch": _Bag,
     "reference.engines.Live": _Bag,
     "logs.Log": _Bag,
@@ -100,6 +103,23 @@ def _in_numpy(engine: Any) -> Any:
     return reference.stored(learner)
 
 
+def _played(kind: str, old: State) -> State:
+    """The NumPy backend had a class for each published policy, where it now plays their methods."""
+    rule: Rule
+    names: tuple[str, ...]
+    if kind == "Optimistic":
+        rule = Optimistic(weighted=old.pop("weighted"), delta=min(old.pop("delta"), 1 - 2.0**-53))
+        with np.errstate(divide="ignore"):
+            old["upper"] = 1 / old.pop("upper_rate")
+        names = ("lower", "upper", "probe", "sum_wx", "sum_wm", "r")
+    else:
+        rule, names = Anytime(old.pop("c")), ("d", "s_d", "s_p", "x_p", "probe")
+    numbers = {new: old.pop(name) for new, name in zip(rule.state, names, strict=True)}
+    trials = np.ones_like(numbers["probe"])
+    rest = {"horizon": None, "names": range(trials.shape[1]), "seed": 0, "first_run": 0}
+    return rest | old | {"rule": rule, "numbers": numbers, "trials": trials}
+
+
 def _allocator(allocator: Any, old: tuple[Any, Any]) -> State:
     if isinstance(engine := old[0], str):
         return _state({}, saved=engine, numpy=None, policy=None)
@@ -152,6 +172,7 @@ def _episodes(episodes: Any, old: State) -> State:
 
 
 UPGRADES.update(
+    {"reference.Optimistic": _played, "reference.Anytime": _played},
     Pickled=lambda _, old: _state(old),
     Problem=_problem,
     Result=_result,

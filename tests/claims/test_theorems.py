@@ -4,35 +4,32 @@ Its bounds are loose, so where one could hold by its slack alone, a control must
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 
 import allotment as al
 from allotment import theory
-from allotment.reference import optimistic
 from support import LEARNERS, TWO
+from testbed.rules import Narrow
 
 # One for each of the paper's four cases.
 CASES = [[2, 3], [0.4, 0.6], [0.4, 0.8], [0.2, 0.5, 0.6, 0.9]]
 
 
-def miss_rate(horizon, delta, backend="rust"):
+def miss_rate(horizon, delta, kind=al.Optimistic):
     """Bounds never widen, so a run in which they ever missed ends with a miss."""
-    problem, policy = al.Problem([0.4, 2]), al.Optimistic(lower_bounds=[0.3, 0.3], delta=delta)
-    result = al.simulate(problem, policy, horizon, runs=1000, seed=0, backend=backend)
+    problem, policy = al.Problem([0.4, 2]), kind(lower_bounds=[0.3, 0.3], delta=delta)
+    result = al.simulate(problem, policy, horizon, runs=1000, seed=0)
     return ((result.lower > problem.cutoffs) | (result.upper < problem.cutoffs)).mean(axis=0).max()
 
 
-@pytest.mark.filterwarnings("ignore::allotment.ModelWarning")  # bounds that miss may cross
 @pytest.mark.parametrize("horizon", [10, 100, 1000])
-def test_the_intervals_cover_as_promised(horizon, monkeypatch):
+def test_the_intervals_cover_as_promised(horizon):
     promise = 0.01  # nδ
     assert miss_rate(horizon, promise / horizon) <= promise
-
-    radius = optimistic.f
-    monkeypatch.setattr(optimistic, "f", lambda *arguments: radius(*arguments) / 10)
-    assert miss_rate(horizon, promise / horizon, "python") > 2 * promise
+    assert miss_rate(horizon, promise / horizon, partial(Narrow, 0.1)) > 2 * promise
 
 
 def test_the_intervals_are_not_trivially_wide():

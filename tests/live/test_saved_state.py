@@ -65,7 +65,7 @@ def test_the_samples_of_every_version_open(path):
 def test_the_current_version_has_a_sample_of_each_policy(saved):
     folder = SAMPLES / f"version{json.loads(saved.read_bytes())['version']}"
     lacking = set(al.policies.POLICIES) - {path.stem for path in folder.iterdir()}
-    assert not lacking, "run python tests/saved/write_samples.py"
+    assert not lacking, "run python -m tests.saved.write_samples"
 
 
 def test_version_1_keeps_its_settings_and_what_it_had_seen_of_the_model():

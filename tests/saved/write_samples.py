@@ -1,6 +1,6 @@
 """Writes a saved allocator of each policy in the current format, with what it holds and does next.
 
-Run `python tests/saved/write_samples.py` when the format gets a new version. The samples of a
+Run `python -m tests.saved.write_samples` when the format gets a new version. The samples of a
 version that has been released must stay as they are.
 """
 
@@ -13,13 +13,14 @@ import numpy as np
 
 import allotment as al
 from allotment.policies import POLICIES, resolve
+from testbed.rules import Narrow
 
 PROBLEM = al.Problem({"web": 300, "db": 900}, budget=1024, values={"web": 2})
 
 
-def trained(name):
+def trained(policy):
     """An allocator with a step under way."""
-    allocator = al.Allocator(PROBLEM, resolve(name, 1000), unit=1, minimum=16, seed=7)
+    allocator = al.Allocator(PROBLEM, resolve(policy, 1000), unit=1, minimum=16, seed=7)
     environment = al.Environment(PROBLEM, seed=7)
     for _ in range(200):
         allocator.observe(environment.step(allocator.allocate()))
@@ -48,8 +49,8 @@ def main():
         version = json.loads(Path(scratch, "state").read_text())["version"]
     folder, expected = Path(__file__).with_name(f"version{version}"), {}
     folder.mkdir(exist_ok=True)
-    for name in POLICIES:
-        (allocator := trained(name)).save(folder / f"{name}.json")
+    for name, policy in (POLICIES | {"Narrow": Narrow()}).items():
+        (allocator := trained(policy)).save(folder / f"{name}.json")
         expected[name] = seen(allocator)
     (folder / "batch.pickle").write_bytes(pickle.dumps(batch := trained_batch(), protocol=4))
     expected["batch"] = seen(batch)

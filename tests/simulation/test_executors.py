@@ -6,17 +6,12 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import distributed
-import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import allotment as al
-from support import TWO
-
-
-def assert_same(first, second):
-    for table in ("regret", "amounts", "lower", "upper"):
-        assert np.array_equal(getattr(first, table), getattr(second, table))
+from support import TWO, assert_same
+from testbed.rules import Creep
 
 
 @pytest.mark.parametrize(
@@ -84,10 +79,10 @@ def test_a_sweep_on_dask_is_resumed_from_its_store(client, tmp_path):
         if share > 0.3:
             raise KeyboardInterrupt
 
-    cases, options = (TWO, [Own(), "adaptive"], [20, 50]), {"runs": 8, "seed": 1}
+    cases, options = (TWO, [Own(), "adaptive", Creep()], [20, 50]), {"runs": 8, "seed": 1}
     with pytest.raises(KeyboardInterrupt):
         al.sweep(*cases, executor=client, store=tmp_path, progress=stop, **options)
-    assert 0 < len(al.read_store(tmp_path)) < 32
+    assert 0 < len(al.read_store(tmp_path)) < 48
     assert al.sweep(*cases, executor=client, store=tmp_path, **options) == al.sweep(
         *cases, **options
     )

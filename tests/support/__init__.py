@@ -37,6 +37,11 @@ def play(allocator, cutoffs, steps, seed=0):
     return np.array(history)
 
 
+def assert_same(first, second):
+    for table in ("regret", "amounts", "lower", "upper"):
+        assert np.array_equal(getattr(first, table), getattr(second, table))
+
+
 def assert_agrees(result, mean, error):
     """Within four standard errors of a figure that has an error of its own."""
     assert abs(result.mean[-1] - mean) <= 4 * np.hypot(result.standard_error[-1], error)

@@ -20,7 +20,7 @@ from allotment._util.table import SHOWN, Table
 from allotment.io import files, frames
 from allotment.io.traces import Source, read_trace
 from allotment.plots import Axes
-from allotment.policies import Oracle, Policy, resolve, to_json
+from allotment.policies import Oracle, Policy, as_given, resolve, to_json
 
 Counts = NDArray[np.int64]
 
@@ -182,7 +182,7 @@ def replay(
     steps = steps or schedule.default_steps(played)
     policy = resolve(policy, steps)
     arrays = _core.replay(played, to_json(policy), capacity, steps, schedule, seed)
-    return Replay(names, policy, capacity, seed, formats=formats, **arrays)
+    return Replay(names, as_given(policy), capacity, seed, formats=formats, **arrays)
 
 
 def _listed(traces: Any) -> list[Source]:

@@ -25,7 +25,7 @@ from allotment.live.locks import new_lock
 from allotment.live.turns import Turn, turns_of
 from allotment.plots import Axes
 from allotment.plots.curves import Curve, plot_curves
-from allotment.policies import Policy, from_json
+from allotment.policies import Policy, as_given, from_json
 from allotment.problem import Problem
 from allotment.responses import Response
 
@@ -169,8 +169,8 @@ class Allocator(BaseAllocator):
 
     @property
     def policy(self) -> Policy:
-        """The policy's settings."""
-        return self._policy
+        """The policy's settings. A `Rule` that was loaded or unpickled is a `RecordedRule`."""
+        return as_given(self._policy)
 
     def explain(self) -> Explanation:
         """Say why each job has its amount, in a record a job. The result prints as a table."""

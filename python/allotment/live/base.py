@@ -53,8 +53,8 @@ class BaseAllocator(Pickled):
             jobs = whole(jobs, "the number of jobs", 1, MAX_JOBS)
         source = jobs._engine if isinstance(jobs, Problem) else _core.JobTable(jobs)
         table = source if isinstance(source, _core.JobTable) else source.jobs
-        policy, seed = resolve(policy, None, table), seed_or_draw(seed)
         count, runs, in_numpy = len(table), self._runs, reference.is_chosen(backend)
+        policy, seed = resolve(policy, None, table, in_numpy), seed_or_draw(seed)
         check_memory(
             count * 900 + runs * (count + 32 * (count > 128)) * bytes_a_job(policy),
             f"{count:,} jobs" + f" in {runs:,} runs" * (runs > 1),
@@ -65,7 +65,7 @@ class BaseAllocator(Pickled):
         settings, numpy = _core.Settings(source, to_json(policy), seed, terms | by_job), None
         if in_numpy:
             known = settings.jobs.column("values"), settings.budget, settings.cutoffs
-            numpy = reference.start(policy, *known, seed, range(runs))
+            numpy = reference.start(policy, tuple(table.index), *known, seed, range(runs))
         self._start(policy, settings, numpy)
 
     def _start(self, policy: Policy, settings: _core.Settings, numpy: Any) -> None:

@@ -7,7 +7,7 @@ from allotment import _core, reference
 from allotment._util.checks import MAX_RUNS, whole
 from allotment.live.base import BaseAllocator
 from allotment.live.locks import new_lock
-from allotment.policies import Policy
+from allotment.policies import Policy, as_given
 from allotment.problem import Problem
 
 
@@ -31,6 +31,7 @@ class BatchAllocator(BaseAllocator):
     """
 
     _engine: _core.LiveBatch
+    _transient = ("policy", "_played")
 
     def __init__(
         self,
@@ -44,10 +45,16 @@ class BatchAllocator(BaseAllocator):
         super().__init__(jobs, policy, **options)
 
     def _start(self, policy: Policy, settings: _core.Settings, numpy: Any) -> None:
-        self.policy, self.names, self.seed = policy, tuple(settings.jobs.index), settings.seed
+        self.names, self.seed = tuple(settings.jobs.index), settings.seed
+        self.policy, self._played = as_given(policy), policy
         self._engine, self._lock = _core.LiveBatch(settings, self.runs, numpy), new_lock()
 
-    def _restore(self, saved: str, numpy: Any) -> None:
+    def _stored(self) -> dict[str, Any]:
+        return super()._stored() | {"policy": self._played}
+
+    def _restore(self, saved: str, numpy: Any, policy: Policy | None = None) -> None:
+        self._played = policy or self.policy
+        self.policy = as_given(self._played)
         self._engine = _core.LiveBatch.load(saved, reference.restored(numpy))
         self._lock = new_lock()
 

@@ -1,9 +1,10 @@
-"""The NumPy backend: the algorithms as the papers state them, to read and to check against.
+"""The NumPy backend: to debug a rule with, and to check the engine against.
 
 Every array has a row a run and a column a job, and the budget is 1.
 """
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from numpy.typing import ArrayLike
 from allotment import policies
 from allotment._util.checks import Floats
 from allotment._util.errors import InputError
+from allotment._util.pickling import UPGRADES
+from allotment.policies.rule import first_values
 from allotment.reference.adaptive import Adaptive
-from allotment.reference.anytime import Anytime
 from allotment.reference.fill import Greedy, fill
-from allotment.reference.optimistic import Optimistic
+from allotment.reference.rules import Played
 
 
 class Fixed(Greedy):
@@ -49,6 +51,7 @@ def is_chosen(backend: str) -> bool:
 
 def start(
     policy: policies.Policy,
+    names: Sequence[str],
     values: Floats,
     budget: float,
     cutoffs: ArrayLike | None,
@@ -60,14 +63,17 @@ def start(
 
     The oracle plays `best`, in the budget's units, if it is given, and else fills the cut-offs.
     """
-    shape = (len(runs), jobs := len(values))
+    shape = (len(runs), len(values))
     learner: Greedy
     match policy:
-        case policies.Optimistic(horizon, lower_bounds, weighted, delta):
-            lower = np.zeros(jobs) if lower_bounds is None else np.asarray(lower_bounds) / budget
-            learner = Optimistic(shape, lower, weighted, delta or ((horizon or 0) * jobs) ** -2.0)
-        case policies.Anytime(c):
-            learner = Anytime(shape, c, seed, runs.start)
+        case _ if isinstance(rule := policies.as_given(policy), policies.Rule):
+            numbers = first_values(rule)
+            if (lower := getattr(policy, "lower_bounds", None)) is not None:
+                numbers["lower"] = np.divide(lower, budget)
+            trials, horizon = getattr(policy, "trials", 1), getattr(policy, "horizon", None)
+            learner = Played(
+                rule, numbers, np.full(shape, float(trials)), horizon, names, seed, runs.start
+            )
         case policies.Adaptive(memory=None):
             learner = Adaptive(shape)
         case policies.Equal():
@@ -79,7 +85,7 @@ def start(
             raise InputError(
                 f"the python backend does not have {policy!r}: use backend='rust', or give one of "
                 "the policies optimistic, unweighted, anytime, adaptive (without a memory), equal "
-                "and oracle"
+                "and oracle, or a Rule"
             )
     if values.max() > 0:
         with np.errstate(divide="ignore", over="ignore"):  # a job that is worth nothing comes last
@@ -95,6 +101,9 @@ def stored(learner: Greedy | None) -> tuple[str, dict[str, Any]] | None:
 def restored(state: tuple[str, dict[str, Any]] | None) -> Greedy | None:
     if state is None:
         return None
-    learner: Greedy = object.__new__(globals()[state[0]])
-    vars(learner).update(state[1])
+    kind, attributes = state
+    if f"reference.{kind}" in UPGRADES:
+        kind, attributes = "Played", UPGRADES[f"reference.{kind}"](kind, attributes)
+    learner: Greedy = object.__new__(globals()[kind])
+    vars(learner).update(attributes)
     return learner

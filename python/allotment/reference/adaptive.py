@@ -3,7 +3,7 @@
 import numpy as np
 
 from allotment._util.checks import Floats
-from allotment.reference.anytime import chernoff_lower, chernoff_upper
+from allotment.policies.published import chernoff_lower, chernoff_upper
 from allotment.reference.fill import Greedy, charge, fill
 
 LEAST_WANT = 2.0**-44

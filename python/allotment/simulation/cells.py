@@ -12,7 +12,7 @@ import numpy as np
 
 from allotment._util.checks import Floats
 from allotment._util.errors import InputError, InputTypeError
-from allotment.policies import AnyPolicy, BatchPolicy, Policy, is_own, uses_horizon
+from allotment.policies import AnyPolicy, BatchPolicy, Policy, calls_user_code, uses_horizon
 from allotment.problem import Problem
 from allotment.simulation import probes
 from allotment.simulation.execution import LANES, AnyExecutor, Progress, Task, cut, play
@@ -94,7 +94,7 @@ class Sweep:
             keys = {label: stack.enter_context(identified(one)) for label, one in stored.items()}
             owners: dict[Task, tuple[Cases, list[int]]] = {}
             # The user's policies come last, so that no probe is played before a cell is refused.
-            for label in sorted(self.policies, key=lambda n: is_own(self.policies[n])):
+            for label in sorted(self.policies, key=lambda n: calls_user_code(self.policies[n])):
                 own = [cases for cases in self._cases.values() if cases.label == label]
                 if self.store:
                     self._resume(self.store, own, keys)
@@ -136,7 +136,7 @@ class Sweep:
     def _resume(self, store: Store, own: list[Cases], policy_keys: dict[str, str]) -> None:
         """Give each case of one policy its key, and the stored runs that can be trusted."""
         policy, key = own[0].policy, policy_keys[own[0].label]
-        is_users = is_own(policy)
+        is_users = calls_user_code(policy)
         if is_users and list(policy_keys.values()).count(key) > 1:
             key = digest(key, own[0].label)  # or each could end the other's generation
         builds = this_build(), np.__version__ if is_users or self.backend == "python" else None

@@ -22,7 +22,7 @@ import numpy as np
 
 from allotment import _core
 from allotment._util.errors import InputError
-from allotment.policies import Policy, name_of, to_json
+from allotment.policies import Policy, as_given, calls_user_code, name_of, to_json
 from allotment.problem import Problem
 
 _ENGINE = Path(_core.__file__)
@@ -60,8 +60,9 @@ def identified(policy: object) -> Iterator[str]:
 
 
 def _key_of(policy: object) -> str:
-    if isinstance(policy, Policy):
+    if isinstance(policy, Policy) and not calls_user_code(policy):
         return digest(to_json(policy))
+    policy = as_given(policy)
     given = getattr(policy, "store_key", None)
     return digest(name_of(policy), policy if given is None else given)
 

@@ -94,14 +94,14 @@ class Request:
         self.delay = delay = whole(self.delay, "delay", 0, MAX_HORIZON)
         self.trials = whole(self.trials, "trials", 1, MAX_TRIALS)
         self.used = flag(self.used, "used")
+        in_numpy, runs, jobs = reference.is_chosen(self.backend), self.runs, len(self.problem)
         if not is_own(policy):
-            self.policy = resolve(policy, horizon, self.problem._engine.jobs)
+            self.policy = resolve(policy, horizon, self.problem._engine.jobs, in_numpy, self.trials)
         # In the units of a learner that is written in Python.
         self.budget = 1.0 if isinstance(self.policy, Policy) else self.problem.budget
         self.shares_rng = not isinstance(policy, Policy | str) and isinstance(policy, BatchPolicy)
         self._is_batched = self.shares_rng or isinstance(self.policy, Policy)
 
-        in_numpy, runs, jobs = reference.is_chosen(self.backend), self.runs, len(self.problem)
         together = runs if in_numpy or self.shares_rng else min(runs, self.threads)
         state = bytes_a_job(self.policy) + 48 * min(delay, horizon)
         check_memory(
@@ -185,7 +185,7 @@ class Request:
                 fix = "use backend='rust'"
                 raise InputError(f"the python backend cannot play with {beyond[0]}=: {fix}")
             known = problem.values, problem.budget, problem._engine.needs(), self.seed, runs
-            learner = reference.start(policy, *known, problem.optimal_allocation)
+            learner = reference.start(policy, problem.names, *known, problem.optimal_allocation)
         else:
             rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(runs.start,)))
             sizes = len(problem), problem.budget, self.horizon

@@ -13,7 +13,7 @@ from allotment._util.memory import check_memory
 from allotment._util.pickling import Pickled
 from allotment._util.table import SHOWN, Table
 from allotment.plots import Axes
-from allotment.policies import Optimistic, label_of, name_of
+from allotment.policies import Optimistic, RecordedRule, as_given, label_of, name_of
 from allotment.simulation.record import Record, rows_at
 from allotment.simulation.request import Request, Tables
 
@@ -34,8 +34,13 @@ class Result(Pickled):
         upper: The final upper bounds.
     """
 
+    # What a rule was recorded as, since its attributes or its code may change before `record`.
+    _recorded: RecordedRule | None = None
+
     def __init__(self, request: Request, tables: Tables) -> None:
-        self.problem, self.policy = request.problem, request.policy
+        self.problem, self.policy = request.problem, as_given(request.policy)
+        if isinstance(request.policy, RecordedRule):
+            self._recorded = request.policy
         self.horizon, self.runs, self.seed = request.horizon, request.runs, request.seed
         self.delay, self.trials, self.steps = request.delay, request.trials, request.steps
         self.used, self.first_run, self._backend = request.used, request.first_run, request.backend
@@ -94,7 +99,8 @@ class Result(Pickled):
             run: Its row in `regret`, which counts from 0 whatever `first_run` is.
         """
         name = f"run, counted from first_run={self.first_run}," if self.first_run else "run"
-        played = [self.problem], self.policy, self.horizon, self.runs, self.seed, 1, self._backend
+        policy = self._recorded or self.policy
+        played = [self.problem], policy, self.horizon, self.runs, self.seed, 1, self._backend
         request = Request(*played, self.delay, self.trials, self.used, self.first_run, [])
         return request.record(self.first_run + whole(run, name, 0, self.runs - 1))
 
@@ -134,10 +140,10 @@ class Result(Pickled):
 
     def _theorem(self) -> float:
         """δ belongs to the whole run, so the theorem at an earlier step is no bound."""
-        policy, problem = self.policy, self.problem
+        policy, problem = self._recorded or self.policy, self.problem
         if not isinstance(policy, Optimistic) or not policy.weighted or policy.delta is not None:
             raise InputError(
-                "Theorem 1 bounds only Optimistic, weighted and with its default delta"
+                "Theorem 1 bounds only Optimistic itself, weighted and with its default delta"
             )
         if (self.delay, self.trials) != (0, 1):
             raise InputError("Theorem 1 holds for one trial a step, and no delay")

@@ -12,7 +12,7 @@ from allotment import _core
 from allotment._util.checks import MAX_HORIZON, MAX_TRIALS, flag, seed_or_draw, whole
 from allotment._util.errors import InputError
 from allotment._util.memory import check_memory
-from allotment.policies import AnyPolicy, is_own, label_of, name_of, resolve
+from allotment.policies import BUILT_IN, AnyPolicy, is_own, label_of, name_of, resolve
 from allotment.problem import Problem, check_problem
 from allotment.simulation.cells import Sweep
 from allotment.simulation.execution import AnyExecutor, Progress, default_threads, execute
@@ -45,7 +45,7 @@ def simulate(
 
     Args:
         problem: The jobs and the budget.
-        policy: A policy, its name, or your own (see `BatchPolicy` and `CustomPolicy`).
+        policy: A policy, its name, or your own (see `Rule`, `BatchPolicy` and `CustomPolicy`).
         horizon: The steps in each run. The default is the policy's own, or the last checkpoint.
         runs: How many runs to play.
         seed: Without it, one is drawn and kept on the result.
@@ -119,7 +119,10 @@ def sweep(
         policies = _labelled(_listed(policies))
     axes = (
         {label: check_problem(problem) for label, problem in problems.items()},
-        {label: own if is_own(own) else resolve(own) for label, own in policies.items()},
+        {
+            label: own if is_own(own) else resolve(own, in_numpy=backend == "python")
+            for label, own in policies.items()
+        },
         list(dict.fromkeys(_listed(horizons))),
         list(dict.fromkeys(whole(one, "delay", 0, MAX_HORIZON) for one in _listed(delay))),
         list(dict.fromkeys(whole(one, "trials", 1, MAX_TRIALS) for one in _listed(trials))),
@@ -156,8 +159,13 @@ def _labelled(policies: list[AnyPolicy]) -> dict[str, AnyPolicy]:
     """Label by name, and by the full settings where two policies share one."""
     names = [policy if isinstance(policy, str) else name_of(policy) for policy in policies]
     counts = Counter(names)
+
+    def in_full(policy: AnyPolicy) -> str:
+        is_built_in = type(policy) in BUILT_IN or isinstance(policy, str)
+        return str(policy) if is_built_in else label_of(policy)
+
     labelled = {
-        name if counts[name] == 1 else label_of(policy) if is_own(policy) else str(policy): policy
+        name if counts[name] == 1 else in_full(policy): policy
         for name, policy in zip(names, policies, strict=True)
     }
     if len(labelled) < len(policies):

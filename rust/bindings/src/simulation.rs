@@ -1,11 +1,11 @@
 //! Simulation, and the plain functions.
 
-use allotment_core::Result;
 use allotment_core::lanes::Level;
 use allotment_core::policies::{Policy, optimistic};
 use allotment_core::random::{Purpose, Stream};
 use allotment_core::simulation::world::Feedback;
 use allotment_core::simulation::{Output, Record, Simulation};
+use allotment_core::{Result, recorded};
 use numpy::{PyArray1, PyReadonlyArray1, PyReadwriteArray2};
 use pyo3::prelude::*;
 
@@ -137,6 +137,21 @@ fn coins(
     PyArray1::from_iter(py, streams.map(|stream| stream.uniform(step)))
 }
 
+/// A rule's `step.uniform`, run after run.
+#[pyfunction]
+fn uniforms(
+    py: Python<'_>,
+    seed: u64,
+    first_run: u64,
+    runs: u64,
+    jobs: u64,
+    step: u64,
+) -> Bound<'_, PyArray1<f64>> {
+    let parts =
+        (first_run..first_run + runs).map(|run| Stream::new(seed, run, Purpose::Policy).part(step));
+    PyArray1::from_iter(py, parts.flat_map(|part| (0..jobs).map(move |job| part.uniform(job))))
+}
+
 #[pyfunction]
 fn confidence_radius<'py>(
     r: PyReadonlyArray1<'py, f64>,
@@ -160,6 +175,9 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Simulator>()?;
     module.add_function(wrap_pyfunction!(bytes_a_job, module)?)?;
     module.add_function(wrap_pyfunction!(coins, module)?)?;
+    module.add_function(wrap_pyfunction!(uniforms, module)?)?;
+    module.add("MOST_TERMS", recorded::MOST_TERMS)?;
+    module.add("MOST_FIELDS", recorded::MOST_FIELDS)?;
     module.add_function(wrap_pyfunction!(confidence_radius, module)?)?;
     module.add_function(wrap_pyfunction!(simd_level, module)?)
 }

@@ -6,15 +6,19 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::engine::fill::prices;
-use crate::engine::{Block, Row, Rule};
+use crate::engine::{Block, Order, Row, Rule, Shape};
 use crate::lanes::{Instructions, Kernel, Lanes, Level, Pair};
 use crate::learner::{Constraints, Learner};
 use crate::policies::{Policy, Setup, Visitor};
 use crate::random::{Purpose, Stream};
+use crate::recorded::{BadRequest, Code, RecordedPanel};
 use crate::{Error, Result, ensure};
 
 /// The version of an allocator's file that a saved run's learner is in.
 pub(crate) const VERSION: u64 = 4;
+
+/// With more jobs than this, a panel is faster with a job in each lane than with a run.
+const MOST_PAIRWISE_JOBS: usize = 48;
 
 /// One line of a saved batch.
 #[derive(Serialize, Deserialize)]
@@ -27,7 +31,11 @@ pub struct SavedRun {
 }
 
 /// Some runs of a batch. Its tables have a row a run and a column a job.
-trait Group: Send + Sync {
+pub(crate) trait Group: Send + Sync {
+    /// As [`Learner::check_step`].
+    fn check_step(&mut self) -> std::result::Result<(), BadRequest> {
+        Ok(())
+    }
     fn allocate(&mut self, budget: f64, amounts: &mut [f64]);
     fn observe(&mut self, successes: &[u8]);
     /// Ends a step without outcomes.
@@ -120,6 +128,15 @@ impl Batch {
         Ok(self)
     }
 
+    /// As [`Learner::check_step`].
+    pub fn check_step(&mut self) -> std::result::Result<(), BadRequest> {
+        let firsts = (0..).step_by(self.stride / self.jobs);
+        self.groups
+            .iter_mut()
+            .zip(firsts)
+            .try_for_each(|(group, first)| group.check_step().map_err(|bad| bad.after(first)))
+    }
+
     pub fn allocate(&mut self, amounts: &mut [f64]) -> Result<()> {
         ensure!(amounts.len() == self.cells, "give one place for each run and job");
         for (group, amounts) in self.groups.iter_mut().zip(amounts.chunks_mut(self.stride)) {
@@ -187,6 +204,30 @@ impl<I: Instructions> Visitor for Build<'_, I> {
         });
         (1, groups.collect())
     }
+
+    fn recorded(self, code: &Arc<Code>, _: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> Groups {
+        self.level.run(BuildPanels(self, code))
+    }
+}
+
+struct BuildPanels<'a, I>(Build<'a, I>, &'a Arc<Code>);
+
+impl<I> Kernel for BuildPanels<'_, I> {
+    type Output = Groups;
+
+    fn run<V: Lanes>(self, zero: V) -> Groups {
+        let Self(Build { jobs, values, runs, seed, .. }, code) = self;
+        let width = if jobs <= MOST_PAIRWISE_JOBS { 2 * V::WIDTH } else { 1 };
+        let prices: Vec<_> = prices(values).take(jobs).collect();
+        let groups = (0..runs).step_by(width).map(|first| -> Box<dyn Group> {
+            let shape = Shape { runs: width.min(runs - first), jobs };
+            let stream =
+                |lane| Stream::new(seed, (first + shape.run(lane)) as u64, Purpose::Policy);
+            let prices = shape.column(Pair::of(zero), &|_, job| prices[job]);
+            Box::new(RecordedPanel::new(code, shape, prices, std::array::from_fn(stream)))
+        });
+        (width, groups.collect())
+    }
 }
 
 struct BuildBlocks<'a, I, R>(Build<'a, I>, R);
@@ -202,8 +243,11 @@ impl<I, R: Rule> Kernel for BuildBlocks<'_, I, R> {
             let coins = std::array::from_fn(|lane| {
                 Stream::new(seed, first_run + lane as u64, Purpose::Policy)
             });
-
-            Box::new(Block::new(&rule, zero, (jobs, 0), coins, &|_, job, _| prices[job]))
+            Box::new(Block::new(
+                &rule,
+                Order::new(zero, (jobs, 0), &|_, job, _| prices[job]),
+                coins,
+            ))
         });
         (width, groups.collect())
     }

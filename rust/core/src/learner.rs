@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::Result;
 use crate::live::relay::Relay;
 pub use crate::model::objective::Constraints;
+use crate::recorded::BadRequest;
 use crate::solve::polyline::Point;
 
 /// A failure that used this share of its amount was stopped, as no time-out is exact.
@@ -65,6 +66,11 @@ impl Sample {
 
 /// The learning state of one run of one policy. Callers check all input first.
 pub trait Learner: Send + Sync {
+    /// Refuses the coming step, which only a user's rule can do.
+    fn check_step(&mut self) -> std::result::Result<(), BadRequest> {
+        Ok(())
+    }
+
     /// Starts a step, and writes one amount a job. The caller rounds them to whole units.
     fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]);
 

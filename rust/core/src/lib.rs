@@ -19,6 +19,7 @@ pub mod planner;
 pub mod policies;
 pub mod problem;
 pub mod random;
+pub mod recorded;
 pub mod simulation;
 pub mod solve;
 

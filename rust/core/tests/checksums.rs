@@ -71,3 +71,10 @@ fn panels() {
         kinds.flat_map(|(pair, feedback)| [(&pair[..1], feedback, 1), (&pair[..], feedback, 8)]);
     assert_eq!(checksum(&POLICIES, &cases.collect::<Vec<_>>()), 2_839_942_685);
 }
+
+#[test]
+fn recorded_rules() {
+    let (few, many) = (problem(&rising(3, 0.3), false), problem(&rising(20, 0.02), true));
+    let cases = [(&[&few][..], PLAIN, 32), (&[&many], PLAIN, 16), (&[&many], (2, 5), 1)];
+    assert_eq!(checksum(&RULES, &cases), 3_325_480_439);
+}

@@ -79,6 +79,10 @@ fn cutoffs() -> impl Strategy<Value = Vec<f64>> {
         })
 }
 
+fn policies() -> impl Strategy<Value = &'static str> {
+    prop::sample::select([&POLICIES[..], &RULES, &RULES].concat())
+}
+
 fn config(cases: u32) -> ProptestConfig {
     let rng_seed = RngSeed::Fixed(1);
     ProptestConfig {
@@ -91,13 +95,13 @@ fn config(cases: u32) -> ProptestConfig {
 }
 
 proptest! {
-    #![proptest_config(config(32))]
+    #![proptest_config(config(48))]
 
     #[test]
     fn a_run_is_the_same_for_any_width_threads_and_runs(
         cutoffs in cutoffs(),
         valued: bool,
-        policy in prop::sample::select(&POLICIES[..]),
+        policy in policies(),
     ) {
         let (policy, problem) = (Policy::parse(policy).unwrap(), problem(&cutoffs, valued));
         let expected: Runs = (0..35).map(|run| one_at_a_time(&problem, &policy, run)).collect();
@@ -112,7 +116,7 @@ proptest! {
     #[test]
     fn problems_that_share_the_lanes_do_not_affect_each_other(
         cutoffs in cutoffs(),
-        policy in prop::sample::select(&POLICIES[..]),
+        policy in policies(),
     ) {
         let policy = Policy::parse(policy).unwrap();
         let reversed: Vec<_> = cutoffs.iter().rev().map(|cutoff| cutoff * 3.0).collect();
@@ -134,7 +138,7 @@ proptest! {
     fn a_batch_acts_as_the_runs_of_a_simulation(
         cutoffs in cutoffs(),
         valued: bool,
-        policy in prop::sample::select(&POLICIES[..]),
+        policy in policies(),
     ) {
         let (policy, runs, count) = (Policy::parse(policy).unwrap(), 11, cutoffs.len());
         let problem = problem(&cutoffs, valued);
@@ -172,7 +176,7 @@ proptest! {
     #[test]
     fn a_batch_that_hears_nothing_acts_as_a_lone_learner(
         jobs in 1..20usize,
-        policy in prop::sample::select(&POLICIES[..]),
+        policy in policies(),
     ) {
         let (policy, cutoffs) = (Policy::parse(policy).unwrap(), vec![0.1; jobs]);
         let level = Level::current().unwrap();

@@ -4,7 +4,7 @@ use super::fixed::{FixedSplit, equal_and_best};
 use super::{Schedule, Trace};
 use crate::Interrupt;
 use crate::learner::{Constraints, Learner, Sample};
-use crate::model::Units;
+use crate::model::{JobTable, Units};
 use crate::random::Stream;
 use crate::{Result, ensure};
 
@@ -66,6 +66,9 @@ impl Workload<'_> {
             for step in start..end {
                 // A policy spends as long on a job as replay does on a thousand requests.
                 interrupt.advance(1000 * tenants)?;
+                learner
+                    .check_step()
+                    .or_else(|bad| Err(bad.error(&JobTable::numbered(tenants)?, None)))?;
                 learner.allocate(&constraints, &mut shares);
                 units.apply(&mut shares, |_| 0.0, &mut sizes);
                 for (tenant, partition) in partitions.iter_mut().enumerate() {

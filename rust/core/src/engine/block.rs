@@ -1,7 +1,7 @@
 //! Several runs at once, one in each lane.
 
 use super::fill::{fill_lanes, per_margin, spread};
-use super::order::{Order, Slot};
+use super::order::{Order, Slot, Slotted};
 use super::rule::PASS_GAP;
 use super::saved::Saved;
 use super::{Clock, Fields, Outcome, Rule};
@@ -16,7 +16,7 @@ pub struct Block<R: Rule, V: Lanes> {
     /// Between `allocate` and `learn`, the caller sets the successes of its served slots.
     pub order: Order<V>,
     /// What is known of the job in each slot.
-    states: Vec<R::Job<V>>,
+    states: Known<R, V>,
     margin: V,
     per_margin: V,
     steps: u64,
@@ -29,19 +29,10 @@ pub struct Block<R: Rule, V: Lanes> {
 }
 
 impl<R: Rule, V: Lanes> Block<R, V> {
-    /// Each job has a payload of so many `cells`. `start(lane, job, payload)` writes
-    /// them, and gives the job's price.
-    pub fn new(
-        rule: &R,
-        zero: V,
-        (jobs, cells): (usize, usize),
-        coins: [Stream; MAX_WIDTH],
-        start: &dyn Fn(usize, usize, &mut [f64]) -> f64,
-    ) -> Self {
-        let mut rule = rule.clone();
+    pub fn new(rule: &R, order: Order<V>, coins: [Stream; MAX_WIDTH]) -> Self {
+        let (mut rule, jobs, zero) = (rule.clone(), order.slots.len(), order.slots[0].amount);
         rule.set_jobs(jobs);
-        let (order, states) =
-            (Order::new(zero, jobs, cells), vec![Fields::from_fn(|_| zero); jobs]);
+        let states = Known(vec![Fields::from_fn(|_| zero); jobs]);
         let step = rule.step(Clock { step: 1, jobs, live: false });
         let mut block = Self {
             rule,
@@ -55,13 +46,8 @@ impl<R: Rule, V: Lanes> Block<R, V> {
             coins,
             live: false,
         };
-        let mut payload = vec![0.0; cells];
         for job in 0..jobs {
             for lane in 0..V::WIDTH {
-                *block.order.slots[job].index.lane_mut(lane) = job as f64;
-                *block.order.slots[job].price.lane_mut(lane) = start(lane, job, &mut payload);
-                let own = block.order.payloads[job * cells..].iter_mut().zip(&payload);
-                own.for_each(|(cell, &value)| *cell.lane_mut(lane) = value);
                 block.set_lane(job, lane, &block.rule.fresh(Some(job), jobs));
             }
         }
@@ -70,15 +56,15 @@ impl<R: Rule, V: Lanes> Block<R, V> {
 
     #[inline(never)]
     fn set_lane(&mut self, slot: usize, lane: usize, job: &R::Job<f64>) {
-        self.states[slot].set_lane(lane, job);
+        self.states.0[slot].set_lane(lane, job);
         let slot = &mut self.order.slots[slot];
         *slot.rank.lane_mut(lane) = R::rank(job) * *slot.price.lane_mut(lane);
     }
 
     /// The jobs of one lane in job order, each with its slot.
     fn jobs(&self, lane: usize) -> Vec<(usize, R::Job<f64>)> {
-        let mut jobs = vec![(0, Fields::from_fn(|_| 0.0)); self.states.len()];
-        for (slot, state) in self.states.iter().enumerate() {
+        let mut jobs = vec![(0, Fields::from_fn(|_| 0.0)); self.states.0.len()];
+        for (slot, state) in self.states.0.iter().enumerate() {
             jobs[in_lane(self.order.slots[slot].index, lane) as usize] = (slot, state.lane(lane));
         }
         jobs
@@ -141,7 +127,7 @@ impl<R: Rule, V: Lanes> Block<R, V> {
     fn served(&mut self) -> Served<'_, R, V> {
         let Self { rule, order, states, per_margin, step, .. } = self;
         let slots = order.head_mut();
-        Served { rule, step: *step, per_margin, states: &mut states[..slots.len()], slots }
+        Served { rule, step: *step, per_margin, states: &mut states.0[..slots.len()], slots }
     }
 
     /// Takes the jobs of a lone run two at a time, so that there are two chains to overlap.
@@ -149,7 +135,7 @@ impl<R: Rule, V: Lanes> Block<R, V> {
     fn learn_in_pairs(&mut self) {
         let (last, one) = (self.order.head - 1, self.margin.splat(1.0));
         let (slots, rest) = self.order.head_mut().as_chunks_mut();
-        for ([a, b], [first, second]) in slots.iter_mut().zip(self.states.as_chunks_mut().0) {
+        for ([a, b], [first, second]) in slots.iter_mut().zip(self.states.0.as_chunks_mut().0) {
             let mut both = Fields::from_fn(
                 #[inline(always)]
                 |field| Pair(first.get(field), second.get(field)),
@@ -163,33 +149,30 @@ impl<R: Rule, V: Lanes> Block<R, V> {
             (a.rank, b.rank) = (R::rank(first) * a.price, R::rank(second) * b.price);
         }
         for slot in rest {
-            let job = &mut self.states[last];
+            let job = &mut self.states.0[last];
             let outcome = Outcome { amount: slot.amount, successes: slot.carry, trials: one };
             self.rule.learn_at_once(job, outcome, slot.price * self.per_margin, self.step);
             slot.rank = R::rank(job) * slot.price;
         }
     }
 
-    /// [`Self::allocate`]. Unless `MANY`, all served jobs stay sorted, which is quicker for a few.
-    /// A block must keep to one choice.
+    /// [`Self::allocate`]. `MANY` is as in [`fill_lanes`].
     #[inline(always)]
     pub fn allocate_inline<const MANY: bool>(&mut self) {
         (self.steps, self.step) = (self.steps + 1, self.coming);
-        let mut refreshes = self.rule.refreshes(self.step);
+        let refreshes = self.rule.refreshes(self.step);
         if refreshes {
-            for (slot, job) in self.order.slots.iter_mut().zip(&mut self.states) {
+            for (slot, job) in self.order.slots.iter_mut().zip(&mut self.states.0) {
                 self.rule.refresh(job, slot.index, self.step);
                 slot.rank = R::rank(job) * slot.price;
             }
         }
         let one = self.margin.splat(1.0);
         let coins = if R::RANDOM { Stream::uniforms(&self.coins, self.steps, one) } else { one };
-        let balance = loop {
-            self.order.repair(&mut self.states, std::mem::take(&mut refreshes));
-            match fill_lanes::<R, V, MANY>(&mut self.order, &mut self.states, coins) {
-                Some(balance) => break balance,
-                None => self.order.tighten(&mut self.states),
-            }
+        let Self { order, states, .. } = self;
+        let balance = match R::RANDOM {
+            true => fill_lanes::<_, _, true, MANY>(order, states, refreshes, coins),
+            false => fill_lanes::<_, _, false, MANY>(order, states, refreshes, coins),
         };
         if R::HEEDS_MARGIN {
             self.margin = balance.margin();
@@ -205,7 +188,7 @@ impl<R: Rule, V: Lanes> Block<R, V> {
 
     #[inline(always)]
     fn look_ahead(&mut self) {
-        let clock = Clock { step: self.steps + 1, jobs: self.states.len(), live: self.live };
+        let clock = Clock { step: self.steps + 1, jobs: self.states.0.len(), live: self.live };
         self.coming = self.rule.step(clock);
     }
 
@@ -214,7 +197,7 @@ impl<R: Rule, V: Lanes> Block<R, V> {
         for lane in 0..V::WIDTH {
             for (slot, mut job) in self.jobs(lane) {
                 if self.was_served(slot, lane) {
-                    self.rule.limit_probe(&mut job, self.states.len());
+                    self.rule.limit_probe(&mut job, self.states.0.len());
                     self.set_lane(slot, lane, &job);
                 }
             }
@@ -247,7 +230,7 @@ impl<R: Rule, V: Lanes> Block<R, V> {
         state: serde_json::Value,
         amounts: &[f64],
     ) -> Result<()> {
-        let jobs = self.states.len();
+        let jobs = self.states.0.len();
         let (saved, states) = Saved::read(state, &self.rule, jobs)?;
         for (slot, (job, &amount)) in states.iter().zip(amounts).enumerate() {
             *self.order.slots[slot].amount.lane_mut(lane) = amount;
@@ -259,6 +242,22 @@ impl<R: Rule, V: Lanes> Block<R, V> {
         self.step = self.rule.step(Clock { step: self.steps.max(1), jobs, live: true });
         self.look_ahead();
         Ok(())
+    }
+}
+
+struct Known<R: Rule, V: Lanes>(Vec<R::Job<V>>);
+
+impl<R: Rule, V: Lanes> Slotted<V> for Known<R, V> {
+    #[inline(always)]
+    fn zip(&mut self, slots: [usize; 2], visit: impl FnMut(&mut V, &mut V)) {
+        if let Ok([here, there]) = self.0.get_disjoint_mut(slots) {
+            here.zip(there, visit);
+        }
+    }
+
+    #[inline(always)]
+    fn asks(&self, slot: usize) -> (V, V) {
+        (R::want(&self.0[slot]), R::fallback(&self.0[slot]))
     }
 }
 

@@ -14,6 +14,7 @@ mod shape;
 
 pub use block::Block;
 pub use order::Order;
+pub(crate) use order::Slotted;
 pub use panel::{Panel, RulePanel};
 pub use row::Row;
 pub(crate) use rule::job_state;

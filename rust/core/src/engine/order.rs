@@ -4,7 +4,6 @@
 
 use std::ops::Range;
 
-use super::Fields;
 use crate::lanes::{Lanes, MAX_WIDTH, Mask, WHOLE};
 
 /// With more jobs than this, a block outgrows the CPU's cache and rows are faster.
@@ -23,8 +22,8 @@ pub struct Slot<V> {
     /// The job's place in job order.
     pub index: V,
     /// The rule's rank times the price.
-    pub(super) rank: V,
-    pub(super) price: V,
+    pub(crate) rank: V,
+    pub(crate) price: V,
 }
 
 impl<V: Copy> Slot<V> {
@@ -38,21 +37,28 @@ impl<V: Copy> Slot<V> {
 }
 
 /// What the rule knows of the job in each slot, which must move when the job does.
+pub(crate) trait Slotted<V> {
+    /// Visits each number of one slot beside that of another.
+    fn zip(&mut self, slots: [usize; 2], visit: impl FnMut(&mut V, &mut V));
+    /// The job's want and its fallback.
+    fn asks(&self, slot: usize) -> (V, V);
+}
+
+/// The moves of any [`Slotted`] jobs.
 pub(super) trait States<V: Lanes> {
     /// Swaps a slot with the next, in the lanes where `lanes` is positive.
     fn swap_next(&mut self, slot: usize, lanes: &V);
     fn swap_lane(&mut self, slots: [usize; 2], lane: usize);
 }
 
-impl<V: Lanes, J: Fields<V>> States<V> for Vec<J> {
+impl<V: Lanes, S: Slotted<V>> States<V> for S {
     fn swap_next(&mut self, slot: usize, lanes: &V) {
-        let [first, second] = &mut self[slot..slot + 2] else { return };
         lanes.enter(
             #[inline(always)]
             || {
                 let lanes = lanes.positive();
-                first.zip(
-                    second,
+                self.zip(
+                    [slot, slot + 1],
                     #[inline(always)]
                     |a, b| V::swap(lanes, a, b),
                 );
@@ -61,9 +67,7 @@ impl<V: Lanes, J: Fields<V>> States<V> for Vec<J> {
     }
 
     fn swap_lane(&mut self, slots: [usize; 2], lane: usize) {
-        if let Ok([here, there]) = self.get_disjoint_mut(slots) {
-            here.zip(there, |a, b| swap_lane(a, b, lane));
-        }
+        self.zip(slots, |a, b| swap_lane(a, b, lane));
     }
 }
 
@@ -79,12 +83,12 @@ fn swap_lane<V: Lanes>(a: &mut V, b: &mut V, lane: usize) {
 /// - The tail is in no order. Jobs that wait there have nearly equal ranks and take turns at the
 ///   margin, so sorting them would carry one job past most of the others in nearly every step.
 pub struct Order<V> {
-    pub(super) slots: Vec<Slot<V>>,
+    pub(crate) slots: Vec<Slot<V>>,
     /// Numbers of the caller's that move with the jobs, `cells` for each slot.
-    pub(super) payloads: Vec<V>,
+    payloads: Vec<V>,
     cells: usize,
     pub(super) loose: usize,
-    pub(super) head: usize,
+    pub(crate) head: usize,
     /// The first job of the tail, if there is a tail.
     next: Pick<V>,
 }
@@ -105,18 +109,26 @@ fn precedes<V: Lanes>((rank, index): (V, V), (other_rank, other_index): (V, V)) 
 }
 
 impl<V: Lanes> Order<V> {
-    /// Slots of zeros. Call `repair` once they are filled, in any order.
-    pub(super) fn new(zero: V, jobs: usize, cells: usize) -> Self {
+    /// The jobs start in job order, each with a payload of so many `cells`. `start(lane, job,
+    /// payload)` writes those, and gives the job's price. Set the ranks before the first fill.
+    pub fn new(
+        zero: V,
+        (jobs, cells): (usize, usize),
+        start: &dyn Fn(usize, usize, &mut [f64]) -> f64,
+    ) -> Self {
         let slot = Slot { amount: zero, carry: zero, index: zero, rank: zero, price: zero };
-        let (slots, payloads) = (vec![slot; jobs], vec![zero; jobs * cells]);
-        Self {
-            slots,
-            payloads,
-            cells,
-            loose: 0,
-            head: jobs,
-            next: Pick { rank: zero, place: zero },
+        let (mut slots, mut payloads) = (vec![slot; jobs], vec![zero; jobs * cells]);
+        let mut payload = vec![0.0; cells];
+        for (job, slot) in slots.iter_mut().enumerate() {
+            for lane in 0..V::WIDTH {
+                *slot.index.lane_mut(lane) = job as f64;
+                *slot.price.lane_mut(lane) = start(lane, job, &mut payload);
+                let own = payloads[job * cells..].iter_mut().zip(&payload);
+                own.for_each(|(cell, &value)| *cell.lane_mut(lane) = value);
+            }
         }
+        let next = Pick { rank: zero, place: zero };
+        Self { slots, payloads, cells, loose: 0, head: jobs, next }
     }
 
     /// The slots that got anything, each with its payload of `CELLS`. The caller sets each `carry`
@@ -129,7 +141,7 @@ impl<V: Lanes> Order<V> {
     }
 
     #[inline(always)]
-    pub(super) fn head_mut(&mut self) -> &mut [Slot<V>] {
+    pub(crate) fn head_mut(&mut self) -> &mut [Slot<V>] {
         &mut self.slots[..self.head]
     }
 

@@ -4,6 +4,7 @@ use super::fill::{Request, Requests};
 use super::{Clock, Fields, Heard, Outcome, Rule, Shape};
 use crate::lanes::{Lanes, MAX_WIDTH, Mask};
 use crate::random::Stream;
+use crate::recorded::BadRequest;
 
 /// Runs laid out by a [`Shape`], each of which acts just as the policy's
 /// [`crate::learner::Learner`] does. Its methods are called inside [`Lanes::enter`].
@@ -18,6 +19,11 @@ pub trait Panel<V: Lanes> {
     fn learn(&mut self, outcomes: &[Outcome<V>], complete: bool);
 
     fn bounds(&self, run: usize, job: usize) -> (f64, f64);
+
+    /// The first so far. Only a user's rule can make one.
+    fn bad_request(&self) -> Option<BadRequest> {
+        None
+    }
 }
 
 pub struct RulePanel<R: Rule, V: Lanes> {

@@ -31,6 +31,11 @@ impl Shape {
         lane.min(self.runs - 1)
     }
 
+    /// The lanes that hold a run.
+    pub fn lanes<V: Lanes>(self, run: usize) -> impl Iterator<Item = usize> {
+        (0..V::WIDTH).filter(move |&lane| self.run(lane) == run)
+    }
+
     /// The vector and the lane of a job in a run.
     #[inline(always)]
     pub fn place<V: Lanes>(self, run: usize, job: usize) -> (usize, usize) {

@@ -11,6 +11,7 @@ mod math;
 mod pair;
 mod scalar;
 pub mod single;
+pub mod total;
 mod vector;
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
@@ -25,7 +26,7 @@ pub(crate) use vector::Vector;
 pub const MAX_WIDTH: usize = 32;
 
 /// One or more `f64`. A value also proves that the CPU has its instructions, so new ones are
-/// made from an old one, by `splat` and `load`. No operand may be NaN.
+/// made from an old one, by `splat` and `load`. Only [`total`] says what a NaN gives.
 pub trait Lanes:
     Copy
     + Send
@@ -43,6 +44,8 @@ pub trait Lanes:
 {
     type Mask: Mask;
     const WIDTH: usize;
+    /// How many of the CPU's registers it takes.
+    const VECTORS: usize = 1;
 
     /// Runs `work` with this type's instructions enabled. Mark the closure `#[inline(always)]`.
     fn enter<T>(self, work: impl FnOnce() -> T) -> T;

@@ -56,6 +56,7 @@ impl<V: Lanes> Mask for PairMask<V> {
 impl<V: Lanes> Lanes for Pair<V> {
     type Mask = PairMask<V>;
     const WIDTH: usize = 2 * V::WIDTH;
+    const VECTORS: usize = 2 * V::VECTORS;
 
     halves!(Self, Pair: mul_add(a, b), sqrt(), abs(), min(b), max(b), power_of_two());
     halves!(PairMask<V>, PairMask: lt(b), le(b));

@@ -99,6 +99,7 @@ impl LiveBatch {
         let [runs, jobs] = self.shape();
         ensure!(amounts.len() == runs * jobs, "give one place for each run and job");
         if let (Runs::Together(batch, first), [], None) = (&mut self.runs, &idle[..], load) {
+            batch.check_step().map_err(|bad| bad.error(&first.settings.jobs, Some(0)))?;
             batch.allocate(amounts)?;
             (first.steps, self.unanswered) = (first.steps + 1, self.unanswered + 1);
             for (job, &mut amount) in first.jobs.iter_mut().zip(amounts) {
@@ -110,7 +111,11 @@ impl LiveBatch {
         let loads = load.map_or(Ok(Vec::new()), |load| self.rows_of_loads(load))?;
         self.first().check_step(&idle, &[])?;
         loads.chunks(jobs).try_for_each(|row| self.first().check_step(&[], row))?;
-        self.apart(interrupt)?;
+        for (run, Live { learner, state, .. }) in self.apart(interrupt)?.iter_mut().enumerate() {
+            learner
+                .check_step()
+                .map_err(|bad| bad.error(&state.settings.jobs, Some(run as u64)))?;
+        }
         self.unanswered += 1;
         self.unfinished = Some((Task::Allocate(idle, loads), 0));
         self.finish(interrupt)?;

@@ -74,6 +74,7 @@ impl Live {
     pub fn allocate(&mut self, idle: &[bool], loads: &[Option<f64>]) -> Result<&[f64]> {
         let Self { state, learner, shares, amounts } = self;
         state.check_step(idle, loads)?;
+        learner.check_step().map_err(|bad| bad.error(&state.settings.jobs, None))?;
         state.set_step(idle, loads);
         (state.steps, state.turns) = (state.steps + 1, None);
         learner.allocate(&state.constraints(), shares);

@@ -72,10 +72,7 @@ impl Roster {
         check_name(name)?;
         check_count(draft.names.len() + 1)?;
         ensure!(!draft.places.contains_key(name), "there is already a job named '{shown}'");
-        ensure!(
-            !profile.knows_problem,
-            "the oracle does not know the cut-off of '{shown}': make a new allocator"
-        );
+        settings.policy.check_joins(shown)?;
         job.check(|| name.into(), units)?;
         let (needed, values) =
             (draft.needed + units.needed(job.minimum), &[draft.rows[0].value, job.value]);

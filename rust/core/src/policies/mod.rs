@@ -19,6 +19,7 @@ use crate::lanes::Lanes;
 use crate::learner::Learner;
 use crate::planner::Planner;
 use crate::random::{Purpose, Stream};
+use crate::recorded::{self, Code, RecordedRow};
 use crate::{Error, Result, ensure};
 pub use profile::{Profile, have_crossed};
 
@@ -40,6 +41,7 @@ pub enum Policy {
     Cucb(cucb::Settings),
     Equal,
     Oracle,
+    Rule(Box<recorded::Settings>),
 }
 
 /// What a policy is built for.
@@ -63,6 +65,14 @@ pub trait Visitor: Sized {
     fn learner(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> Self::Output;
     /// For the one learner that has a vector layout of its own.
     fn thompson(self, new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync)) -> Self::Output {
+        self.learner(new)
+    }
+    /// For a user's rule, which has layouts of its own too.
+    fn recorded(
+        self,
+        _code: &Arc<Code>,
+        new: &(dyn Fn(Stream) -> Box<dyn Learner> + Sync),
+    ) -> Self::Output {
         self.learner(new)
     }
 }
@@ -92,6 +102,10 @@ impl Policy {
             }
             Self::Equal => work.rule(fixed::Fixed::EQUAL),
             Self::Oracle => work.rule(fixed::Fixed::oracle(setup)?),
+            Self::Rule(settings) => {
+                let code = &Code::new(settings, setup)?;
+                work.recorded(code, &|coins| Box::new(RecordedRow::new(code, (jobs, jobs), coins)))
+            }
         })
     }
 
@@ -129,8 +143,22 @@ impl Policy {
     pub fn lower_bounds(&self) -> &[f64] {
         match self {
             Self::Optimistic(settings) => settings.lower_bounds.as_deref().unwrap_or_default(),
+            Self::Rule(settings) => settings.lower_bounds.as_deref().unwrap_or_default(),
             _ => &[],
         }
+    }
+
+    /// Refuses a job that joins, if the policy would have to know something of it.
+    pub fn check_joins(&self, name: impl std::fmt::Display) -> Result<()> {
+        let lacking = match self {
+            Self::Oracle => Some("the oracle does not know the cut-off".into()),
+            Self::Rule(own) => (own.program.fields.iter().find(|field| field.first.len() > 1))
+                .map(|field| format!("the rule does not know the first '{}'", field.name)),
+            _ => None,
+        };
+        lacking.map_or(Ok(()), |what: String| {
+            Err(Error::invalid(format!("{what} of '{name}': make a new allocator")))
+        })
     }
 
     pub fn to_json(&self) -> String {
@@ -139,7 +167,7 @@ impl Policy {
 }
 
 /// One positive value a job, as shares of the budget; or none.
-fn shares(values: Option<&[f64]>, what: &str, setup: &Setup) -> Result<Arc<[f64]>> {
+pub(crate) fn shares(values: Option<&[f64]>, what: &str, setup: &Setup) -> Result<Arc<[f64]>> {
     let (Some(values), false) = (values, setup.restoring) else { return Ok(Arc::default()) };
     let (given, jobs) = (values.len(), setup.jobs);
     ensure!(given == jobs, "there are {given} {what}s for {jobs} jobs: give one for each job");

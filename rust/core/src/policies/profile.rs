@@ -27,6 +27,9 @@ pub struct Profile {
     pub bytes_a_job: usize,
 }
 
+/// A recorded rule takes a few nanoseconds for each of its terms.
+const QUICK_TERMS: usize = 256;
+
 const LEARNER: Profile = Profile {
     name: "",
     hears: Features::LIMITS.union(Features::LOAD),
@@ -86,6 +89,14 @@ impl Policy {
                 knows_problem: true,
                 starts_from_problem: true,
                 ..YARDSTICK
+            },
+            Self::Rule(settings) => Profile {
+                name: "of a Rule",
+                starts_from_problem: settings.lower_bounds.is_some(),
+                learns_cutoffs: settings.program.bounds.is_some(),
+                is_quick: settings.program.terms.len() <= QUICK_TERMS,
+                bytes_a_job: 400 + 16 * settings.program.fields.len(),
+                ..LEARNER
             },
         }
     }

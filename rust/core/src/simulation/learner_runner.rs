@@ -9,6 +9,7 @@ use super::world::World;
 use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::learner::{Constraints, Learner, Sample};
 use crate::model::load::{Known, Loads};
+use crate::recorded::BadRequest;
 use crate::{Interrupt, Result};
 
 pub struct LearnerRunner<'a> {
@@ -24,6 +25,7 @@ pub struct LearnerRunner<'a> {
     amounts: Vec<f64>,
     /// Who succeeded in the last step, if the world can be played plainly.
     succeeded: Option<Vec<bool>>,
+    bad: Option<BadRequest>,
 }
 
 impl<'a> LearnerRunner<'a> {
@@ -46,6 +48,7 @@ impl<'a> LearnerRunner<'a> {
             plays_the_best: profile.knows_problem,
             amounts: vec![0.0; jobs.count],
             succeeded: (is_prompt && jobs.comparator.is_none()).then(|| vec![false; jobs.count]),
+            bad: None,
         }
     }
 
@@ -102,6 +105,7 @@ impl Runner for LearnerRunner<'_> {
     fn play(&mut self, mut steps: Range<u64>) {
         if let Some(succeeded) = &mut self.succeeded {
             for _ in steps {
+                self.bad = self.bad.or_else(|| self.learner.check_step().err());
                 self.learner.allocate(&self.constraints, &mut self.amounts);
                 self.world.play_plainly(self.jobs, &self.amounts, succeeded);
                 self.learner.observe_step(&self.amounts, succeeded);
@@ -110,6 +114,7 @@ impl Runner for LearnerRunner<'_> {
         }
         let played = Interrupt::never(|never| {
             steps.try_for_each(|step| {
+                self.bad = self.bad.or_else(|| self.learner.check_step().err());
                 match self.jobs.best_limits() {
                     Some(_) => self.play_turns(never),
                     None => self.play_split(step, never),
@@ -119,6 +124,10 @@ impl Runner for LearnerRunner<'_> {
         });
         debug_assert!(played.is_ok(), "only an interrupt can end a step");
         self.amounts.copy_from_slice(self.world.amounts.of(self.world.steps()));
+    }
+
+    fn bad_request(&self) -> Option<BadRequest> {
+        self.bad
     }
 
     fn regret(&self) -> [f64; MAX_WIDTH] {

@@ -74,16 +74,20 @@ impl Simulation<'_> {
     /// settings are wrong, if it has one. The bounds are laid out as in an [`Output`].
     pub fn contradicted(&self, lower: &[f64], upper: &[f64]) -> Vec<String> {
         let cells = lower.len() / self.problems.len();
+        let can_cross = self.policy.profile().bounds_can_cross;
+        let crossed = |bounds| can_cross && have_crossed(bounds);
         let wrong = |(problem, (lower, upper)): (&&Problem, (&[f64], &[f64]))| {
             let (jobs, vouched) = (problem.jobs(), self.policy.lower_bounds());
             let job = (0..jobs).find(|&job| {
                 vouched.get(job).is_some_and(|&least| least > problem.cutoffs[job])
-                    || (job..cells).step_by(jobs).any(|at| have_crossed((lower[at], upper[at])))
+                    || (job..cells).step_by(jobs).any(|at| crossed((lower[at], upper[at])))
             });
             Some(problem.table.name(job.filter(|_| problem.others.is_empty())?).into())
         };
         let rows = self.problems.iter().zip(lower.chunks(cells).zip(upper.chunks(cells)));
-        rows.filter(|_| self.policy.profile().bounds_can_cross).filter_map(wrong).collect()
+        rows.filter(|_| can_cross || !self.policy.lower_bounds().is_empty())
+            .filter_map(wrong)
+            .collect()
     }
 
     /// `poll` gets the steps done over all runs, and returns whether to go on.
@@ -132,8 +136,16 @@ impl Simulation<'_> {
             let poll = &mut |done| poll(before * steps + done);
             let ((jobs, needs), rows) = (&prepare(problems, horizon, poll)?, problems.len() * runs);
             let output = output.take(rows * self.checkpoints.len(), rows * count);
-            let work =
-                Work { simulation: self, problems, jobs, runs, is_serial: false, output, poll };
+            let work = Work {
+                simulation: self,
+                problems,
+                jobs,
+                runs,
+                cost: 1,
+                is_serial: false,
+                output,
+                poll,
+            };
             self.policy.visit(&setup(problems[0], needs), (work, level))??;
             before += problems.len() as u64;
         }
@@ -154,6 +166,9 @@ impl Simulation<'_> {
             (record.regret.iter_mut(), record.used.chunks_exact_mut(count));
         let work = |(step, ((amounts, successes), (lower, upper))): (u64, _)| {
             runner.play(step..step + 1);
+            if let Some(bad) = runner.bad_request() {
+                return Err(bad.error(&problem.table, Some(run)));
+            }
             runner.finish(amounts, lower, upper);
             runner.write_outcomes(successes, used.next().unwrap_or_default());
             if let Some(regret) = regret.next() {

@@ -1,12 +1,14 @@
 //! Lays the runs of a simulation out in lanes and tasks. This affects only the time taken.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use super::environment::Jobs;
 use super::learner_runner::LearnerRunner;
 use super::runners::{
-    BlockRunner, MOST_STATES, PanelPolicy, PanelRunner, RowRunner, Run, Runner, Sampling,
+    BlockRunner, MOST_STATES, PanelPolicy, PanelRunner, RecordedRunner, RowRunner, Run, Runner,
+    Sampling,
 };
 use super::workers::{self, Progress};
-use super::world::Feedback;
 use super::{Output, SLICE, Simulation};
 use crate::Result;
 use crate::engine::{Row, Rule};
@@ -16,6 +18,7 @@ use crate::model::Features;
 use crate::policies::Visitor;
 use crate::problem::Problem;
 use crate::random::{Purpose, Stream};
+use crate::recorded::{BadRequest, Code};
 
 /// With more jobs than this, a lone run is faster in a row than without vectors, and a full block
 /// is faster with its passes pipelined.
@@ -26,6 +29,9 @@ const FEWEST_JOBS: usize = 3;
 
 /// With more jobs than this, rows are faster than blocks that are over a quarter empty.
 const MAX_SPARSE_JOBS: usize = 128;
+
+/// With more jobs than this, a user's rule is faster in rows than in a block.
+const MOST_RECORDED_JOBS: usize = 256;
 
 /// Comparing every two jobs doubles the time of a panel's step at about this many jobs.
 const PAIRWISE_JOBS: f64 = 36.0;
@@ -41,6 +47,8 @@ pub struct Work<'a, 'b> {
     pub problems: &'a [&'a Problem],
     pub jobs: &'a [Jobs],
     pub runs: usize,
+    /// How many plain job-steps one of these may take as long as.
+    pub cost: usize,
     /// Whether the runs of a task each take their own time, and do not share it.
     pub is_serial: bool,
     pub output: Output<'b>,
@@ -53,16 +61,25 @@ type NewRunner<'a, 'b> = &'b (dyn Fn(&[Run<'a>]) -> Box<dyn Runner + 'a> + Sync)
 impl<'a> Work<'a, '_> {
     /// Cuts the runs of all problems into tasks of `width`. `new` makes the runner of a task.
     fn share(self, width: usize, new: NewRunner<'a, '_>) -> Result<()> {
-        let Self { simulation, problems, jobs, runs, is_serial, mut output, poll } = self;
+        let Self { simulation, problems, jobs, runs, cost, is_serial, mut output, poll } = self;
         let Simulation { checkpoints, first_run, seed, threads, .. } = *simulation;
         let (count, rows) = (jobs[0].count, jobs.len() * runs);
         let serial = if is_serial { width } else { 1 };
-        let slice = (SLICE / (count * serial)).max(1) as u64;
+        let slice = (SLICE / (count * serial * cost)).max(1) as u64;
         let run = |row: usize| Run {
             jobs: &jobs[row / runs],
             values: &problems[row / runs].values,
             seed,
             number: first_run + (row % runs) as u64,
+        };
+        // Tasks go on as far as the earliest, so the same one is reported however runs are shared.
+        let earliest = Mutex::new(None::<BadRequest>);
+        let has_failed_by = |done: u64, first: usize, own: Option<BadRequest>| {
+            let mut earliest = earliest.lock().unwrap_or_else(PoisonError::into_inner);
+            if let Some(bad) = own {
+                *earliest = Some(bad.after(first).first(*earliest));
+            }
+            earliest.is_some_and(|bad| bad.step <= done)
         };
         let work = |(first, output): (usize, Output), progress: &Progress| {
             let runs: Vec<_> = (first..rows.min(first + width)).map(run).collect();
@@ -73,6 +90,9 @@ impl<'a> Work<'a, '_> {
                     runner.play(done + 1..done + 1 + steps);
                     progress.advance(steps * runs.len() as u64)?;
                     done += steps;
+                    if has_failed_by(done, first, runner.bad_request()) {
+                        return Ok(());
+                    }
                 }
                 let rows = output.regret.chunks_mut(checkpoints.len());
                 for ((row, run), regret) in rows.zip(&runs).zip(runner.regret()) {
@@ -84,7 +104,11 @@ impl<'a> Work<'a, '_> {
         };
         let task = |first| (first, output.take(width * checkpoints.len(), width * count));
         let threads = threads.clamp(1, rows.div_ceil(width));
-        workers::share(threads, (0..rows).step_by(width).map(task), work, poll)
+        workers::share(threads, (0..rows).step_by(width).map(task), work, poll)?;
+        let Ok(Some(mut bad)) = earliest.into_inner() else { return Ok(()) };
+        let problem = problems[bad.run / runs];
+        bad.run %= runs;
+        Err(bad.error(&problem.table, Some(first_run)))
     }
 
     fn runs_a_thread(&self) -> usize {
@@ -93,6 +117,16 @@ impl<'a> Work<'a, '_> {
 
     fn features(&self) -> Features {
         self.simulation.feedback.features(self.problems[0])
+    }
+
+    /// Whether the jobs are the same in every step, and have no conditions.
+    fn is_steady(&self) -> bool {
+        self.features().is_empty() && !self.jobs[0].drift()
+    }
+
+    /// Whether each outcome is one trial, and is heard at once.
+    fn is_prompt(&self) -> bool {
+        (self.simulation.feedback.delay, self.simulation.feedback.trials) == (0, 1)
     }
 
     fn suits_panels(&self) -> bool {
@@ -146,9 +180,8 @@ impl<I: Instructions> Visitor for (Work<'_, '_>, I) {
 
     fn rule<R: Rule>(self, rule: R) -> Result<()> {
         let (work, level) = self;
-        let (Feedback { delay, trials, .. }, jobs) = (work.simulation.feedback, &work.jobs[0]);
-        if work.features().is_empty() && !jobs.drift() && (R::CONSTANT || (delay, trials) == (0, 1))
-        {
+        let jobs = &work.jobs[0];
+        if work.is_steady() && (R::CONSTANT || work.is_prompt()) {
             return level.run(OnLanes(work, rule));
         }
         level.run(OnPanels(work, rule.clone(), &|stream| {
@@ -162,6 +195,31 @@ impl<I: Instructions> Visitor for (Work<'_, '_>, I) {
 
     fn thompson(self, new: NewLearner) -> Result<()> {
         self.1.run(OnPanels(Work { is_serial: true, ..self.0 }, Sampling, new))
+    }
+
+    fn recorded(self, code: &Arc<Code>, new: NewLearner) -> Result<()> {
+        self.1.run(OnMachines(Work { cost: code.cost(), ..self.0 }, code, new))
+    }
+}
+
+struct OnMachines<'a, 'b>(Work<'a, 'b>, &'b Arc<Code>, NewLearner<'b>);
+
+impl Kernel for OnMachines<'_, '_> {
+    type Output = Result<()>;
+
+    fn run<V: Lanes>(self, zero: V) -> Result<()> {
+        let (Self(work, code, learner), pair, lanes) = (self, Pair::of(zero), 2 * V::WIDTH);
+        let (jobs, runs) = (work.jobs[0].count, work.runs_a_thread());
+        // Random ranks would have a block move most jobs in every step.
+        let suits_blocks = work.is_steady() && work.is_prompt() && !code.draws;
+        if !suits_blocks || jobs > MOST_RECORDED_JOBS || runs <= V::WIDTH {
+            return OnPanels(work, code.clone(), learner).run(zero);
+        }
+        if jobs <= FEW_JOBS && runs.div_ceil(lanes) % 2 == 0 {
+            let new = RecordedRunner::<_, false>::boxed;
+            return work.share(2 * lanes, &|runs| new(code, Pair::of(pair), runs));
+        }
+        work.share(lanes.min(runs), &|runs| RecordedRunner::<_, true>::boxed(code, pair, runs))
     }
 }
 

@@ -21,7 +21,7 @@ fn a_run_is_the_same_for_any_width_threads_and_runs() {
     let mut feedbacks =
         [PLAIN, (7, 1), (0, 30), (2, 10_000), (1, 3), (90, 1), (0, 200)].into_iter().cycle();
     let mut sizes = [3, 1, 5, 29, 2, 9, 70, 4, 3].into_iter().cycle();
-    for policy in POLICIES.map(|policy| Policy::parse(policy).unwrap()) {
+    for policy in POLICIES.iter().chain(&RULES).map(|policy| Policy::parse(policy).unwrap()) {
         for kind in (0..4).cycle().take(8) {
             let (feedback, jobs) = (feedbacks.next().unwrap(), sizes.next().unwrap());
             let cutoff = |job| f64::from(1 + job * 7 % 5) * 0.6 / f64::from(jobs);

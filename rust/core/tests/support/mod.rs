@@ -19,6 +19,8 @@ pub const POLICIES: [&str; 8] = [
     r#"{"name": "equal"}"#,
     r#"{"name": "oracle"}"#,
 ];
+/// `Everything` of `testbed/rules.py` as it is recorded, without and with its random numbers.
+pub const RULES: [&str; 2] = [include_str!("steady_rule.json"), include_str!("drawing_rule.json")];
 pub const HORIZON: u64 = 400;
 pub const SEED: u64 = 7;
 

@@ -12,7 +12,7 @@ mod window;
 
 use crate::lanes::Lanes;
 use crate::{Interrupt, Result};
-pub(super) use lanes::fill_lanes;
+pub(crate) use lanes::fill_lanes;
 pub use requests::{Request, Requests};
 pub use window::Fill;
 
@@ -27,6 +27,10 @@ pub const MOST_PRICE: f64 = 1e100;
 pub struct Manner {
     pub spreads: bool,
     pub follows_load: bool,
+}
+
+impl Manner {
+    pub const PLAIN: Self = Self { spreads: false, follows_load: true };
 }
 
 /// What each job's rank is multiplied by: the greatest value over its own. No values are all 1.

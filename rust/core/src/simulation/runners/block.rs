@@ -1,12 +1,14 @@
 //! Plays a block, with a run in each lane.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::{Run, Runner, streams};
 use crate::engine::fill::prices;
 use crate::engine::{Block, Order, Rule};
 use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::random::{Purpose, Stream};
+use crate::recorded::{BadRequest, Code, RecordedBlock};
 use crate::simulation::environment::shortfall;
 use crate::simulation::terms::{self, CURVED, STRAIGHT};
 
@@ -42,13 +44,11 @@ impl<'a, V: Lanes> World<'a, V> {
         world
     }
 
-    fn block<R: Rule>(&self, rule: &R) -> Block<R, V> {
+    fn order(&self) -> Order<V> {
         let (runs, jobs) = (&self.runs, self.runs[0].jobs.count);
         let prices: Vec<Vec<_>> =
             runs.iter().map(|run| prices(run.values).take(jobs).collect()).collect();
-        let coins = streams(runs, Purpose::Policy);
-        let shape = (jobs, terms::cells(self.curved));
-        Block::new(rule, self.regret, shape, coins, &|lane, job, cells| {
+        Order::new(self.regret, (jobs, terms::cells(self.curved)), &|lane, job, cells| {
             terms::write(runs[lane].jobs, (runs[lane].seed, runs[lane].number), job, 0, cells);
             prices[lane][job]
         })
@@ -115,7 +115,10 @@ impl<'a, R: Rule, V: Lanes, const SHORT: bool, const MANY: bool>
 {
     pub fn boxed(rule: &R, zero: V, runs: &[Run<'a>]) -> Box<dyn Runner + 'a> {
         let world = World::new(zero, runs);
-        Box::new(Self { block: world.block(rule), world })
+        Box::new(Self {
+            block: Block::new(rule, world.order(), streams(runs, Purpose::Policy)),
+            world,
+        })
     }
 }
 
@@ -145,6 +148,50 @@ impl<R: Rule, V: Lanes, const SHORT: bool, const MANY: bool> Runner
                 }
             },
         );
+    }
+
+    fn regret(&self) -> [f64; MAX_WIDTH] {
+        self.world.regret.to_array()
+    }
+
+    fn finish(&self, amounts: &mut [f64], lower: &mut [f64], upper: &mut [f64]) {
+        self.block.order.write_amounts(1.0, amounts);
+        self.block.write_bounds(lower, upper);
+    }
+}
+
+/// [`BlockRunner`] for a user's rule.
+pub struct RecordedRunner<'a, V, const MANY: bool> {
+    world: World<'a, V>,
+    block: RecordedBlock<V>,
+}
+
+impl<'a, V: Lanes, const MANY: bool> RecordedRunner<'a, V, MANY> {
+    pub fn boxed(code: &Arc<Code>, zero: V, runs: &[Run<'a>]) -> Box<dyn Runner + 'a> {
+        let world = World::new(zero, runs);
+        let block = RecordedBlock::new(code, world.order(), streams(runs, Purpose::Policy));
+        Box::new(Self { block, world })
+    }
+}
+
+impl<V: Lanes, const MANY: bool> Runner for RecordedRunner<'_, V, MANY> {
+    fn play(&mut self, steps: Range<u64>) {
+        let Self { world, block } = self;
+        world.regret.enter(
+            #[inline(always)]
+            || {
+                for step in steps {
+                    block.allocate::<MANY>();
+                    world.play(&mut block.order, step);
+                    block.learn();
+                    world.draw(step + 2);
+                }
+            },
+        );
+    }
+
+    fn bad_request(&self) -> Option<BadRequest> {
+        self.block.bad
     }
 
     fn regret(&self) -> [f64; MAX_WIDTH] {

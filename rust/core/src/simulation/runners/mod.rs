@@ -13,7 +13,8 @@ use super::environment::Jobs;
 use super::terms::{self, CURVED};
 use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::random::{Purpose, Stream};
-pub use block::BlockRunner;
+use crate::recorded::BadRequest;
+pub use block::{BlockRunner, RecordedRunner};
 pub use chains::MOST_STATES;
 pub use panel::{PanelPolicy, PanelRunner, Sampling};
 pub use row::RowRunner;
@@ -25,6 +26,10 @@ pub trait Runner {
     fn regret(&self) -> [f64; MAX_WIDTH];
     /// Writes the last amounts and the bounds, run after run.
     fn finish(&self, amounts: &mut [f64], lower: &mut [f64], upper: &mut [f64]);
+    /// The first so far. Only a user's rule can make one.
+    fn bad_request(&self) -> Option<BadRequest> {
+        None
+    }
 }
 
 /// One run on one problem.

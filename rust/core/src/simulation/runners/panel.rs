@@ -1,6 +1,7 @@
 //! The loop that plays a panel against the jobs.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::panel_world::PanelWorld;
 use super::{Run, Runner, streams};
@@ -8,6 +9,7 @@ use crate::engine::{Panel, Rule, RulePanel, Shape};
 use crate::lanes::{Lanes, MAX_WIDTH};
 use crate::policies::thompson::ThompsonPanel;
 use crate::random::{Purpose, Stream};
+use crate::recorded::{BadRequest, Code, RecordedPanel};
 use crate::simulation::Simulation;
 
 /// A policy that can be played in a [`Panel`].
@@ -38,6 +40,21 @@ impl<R: Rule> PanelPolicy for R {
         coins: [Stream; MAX_WIDTH],
     ) -> RulePanel<R, V> {
         RulePanel::new(self, shape, prices, coins)
+    }
+}
+
+impl PanelPolicy for Arc<Code> {
+    type Panel<V: Lanes> = RecordedPanel<V>;
+
+    const WIDENS: bool = true;
+
+    fn panel<V: Lanes>(
+        &self,
+        shape: Shape,
+        prices: Vec<V>,
+        coins: [Stream; MAX_WIDTH],
+    ) -> RecordedPanel<V> {
+        RecordedPanel::new(self, shape, prices, coins)
     }
 }
 
@@ -86,6 +103,10 @@ impl<P: PanelPolicy, V: Lanes> Runner for PanelRunner<'_, P, V> {
                 }
             },
         );
+    }
+
+    fn bad_request(&self) -> Option<BadRequest> {
+        self.panel.bad_request()
     }
 
     fn regret(&self) -> [f64; MAX_WIDTH] {
