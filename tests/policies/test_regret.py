@@ -4,6 +4,8 @@ Each limit is about 1.4 times the mean regret of many runs, and at least four st
 this test's mean above it. So a policy whose regret doubles fails, and one that only differs passes.
 """
 
+import math
+
 import pytest
 
 import allotment as al
@@ -45,3 +47,11 @@ def regrets(case, runs, seed=0):
 @pytest.mark.parametrize("case", CASES)
 def test_the_regret_has_not_grown(case):
     assert regrets(case, 40).mean() < CASES[case][-1]
+
+
+@pytest.mark.parametrize(("cutoffs", "most"), [([0.3, 0.9, 1.5], 1.95), ([0.2, 0.4, 0.8, 0.9], 4)])
+def test_adaptive_rules_out_a_rival_for_the_leftover(cutoffs, most):
+    """The limits are half of what it adds for each unit of ln n without its dear promotions."""
+    problem, steps = al.Problem(cutoffs), [20_000, 400_000]
+    early, late = al.simulate(problem, "adaptive", runs=64, seed=0, checkpoints=steps).mean
+    assert (late - early) / math.log(20) < most

@@ -12,6 +12,7 @@ IN_NUMPY = [al.Optimistic(500), al.Optimistic(9, None, False, 0.5), al.Anytime()
 PROBLEMS = {
     "two": ([0.4, 0.6], 1500),
     "one job": ([0.3], 300),
+    "a rival for the leftover": ([0.2, 0.4, 0.8, 1.1], 1500),
     "ties": ([0.25] * 6, 600),
     "infinite": ([math.inf, 0.3, math.inf, 2], 600),
     "never fails": ([1e-30, 0.5], 200),

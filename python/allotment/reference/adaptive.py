@@ -53,10 +53,15 @@ class Adaptive(Greedy):
         self.trials += counts * trials
 
         challenges = counts & ~above & (self.d < 1) & (self.trials < 0.3 * max(self.t, 1))
-        promoted = challenges & (self.discount == 1) & (self.promotions < 256)
-        futile = taken & (self.discount < 1) & (amounts < self.wants)
-        self.discount[taken] = np.where(promoted, 0.7, 1)[taken]
-        self.promotions += promoted + 128 * futile
+        cheap = self.promotions < 256
+        is_due = (self.promotions < 256 + 40 * (self.level - 0.6)) & (self.ranks < 1)
+        promoted = challenges & (self.discount == 1) & (cheap | is_due)
+        futile = taken & (self.discount < 1) & (amounts < np.minimum(self.wants, 1))
+        discount = np.where(cheap, 0.7, 1 / (3 + 2 * self.level))
+        self.discount[taken] = np.where(promoted, discount, 1)[taken]
+        self.promotions += promoted + futile * np.where(
+            cheap, np.minimum(128, 256 - self.promotions), 16
+        )
 
         estimate = self.estimate()
         easier = np.clip((1 - self.rank(estimate) / np.maximum(self.margin, 1e-100)) / 0.2, 0, 1)

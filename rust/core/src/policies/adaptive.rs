@@ -25,11 +25,18 @@ const SETBACK: f64 = 0.96;
 /// The rank errs with probability about e^-ζ, where ζ = LEAST_LEVEL + ln(1 + DOUBT t / trials).
 const LEAST_LEVEL: f64 = 0.3;
 const DOUBT: f64 = 0.09;
-/// A promotion multiplies the rank by this for one step.
+/// A promotion multiplies the rank by this for one step. A job has so many of these, and one that
+/// does not win it what it wants uses up half of them.
 const PROMOTION: f64 = 0.7;
-const MOST_PROMOTIONS: f64 = 256.0;
-/// A promotion that does not win the job what it wants counts as this many more.
-const FUTILE: f64 = 128.0;
+const CHEAP_PROMOTIONS: f64 = 256.0;
+/// Later ones cost the easier jobs more, so a job has only so many for each unit of its level
+/// beyond that of jobs which tie for the margin. A futile one counts as `FUTILE` more.
+const DEAR_PROMOTIONS: f64 = 40.0;
+const TIED_LEVEL: f64 = 0.6;
+const FUTILE: f64 = 16.0;
+/// They divide the rank by a number that grows with the level, so in the end they pass any job.
+const LEAST_DEPTH: f64 = 3.0;
+const DEPTH_A_LEVEL: f64 = 2.0;
 /// A job that has run in this share of the steps holds the margin, and has nothing to prove.
 const INCUMBENT: f64 = 0.3;
 /// The bounds that are reported err with probability about e^-this.
@@ -51,7 +58,7 @@ job_state! {
         trials as "trials",
         /// ζ, as of the last refresh.
         level as "level",
-        /// `PROMOTION` or 1.
+        /// What the rank is multiplied by, which is under 1 in a promotion.
         discount as "discount",
         promotions as "promotions",
         /// The steps since `failed` last rose, if there is a memory.
@@ -114,17 +121,23 @@ impl<V: Lanes> Job<V> {
 
     /// A challenger for the margin that got only leftovers is ruled out far sooner by one failure
     /// at a full amount, so for one step it goes ahead of jobs that are only a little easier.
+    /// Once those promotions are used up it goes ahead of far easier ones, if the budget is enough
+    /// for a failure to prove anything.
     #[inline(always)]
     fn promote(&mut self, amount: V, challenges: V::Mask) {
         let (one, taken) = (amount.splat(1.0), amount.positive());
         let was_promoted = self.discount.lt(one);
-        let promoted = challenges
-            & !was_promoted
-            & self.failed.lt(one)
-            & self.promotions.lt(one * MOST_PROMOTIONS);
-        let futile = taken & was_promoted & amount.lt(self.want);
-        self.discount = V::select(taken, V::select(promoted, one * PROMOTION, one), self.discount);
-        self.promotions = self.promotions + one.only(promoted) + (one * FUTILE).only(futile);
+        let cheap = self.promotions.lt(one * CHEAP_PROMOTIONS);
+        let most = (self.level - TIED_LEVEL) * DEAR_PROMOTIONS + CHEAP_PROMOTIONS;
+        let allowed = cheap | (self.promotions.lt(most) & self.rank.lt(one));
+        let promoted = challenges & !was_promoted & self.failed.lt(one) & allowed;
+        let futile = taken & was_promoted & amount.lt(self.want.min(one));
+        let dear = (self.level * DEPTH_A_LEVEL + LEAST_DEPTH).recip();
+        let discount = V::select(promoted, V::select(cheap, one * PROMOTION, dear), one);
+        self.discount = V::select(taken, discount, self.discount);
+        let after_cheap = (self.promotions + CHEAP_PROMOTIONS / 2.0).at_most(CHEAP_PROMOTIONS);
+        let after_futile = V::select(cheap, after_cheap, self.promotions + FUTILE);
+        self.promotions = V::select(futile, after_futile, self.promotions) + one.only(promoted);
     }
 
     /// Lets old outcomes fade, and lowers `failed` ever faster until a failure confirms it.
@@ -278,7 +291,7 @@ impl Rule for Adaptive {
             && job.trials.max(safe_amounts) < 1e60
             && (0.0..=job.trials).contains(&job.successes)
             && (LEAST_LEVEL..100.0).contains(&job.level)
-            && [PROMOTION, 1.0].contains(&job.discount)
+            && (1e-3..=1.0).contains(&job.discount)
             && job.want >= LEAST_SPREAD;
         valid.then_some(job)
     }
