@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.special import rel_entr
 
 import allotment as al
 from allotment import theory
@@ -88,3 +89,32 @@ def test_problems_outside_the_model_are_refused_by_the_name_of_the_job(function)
             function(al.Problem({"web": 0.6, "db": db}, values=values))
     in_disguise = al.Problem([0.6, al.Response([0.5], [1])], values=[1, 1])
     assert np.array_equal(function(in_disguise), function(al.Problem([0.6, 0.5])))
+
+
+def test_the_asymptotic_lower_bound_by_hand_and_by_scipy():
+    def bound(*cutoffs, budget=1):
+        return theory.asymptotic_lower_bound(al.Problem(cutoffs, budget))
+
+    assert bound(2, 3) == pytest.approx(1 / 6 / (math.log(2 / 3) / 3 + 2 * math.log(4 / 3) / 3))
+    assert bound(math.inf, 2) == pytest.approx(0.5 / math.log(2))
+    rates = 1 / np.array([1.6, 4, 50])
+    divergences = rel_entr(rates, 1 / 1.5) + rel_entr(1 - rates, 1 - 1 / 1.5)
+    expected = np.sum((1 / 1.5 - rates) / divergences)
+    assert bound(40, 3, 15, 500, 1, 16, 15, budget=10) == pytest.approx(expected)
+    assert bound(0.3, 2) == bound(2, 2) == bound(0.3, math.inf, math.inf) == 0
+    assert bound(2, 2 + 2.0**-46) == pytest.approx(2.0**47)
+
+
+@pytest.mark.parametrize(
+    ("problem", "reason"),
+    [
+        (al.Problem([0.4, 0.5]), "every job fits"),
+        (al.Problem([0.1, 0.2, 2, 3], 0.3), "leave nothing over"),
+        (al.Problem([1.5, 0.3, 0.9]), "'job3', whose cut-off 0.9 is within the budget"),
+        (al.Problem([0.5, 1, 2]), "'job2', whose cut-off 1 is within the budget"),
+        (al.Problem([2, 3], values=[1, 2]), "has the value 2"),
+    ],
+)
+def test_the_asymptotic_lower_bound_says_why_it_has_no_answer(problem, reason):
+    with pytest.raises(ValueError, match=reason):
+        theory.asymptotic_lower_bound(problem)

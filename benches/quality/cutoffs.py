@@ -4,7 +4,7 @@ import numpy as np
 
 import allotment as al
 from benches.quality.run import SEED, Run, mean_ratio, show
-from benches.report import Estimate
+from benches.report import Cell, Estimate, estimate
 from testbed.cutoff_problems import BENCHMARKS
 
 # The regret of `anytime` in Dagan and Crammer (2018).
@@ -127,6 +127,38 @@ def long_horizons(run: Run) -> None:
     run.floors.at_most("adaptive, growth of regret / ln n in the last decade", max(slopes), 1.15)
 
 
+# The most that `adaptive` may add for each unit of ln n. For the third and fourth, on which its
+# promotions were tuned, that is half of what release c5b59b1 added. The others have a margin of a
+# quarter over what was measured.
+SLOPES = {
+    (2, 3): 4.6,
+    (0.3, 1.5, 3): 5,
+    (0.3, 0.9, 1.5): 1.95,
+    (0.2, 0.4, 0.8, 0.9): 4,
+    (0.25, 0.85, 1.2, 3): 1.4,
+    (0.15, 0.35, 0.7, 0.95): 2.55,
+}
+
+
+def slopes(run: Run) -> None:
+    """What regret adds for each unit of ln n from 10⁴ to 10⁶ steps, beside the least possible."""
+    rows, steps = [], [10**4, 10**6]
+    for cutoffs, floor in SLOPES.items():
+        problem, name = al.Problem(cutoffs), ", ".join(map(str, cutoffs))
+        row: dict[str, Cell] = {"Regret added for each unit of ln n, on the cut-offs": name}
+        for policy in ("adaptive", "anytime"):
+            regret = al.simulate(problem, policy, runs=512, seed=SEED, checkpoints=steps).regret
+            row[f"`{policy}`"] = own = estimate(np.diff(regret).ravel() / np.log(100))
+            if policy == "adaptive":
+                run.floors.at_most(f"adaptive, slope on {name}", own.mean, floor)
+        try:
+            row["Lower bound"] = al.theory.asymptotic_lower_bound(problem)
+        except al.InputError:
+            row["Lower bound"] = "none known"
+        rows.append(row)
+    show(rows)
+
+
 def drift(run: Run) -> None:
     """The regret of `adaptive` as a cut-off doubles and halves."""
     cutoffs, rows = np.repeat([0.3, 0.6, 0.3], 5000), []
@@ -143,4 +175,4 @@ def drift(run: Run) -> None:
     run.floors.at_most("adaptive with a memory, regret under drift", regret, 300)
 
 
-PARTS = [cutoff_policies, fresh_problems, long_horizons, drift]
+PARTS = [cutoff_policies, fresh_problems, long_horizons, slopes, drift]

@@ -1,4 +1,4 @@
-"""The quantities and bounds of Lattimore, Crammer and Szepesvári (2014).
+"""The quantities and bounds of Lattimore, Crammer and Szepesvári (2014), and a later lower bound.
 
 The paper has a budget of 1 and jobs in ascending order of cut-off ν. Functions that take a
 Problem accept any budget and order; the others take shares of the budget. ν̲ is a known lower
@@ -18,6 +18,7 @@ from allotment._util.memory import check_memory
 from allotment.problem import Problem, check_problem
 
 __all__ = [
+    "asymptotic_lower_bound",
     "case",
     "confidence_radius",
     "eta",
@@ -216,3 +217,43 @@ def hard_problems(jobs: int, horizon: int) -> list[Problem]:
     check_memory(8 * jobs**2, f"{jobs:,} problems of as many jobs", "ask for fewer jobs")
     easiest = 2 / (1 + math.sqrt(jobs / (8 * horizon)))
     return [Problem(np.where(np.arange(jobs) == job, easiest, 2.0)) for job in range(jobs)]
+
+
+def asymptotic_lower_bound(problem: Problem) -> float:
+    """The least that regret / ln n can tend to: Theorem 31 of Dagan and Crammer (2018).
+
+        Σ_{ν_k > m} (1/m - 1/ν_k) / kl(1/ν_k, 1/m)
+
+    Here kl is the Bernoulli divergence, and m = ν_{ℓ+1} is the cut-off of the job that gets the
+    leftover. There must be such a job, with a leftover above 0 and m above the budget. The theorem
+    covers any policy that needs no horizon, and whose regret grows more slowly than every power of
+    n on all such problems. Compare it with what regret adds for each unit of ln n, as regret also
+    holds a constant, which can be negative.
+
+    Examples:
+        >>> round(asymptotic_lower_bound(Problem([2, 3])), 2)
+        2.94
+    """
+    funded, order = fully_funded(problem), np.argsort(problem.cutoffs, kind="stable")
+    silent = "the theorem has no lower bound here, as"
+    if funded == len(problem):
+        raise InputError(f"{silent} every job fits in the budget, so no two need be told apart")
+    if leftover(problem) <= 1e-12 * problem.budget:
+        raise InputError(
+            f"{silent} the jobs that fit take the whole budget, and leave nothing over"
+        )
+    name, cutoffs = problem.names[order[funded]], problem.cutoffs[order[funded:]]
+    if cutoffs[0] <= problem.budget:
+        raise InputError(
+            f"{silent} the leftover goes to job {name!r}, whose cut-off {cutoffs[0]:g} is within "
+            "the budget: one failure at that amount shows that a rival is harder",
+            name,
+        )
+    best, rates = problem.budget / cutoffs[0], problem.budget / cutoffs
+    rates = rates[rates < best]
+    gap = best - rates
+    divergence = (1 - rates) * np.log1p(gap / (1 - best))
+    divergence += rates * np.log1p(-gap / best, out=np.zeros_like(gap), where=gap < best)
+    # Near a tie those two terms cancel, and the first term of their series is more precise.
+    is_near = gap < 1e-8 * best * (1 - best)
+    return float(np.sum(gap / np.where(is_near, gap**2 / (2 * best * (1 - best)), divergence)))

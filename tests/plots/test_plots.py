@@ -18,6 +18,16 @@ def test_the_regret_plot_shows_the_mean_its_band_and_the_bound():
     assert band.max() == pytest.approx(result.mean[-1] + 2 * result.standard_error[-1])
 
 
+def test_the_regret_plot_shows_the_lower_bound_once():
+    scarce, ax = al.Problem([2, 3]), None
+    for policy in ("adaptive", "anytime"):
+        ax = al.simulate(scarce, policy, 1000, runs=4).plot(ax, lower_bound=True)
+    (line,) = (line for line in ax.lines if "2.94 ln n" in line.get_label())
+    assert line.get_ydata() == pytest.approx(2.943 * np.log(line.get_xdata()), rel=1e-3)
+    with pytest.raises(ValueError, match="one trial a step"):
+        al.simulate(scarce, "adaptive", 10, trials=5).plot(lower_bound=True)
+
+
 def test_the_bound_is_refused_for_a_policy_that_it_does_not_cover():
     with pytest.raises(ValueError, match="Theorem 1"):
         al.simulate(TWO, "anytime", 10).plot(bound=True)

@@ -109,6 +109,7 @@ class Result(Pickled):
         ax: Axes | None = None,
         *,
         bound: bool = False,
+        lower_bound: bool = False,
         label: str | None = None,
         quantiles: tuple[float, float] | None = None,
         **style: Any,
@@ -118,6 +119,8 @@ class Result(Pickled):
         Args:
             ax: Axes to draw on. Limits and labels that you gave them stay.
             bound: Whether to add Theorem 1, for an `Optimistic` policy.
+            lower_bound: Whether to add `theory.asymptotic_lower_bound` times ln n. Only its slope
+                is a bound, so a curve may lie under it.
             label: The default is the policy's name, with any settings that are not the defaults.
             quantiles: Two of them, such as (0.05, 0.95), for a band that shows how runs spread.
             **style: matplotlib's keywords for the line, such as `color`.
@@ -125,6 +128,9 @@ class Result(Pickled):
         if label is None:
             label = ", ".join([label_of(self.policy, self.horizon), *_conditions(self)])
         ceiling = self._theorem() if bound else None
+        if lower_bound and (self.trials > 1 or self.used):
+            raise InputError("the lower bound holds for one trial a step, and without used=")
+        slope = theory.asymptotic_lower_bound(self.problem) if lower_bound else None
         heights, meaning = spread.mean_and_band(self.regret, quantiles)
         ax, name, steps = plots.axes_or_new(ax), plots.label(label), self.steps
         if twins := sum(str(line.get_label()).partition(" #")[0] == name for line in ax.lines):
@@ -133,6 +139,10 @@ class Result(Pickled):
         colour = plots.line_in_band(ax, steps, heights, look)
         if ceiling is not None:
             ax.plot(steps, np.full(len(steps), ceiling), "--", color=colour, label="Theorem 1")
+        if slope is not None:
+            words = f"least slope in the limit: {slope:.3g} ln n"
+            if words not in [line.get_label() for line in ax.lines]:
+                ax.plot(steps, slope * np.log(steps), ":", color="black", label=words)
         plots.set_defaults(ax, xscale="log", xlabel="step", ylabel=meaning)
         plots.scale_regret(ax)
         ax.legend()
