@@ -1,4 +1,4 @@
-"""A whole study: how much do late and counted outcomes matter to a policy of our own?
+"""A whole study: how much do late and counted outcomes matter to an algorithm of our own?
 
 Run `python examples/study.py [FOLDER [RUNS]]`. Kill it at any moment and run it again: it goes on
 from where it was. It needs pandas and matplotlib.
@@ -14,30 +14,25 @@ import pandas as pd  # type: ignore[import-untyped]
 import allotment as al
 
 
-class FeedTheFailing:
-    """Gives each job a share in proportion to its failures, in all runs at once."""
+class Creep(al.Rule):
+    """A job asks for a little more than it has ever failed with. The least needy go first."""
 
-    uses_horizon = False
+    state = {"failed": 0.0}  # noqa: RUF012
 
-    def start_batch(self, jobs: int, budget: float, horizon: int, runs: int, rng: Any) -> "Learner":
-        return Learner(np.ones((runs, jobs)), budget)
+    def want(self, job: Any, step: Any) -> Any:
+        return job.failed + 2 / (step.t + step.jobs)
 
+    def rank(self, job: Any, step: Any) -> Any:
+        return job.failed
 
-class Learner:
-    def __init__(self, failures: Any, budget: float) -> None:
-        self.failures, self.budget = failures, budget
-
-    def allocate(self) -> Any:
-        return self.budget * self.failures / self.failures.sum(axis=1, keepdims=True)
-
-    def observe(self, successes: Any, trials: int = 1) -> None:
-        self.failures += trials - successes
+    def learn(self, job: Any, amount: Any, successes: Any, step: Any) -> None:
+        job.failed = np.where(successes < step.trials, np.maximum(job.failed, amount), job.failed)
 
 
 folder = Path(sys.argv[1] if sys.argv[1:] else "study")
 records = al.sweep(
     al.Problem([0.2, 0.3, 0.7]),
-    {"ours": FeedTheFailing(), "anytime": "anytime", "adaptive": "adaptive", "cucb": "cucb"},
+    {"ours": Creep(), "anytime": "anytime", "adaptive": "adaptive", "cucb": "cucb"},
     horizons=[30, 100, 300, 1000, 3000],
     delay=[0, 20],
     trials=[1, 10],

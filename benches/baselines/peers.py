@@ -1,6 +1,5 @@
 """The 2014 algorithm as a Python user would write it for speed, given lower bounds."""
 
-import os
 from functools import partial
 
 import jax
@@ -11,7 +10,7 @@ import numpy as np
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_platforms", "cpu")
 # XLA gives a small loop one core, so each core is made a device with its own share of the runs.
-jax.config.update("jax_num_cpu_devices", os.cpu_count())
+jax.config.update("jax_num_cpu_devices", numba.get_num_threads())
 
 
 class Vectorised:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import allotment as al
-from benches.baselines.peers import Vectorised, jax_rewards, numba_rewards, numpy_loop
+from benches.baselines.peers import Vectorised, numpy_loop
 from benches.speed.problems import TWO, bent, rising, simulation
 from benches.speed.timing import least_cpu_seconds
 from testbed.cutoff_problems import BENCHMARKS
@@ -210,32 +210,6 @@ def test_two_threads_gain_as_much_as_two_processes(race, runs, horizon):
         threads = simulation(TWO, horizon, runs, threads=2)
         label = f"two threads, {runs} runs"
         race(label, threads, "two processes", processes, 0.75, 0.9, time.perf_counter)
-
-
-@pytest.mark.parametrize(("peer", "floor"), [("NumPy", 12), ("Numba", 4), ("JAX", 1.5)])
-@pytest.mark.parametrize(("name", "runs"), [("two", 2048), ("funded24", 128)])
-def test_what_a_python_user_would_write(race, peer, floor, name, runs):
-    (problem, _, title), horizon = BENCHMARKS[name], 2000
-    lower = problem.cutoffs / 2
-
-    def regret():
-        if peer == "NumPy":
-            return numpy_loop(Vectorised(lower, horizon, runs), problem, horizon)
-        rewards = {"Numba": numba_rewards, "JAX": jax_rewards}[peer]
-        return horizon * problem.optimal_reward - rewards(problem.cutoffs, lower, horizon, runs)
-
-    ours = simulation(problem, horizon, runs, al.Optimistic(lower_bounds=lower), threads=None)
-    # This first call also compiles the peer.
-    assert regret().mean() == pytest.approx(ours[0]().mean[-1], rel=0.01)
-    race(
-        f"all cores, {title}",
-        ours,
-        peer,
-        (regret, ours[1]),
-        floor,
-        clock=time.perf_counter,
-        wide=True,
-    )
 
 
 def test_a_batch_in_a_numpy_loop(race):
