@@ -256,6 +256,13 @@ impl<R: Rule, V: Lanes> Slotted<V> for Known<R, V> {
     }
 
     #[inline(always)]
+    fn offer(&self, slots: &mut [Slot<V>], mut visit: impl FnMut(&mut Slot<V>, V)) {
+        for (slot, job) in slots.iter_mut().zip(&self.0) {
+            visit(slot, R::want(job));
+        }
+    }
+
+    #[inline(always)]
     fn asks(&self, slot: usize) -> (V, V) {
         (R::want(&self.0[slot]), R::fallback(&self.0[slot]))
     }

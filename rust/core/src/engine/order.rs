@@ -42,6 +42,13 @@ pub(crate) trait Slotted<V> {
     fn zip(&mut self, slots: [usize; 2], visit: impl FnMut(&mut V, &mut V));
     /// The job's want and its fallback.
     fn asks(&self, slot: usize) -> (V, V);
+    /// Visits each of the first slots with its job's want.
+    #[inline(always)]
+    fn offer(&self, slots: &mut [Slot<V>], mut visit: impl FnMut(&mut Slot<V>, V)) {
+        for (place, slot) in slots.iter_mut().enumerate() {
+            visit(slot, self.asks(place).0);
+        }
+    }
 }
 
 /// The moves of any [`Slotted`] jobs.
@@ -204,23 +211,27 @@ impl<V: Lanes> Order<V> {
     /// Moves the first job of the tail into the head.
     #[inline(never)]
     pub(super) fn grow(&mut self, states: &mut dyn States<V>) {
-        self.fetch(states, self.head, self.next.place, (1 << V::WIDTH) - 1);
-        self.head += 1;
         self.next.rank.enter(
             #[inline(always)]
-            || self.next = self.find::<false>(self.head..self.slots.len()),
+            || {
+                self.fetch(states, self.head, self.next.place, (1 << V::WIDTH) - 1);
+                self.head += 1;
+                self.next = self.find::<false>(self.head..self.slots.len());
+            },
         );
     }
 
     /// Moves the last of the loose jobs to the start of the sorted ones. Call `repair` next.
     #[inline(never)]
     pub(super) fn tighten(&mut self, states: &mut dyn States<V>) {
-        let last = self.next.rank.enter(
+        self.next.rank.enter(
             #[inline(always)]
-            || self.find::<true>(0..self.loose),
+            || {
+                let last = self.find::<true>(0..self.loose);
+                self.loose -= 1;
+                self.fetch(states, self.loose, last.place, (1 << V::WIDTH) - 1);
+            },
         );
-        self.loose -= 1;
-        self.fetch(states, self.loose, last.place, (1 << V::WIDTH) - 1);
     }
 
     /// Leaves only the first `head` slots in the head.
@@ -260,8 +271,12 @@ impl<V: Lanes> Order<V> {
         let (mut rank, mut place) = (none, none);
         let mut offset = none.splat(slots.start as f64 * PER_SLOT);
         let slots = &self.slots[slots];
-        for slot in slots {
-            rank = if LAST { rank.max(slot.rank) } else { rank.min(slot.rank) };
+        let (pairs, odd) = slots.as_chunks();
+        for slot in odd {
+            rank = slot.rank;
+        }
+        for [a, b] in pairs {
+            rank = if LAST { rank.max(a.rank.max(b.rank)) } else { rank.min(a.rank.min(b.rank)) };
         }
         for slot in slots {
             let ties = if LAST { rank.le(slot.rank) } else { slot.rank.le(rank) };
@@ -273,17 +288,21 @@ impl<V: Lanes> Order<V> {
     }
 
     /// Exchanges the job in `slot` for the one at `places`, in the given lanes.
-    fn fetch(&mut self, states: &mut dyn States<V>, slot: usize, mut places: V, mut lanes: u64) {
-        let cells = |slot| slot * self.cells..(slot + 1) * self.cells;
+    #[inline(always)]
+    fn fetch(&mut self, states: &mut dyn States<V>, slot: usize, places: V, mut lanes: u64) {
+        let (slots, payloads, cells) = (&mut self.slots[..], &mut self.payloads[..], self.cells);
+        let mut places = places * MAX_BLOCK_JOBS as f64 + WHOLE;
         while lanes != 0 {
             let lane = lanes.trailing_zeros() as usize % V::WIDTH;
             lanes &= lanes - 1;
-            let source = (*places.lane_mut(lane) / PER_SLOT) as u32 as usize % MAX_BLOCK_JOBS;
-            let Ok([here, there]) = self.slots.get_disjoint_mut([slot, source]) else { continue };
+            let source = cell(&mut places, lane) % MAX_BLOCK_JOBS;
+            let Ok([here, there]) = slots.get_disjoint_mut([slot, source]) else { continue };
             here.zip(there, |a, b| swap_lane(a, b, lane));
-            if let Ok([here, there]) = self.payloads.get_disjoint_mut([cells(slot), cells(source)])
-            {
-                here.iter_mut().zip(there).for_each(|(a, b)| swap_lane(a, b, lane));
+            for own in 0..cells {
+                let (here, there) = (slot * cells + own, source * cells + own);
+                let moved = *payloads[here].lane_mut(lane);
+                *payloads[here].lane_mut(lane) =
+                    std::mem::replace(payloads[there].lane_mut(lane), moved);
             }
             states.swap_lane([slot, source], lane);
         }

@@ -27,13 +27,21 @@ pub fn floor<V: Lanes>(x: V) -> V {
     V::select(x.positive(), size, V::select(x.lt(x.splat(0.0)), below, x))
 }
 
+/// Whether [`math::ln`] can take them all.
+#[inline(always)]
+pub fn are_normal<V: Lanes>(values: &[V]) -> bool {
+    let (mut least, mut total) = (values[0], values[0]);
+    for &own in &values[1..] {
+        (least, total) = (least.min(own), total + own);
+    }
+    // The total is NaN if any of them is.
+    !(!(least.splat(f64::MIN_POSITIVE).le(least) & total.le(total.splat(f64::MAX)))).any()
+}
+
 #[inline(always)]
 pub fn ln<V: Lanes>(x: V) -> V {
     const LIFT: f64 = (1u64 << 54) as f64;
     let (normal, finite) = (x.splat(f64::MIN_POSITIVE).le(x), x.le(x.splat(f64::MAX)));
-    if !(!(normal & finite)).any() {
-        return math::ln(x);
-    }
     let log = math::ln(V::select(normal, x, x * LIFT)) - x.splat(math::ln(LIFT)).only(!normal);
     let least = V::select(x.lt(x.splat(0.0)), x.splat(f64::NAN), x.splat(f64::NEG_INFINITY));
     V::select(finite, V::select(x.positive(), log, least), x)

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::compile::{AMOUNT, SUCCESSES, WANT};
+use super::compile::{AMOUNT, WANT};
 use super::interpret::tile;
 use super::{BadRequest, Code, Machine};
 use crate::engine::fill::fill_lanes;
@@ -35,7 +35,7 @@ impl<V: Lanes> RecordedBlock<V> {
             if refreshes { jobs } else { jobs.min(order.head.next_multiple_of(tile::<V>())) };
         machine.ask(stale);
         for (vector, slot) in order.slots[..stale].iter_mut().enumerate() {
-            let (want, rank) = machine.request(vector, slot.price, slot.index, bad);
+            let (want, rank) = machine.request(vector, slot.price, &slot.index, bad);
             (*machine.cell(vector, WANT), slot.rank) = (want, rank * slot.price);
         }
         machine.steps += 1;
@@ -52,8 +52,7 @@ impl<V: Lanes> RecordedBlock<V> {
     pub fn learn(&mut self) {
         let (machine, served) = (&mut self.machine, self.order.head);
         for (vector, slot) in self.order.head_mut().iter().enumerate() {
-            *machine.cell(vector, AMOUNT) = slot.amount;
-            *machine.cell(vector, SUCCESSES) = slot.carry;
+            machine.hear(vector, slot.amount, slot.carry);
         }
         // The last tile may reach into the tail.
         for vector in served..served.next_multiple_of(tile::<V>()) {

@@ -209,8 +209,18 @@ impl<'a> Compiler<'a> {
     }
 
     fn load(&mut self, term: usize) {
-        if self.held.replace(term) != Some(term) {
-            self.emit(Operation::Load, self.place(term));
+        if self.held.replace(term) == Some(term) {
+            return;
+        }
+        let place = self.place(term);
+        match self.instructions.last_mut() {
+            Some(last @ Instruction(Operation::Store, ..)) => {
+                (last.0, last.2) = (Operation::StoreAndLoad, place)
+            }
+            Some(last @ Instruction(Operation::Keep, ..)) => {
+                (last.0, last.2) = (Operation::KeepAndLoad, place)
+            }
+            _ => self.emit(Operation::Load, place),
         }
     }
 

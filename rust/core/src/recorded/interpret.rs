@@ -3,7 +3,7 @@
 
 use super::compile::{Place, SPARE, Stage};
 use super::program::Operation::{self, *};
-use crate::lanes::{Lanes, Mask, total};
+use crate::lanes::{Lanes, Mask, ln, total};
 
 /// The values of a lane type in a tile. A lone run goes a job at a time.
 pub const fn tile<V: Lanes>() -> usize {
@@ -33,15 +33,15 @@ pub fn play<V: Lanes>(stage: &Stage, memory: &mut [V], starts: impl Iterator<Ite
 #[inline(always)]
 fn play_tile<V: Lanes, const N: usize>(stage: &Stage, tiles: &mut [[V; N]], start: usize) {
     let at = |place: Place| (place.number + (start as u32 & place.tiled)) as usize;
-    let (mask, one) = (start + stage.mask.unwrap_or(0), tiles[0][0].splat(1.0));
-    let mut keeps_some = false;
-    if stage.mask.is_some() {
-        let (mut least, mut most) = (tiles[mask][0], tiles[mask][0]);
-        for own in 1..N {
-            (least, most) = (least.min(tiles[mask][own]), most.max(tiles[mask][own]));
+    let (one, mut mask) = (tiles[0][0].splat(1.0), stage.mask.map(|column| start + column));
+    if let Some(own) = mask.map(|mask| &tiles[mask]) {
+        let (mut least, mut most) = (own[0], own[0]);
+        for &value in &own[1..] {
+            (least, most) = (least.min(value), most.max(value));
         }
-        keeps_some = (!least.positive()).any();
-        if keeps_some && !most.positive().any() {
+        if !(!least.positive()).any() {
+            mask = None;
+        } else if !most.positive().any() {
             return;
         }
     }
@@ -61,14 +61,17 @@ fn play_tile<V: Lanes, const N: usize>(stage: &Stage, tiles: &mut [[V; N]], star
         }
         match instruction.0 {
             Load => held = tiles[second],
-            Keep if keeps_some => {
-                for own in 0..N {
-                    let lanes = tiles[mask][own].positive();
-                    // A select would compile to a masked store, which is slow on AMD.
-                    V::swap(lanes, &mut { held[own] }, &mut tiles[second][own]);
-                }
+            Store => tiles[second] = held,
+            StoreAndLoad => {
+                tiles[second] = held;
+                held = tiles[at(instruction.2)];
             }
-            Store | Keep => tiles[second] = held,
+            Keep => keep(tiles, second, mask, held),
+            KeepAndLoad => {
+                keep(tiles, second, mask, held);
+                held = tiles[at(instruction.2)];
+            }
+            Log if !stage.is_shared && total::are_normal(&held) => each!(|a, _| ln(a)),
             Add => each!(|a, b| a + b),
             Subtract => each!(|a, b| a - b),
             SubtractFrom => each!(|a, b| b - a),
@@ -93,6 +96,21 @@ fn play_tile<V: Lanes, const N: usize>(stage: &Stage, tiles: &mut [[V; N]], star
                 held = tiles[SPARE];
             }
         }
+    }
+}
+
+/// Stores in the lanes where the tile `mask` is positive, or in all.
+#[inline(always)]
+fn keep<V: Lanes, const N: usize>(
+    tiles: &mut [[V; N]],
+    target: usize,
+    mask: Option<usize>,
+    mut held: [V; N],
+) {
+    let Some(mask) = mask else { return tiles[target] = held };
+    for (own, new) in held.iter_mut().enumerate() {
+        // A select would compile to a masked store, which is slow on AMD.
+        V::swap(tiles[mask][own].positive(), new, &mut tiles[target][own]);
     }
 }
 

@@ -134,6 +134,14 @@ impl<V: Lanes> Machine<V> {
         &mut self.memory[at]
     }
 
+    /// Writes the outcome that [`Code::learn`] is to learn from.
+    #[inline(always)]
+    pub fn hear(&mut self, vector: usize, amount: V, successes: V) {
+        let (at, size) = (self.at(vector, AMOUNT), const { tile::<V>() });
+        let cells = &mut self.memory[at..=at + (SUCCESSES - AMOUNT) * size];
+        (cells[0], cells[(SUCCESSES - AMOUNT) * size]) = (amount, successes);
+    }
+
     /// Plays a stage on the tiles that hold some vectors.
     #[inline(always)]
     pub fn play(&mut self, stage: impl Fn(&Code) -> &Stage, vectors: Range<usize>) {
@@ -192,29 +200,32 @@ impl<V: Lanes> Machine<V> {
         &self,
         vector: usize,
         price: V,
-        index: V,
+        index: &V,
         bad: &mut Option<BadRequest>,
     ) -> (V, V) {
         let [want, rank] = self.code.sources;
         let (mut want, mut rank) = (self.get(vector, want), self.get(vector, rank));
         let zero = want.splat(0.0);
-        let usual = zero.le(want) & zero.le(rank);
-        if (!usual).any() {
-            let usable = zero.le(want) & rank.le(rank);
-            if (!usable & price.positive()).any() {
-                self.note((!usable & price.positive()).bits(), want, index, bad);
-            }
-            (want, rank) = (want.only(usable), rank.only(usable).at_least(-MOST));
-            if self.code.signed_ranks {
-                rank = V::select(rank.lt(zero), rank / (price * price).at_least(1.0), rank);
-            }
+        // This sum is NaN if either is, and is small only if both are.
+        let usual = (want + rank).le(zero.splat(MOST)) & want.min(rank).positive();
+        if !(!usual).any() {
+            return (want, rank);
+        }
+        let usable = zero.le(want) & rank.le(rank);
+        if (!usable & price.positive()).any() {
+            self.note((!usable & price.positive()).bits(), vector, index, bad);
+        }
+        (want, rank) = (want.only(usable), rank.only(usable).at_least(-MOST).at_most(MOST));
+        if self.code.signed_ranks && (rank.lt(zero) & zero.splat(1.0).lt(price)).any() {
+            rank = V::select(rank.lt(zero), rank / (price * price).at_least(1.0), rank);
         }
         // Adding 0 turns -0 into 0, as a sort would put it first.
-        (want.at_most(MOST) + 0.0, rank.at_most(MOST) + 0.0)
+        (want.at_most(MOST) + 0.0, rank + 0.0)
     }
 
     #[cold]
-    fn note(&self, lanes: u64, mut want: V, mut index: V, bad: &mut Option<BadRequest>) {
+    fn note(&self, lanes: u64, vector: usize, index: &V, bad: &mut Option<BadRequest>) {
+        let (mut want, mut index) = (self.get(vector, self.code.sources[0]), *index);
         for lane in (0..V::WIDTH).filter(|lane| lanes >> lane & 1 == 1) {
             let (job, want) = (*index.lane_mut(lane) as usize, *want.lane_mut(lane));
             let own = BadRequest { step: self.steps + 1, run: self.shape.run(lane), job, want };
@@ -234,7 +245,7 @@ impl<V: Lanes> Machine<V> {
                     let jobs = (shape.jobs - shape.job::<V>(vector, 0)) as f64;
                     let used = one.lane_numbers() * f64::from(shape.is_row());
                     let price = one.only(used.lt(one * jobs));
-                    self.request(vector, price, self.get(vector, INDEX), &mut bad);
+                    self.request(vector, price, &self.get(vector, INDEX), &mut bad);
                 }
                 self.set_clock(self.steps.max(1));
             },

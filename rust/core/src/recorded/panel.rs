@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::compile::{AMOUNT, FALLBACK, INDEX, SUCCESSES, TRIALS, UNANSWERED};
+use super::compile::{FALLBACK, INDEX, TRIALS, UNANSWERED};
 use super::{BadRequest, Code, Machine};
 use crate::Result;
 use crate::batch::Group;
@@ -46,7 +46,7 @@ impl<V: Lanes> Panel<V> for RecordedPanel<V> {
         let Self { machine, prices, requests, bad } = self;
         machine.ask_all();
         for (vector, (request, &price)) in requests.vectors.iter_mut().zip(&*prices).enumerate() {
-            let (want, rank) = machine.request(vector, price, machine.get(vector, INDEX), bad);
+            let (want, rank) = machine.request(vector, price, &machine.get(vector, INDEX), bad);
             (request.want, request.rank) = (want, rank * price);
             request.fallback = machine.get(vector, FALLBACK);
         }
@@ -74,7 +74,7 @@ impl<V: Lanes> Panel<V> for RecordedPanel<V> {
             let (unanswered, last) = (machine.get(vector, UNANSWERED), machine.get(vector, TRIALS));
             *machine.cell(vector, UNANSWERED) = unanswered.only(!trials.positive());
             *machine.cell(vector, TRIALS) = V::select(amount.positive(), trials, last);
-            (*machine.cell(vector, AMOUNT), *machine.cell(vector, SUCCESSES)) = (amount, successes);
+            machine.hear(vector, amount, successes);
         }
         machine.play(|code| &code.learn, 0..outcomes.len());
     }

@@ -125,6 +125,11 @@ pub enum Operation {
     /// A store in the lanes that the stage is to change.
     #[serde(skip)]
     Keep,
+    /// These two then load their third operand, which saves a dispatch.
+    #[serde(skip)]
+    StoreAndLoad,
+    #[serde(skip)]
+    KeepAndLoad,
 }
 
 impl Operation {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::compile::{AMOUNT, FALLBACK, FIELDS, SUCCESSES, TRIALS, UNANSWERED};
+use super::compile::{FALLBACK, FIELDS, TRIALS, UNANSWERED};
 use super::{BadRequest, Code, Machine};
 use crate::Result;
 use crate::engine::Shape;
@@ -35,7 +35,7 @@ impl Learner for RecordedRow {
         machine.ask_all();
         fill.set_prices(constraints);
         for job in 0..amounts.len() {
-            let (want, rank) = machine.request(job, fill.prices[job], job as f64, &mut None);
+            let (want, rank) = machine.request(job, fill.prices[job], &(job as f64), &mut None);
             let asked = [want, rank, machine.get(job, FALLBACK)].map(|own| own * machine.scale);
             [fill.wants[job], fill.ranks[job], fill.fallbacks[job]] = asked;
             fill.ranks[job] = fill.ranks[job].clamp(-1e200, 1e200);
@@ -55,8 +55,8 @@ impl Learner for RecordedRow {
             *machine.cell(job, UNANSWERED) = 0.0;
         }
         if trials > 0.0 && amount > 0.0 {
-            *machine.cell(job, AMOUNT) = amount / machine.scale;
-            (*machine.cell(job, SUCCESSES), *machine.cell(job, TRIALS)) = (successes, trials);
+            machine.hear(job, amount / machine.scale, successes);
+            *machine.cell(job, TRIALS) = trials;
             machine.play(|code| &code.learn, job..job + 1);
         }
     }

@@ -39,10 +39,14 @@ fn attempt<V: Lanes, S: Slotted<V>, const RANDOM: bool, const MANY: bool>(
     let (loose, never) = (if MANY { order.loose } else { 0 }, coins.splat(f64::MAX));
     let (mut left, mut last_loose) = (coins.splat(1.0), -never);
     if loose > 0 {
-        for (place, slot) in order.slots[..loose].iter_mut().enumerate() {
-            slot.amount = states.asks(place).0;
-            (left, last_loose) = (left - charge(slot.amount), last_loose.max(slot.rank));
-        }
+        states.offer(
+            &mut order.slots[..loose],
+            #[inline(always)]
+            |slot, want| {
+                slot.amount = want;
+                (left, last_loose) = (left - charge(want), last_loose.max(slot.rank));
+            },
+        );
         if (!left.positive()).any() {
             return None;
         }
