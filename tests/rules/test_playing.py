@@ -1,6 +1,7 @@
 """A rule is a policy like any other."""
 
 import copy
+import dataclasses
 import json
 import multiprocessing
 import pickle
@@ -237,3 +238,53 @@ def test_the_python_backend_can_be_debugged_with_print(capsys):
 
     al.simulate(al.Problem([np.inf, np.inf]), Chatty(1.5), 3, runs=1, backend="python")
     assert capsys.readouterr().out == "[[0.5 0.5]] True\n"
+
+
+@pytest.mark.parametrize("options", [{}, {"frozen": True}, {"slots": True}], ids=str)
+def test_a_rule_may_be_a_dataclass(options):
+    @dataclasses.dataclass(**options)
+    class Share(al.Rule):
+        share: float = 0.5
+
+        def want(self, job, step):
+            return self.share
+
+    records = al.sweep(TWO, [Share(), Share(0.3)], 6, runs=1)
+    assert {row["policy"]: row["regret"] for row in records} == pytest.approx(
+        {"Share": 1, "Share (share=0.3)": 4.5}
+    )
+
+
+@pytest.mark.parametrize(
+    "limits", [{}, {"unit": 1}, {"unit": 7, "minimum": 7, "maximum": 300}], ids=str
+)
+@pytest.mark.parametrize("jobs", [4, 40])
+def test_the_amounts_are_valid_however_wild_the_requests(jobs, limits):
+    def any_of(numbers, draw):
+        picked = numbers[0]
+        for place, number in enumerate(numbers):
+            picked = np.where(draw * len(numbers) > place, number, picked)
+        return picked
+
+    class Wild(al.Rule):
+        def want(self, job, step):
+            return any_of([0, -0.0, 5e-324, 0.01, 0.3, 1e308, np.inf], step.uniform**2)
+
+        def rank(self, job, step):
+            return any_of([-np.inf, -1, -0.0, 0, 1e-320, 1, np.inf], step.uniform * 1e4 % 1)
+
+        def fallback_want(self, job, step):
+            return any_of([np.nan, -1, 0.005, np.inf], step.uniform * 1e8 % 1)
+
+    rng, values = np.random.default_rng(0), np.arange(jobs) % 4
+    allocator = al.Allocator(jobs, Wild(), budget=1000, values=values, seed=0, **limits)
+    for step in range(400):
+        allocator.budget = 1000 if step % 100 < 70 else 1e9
+        amounts = allocator.allocate(
+            load=rng.choice([0, 1e-20, 1, 1e20], jobs) if step > 200 else None
+        )
+        assert (
+            limits.get("minimum", 0) <= amounts.min() <= amounts.max() <= limits.get("maximum", 1e9)
+        )
+        assert amounts.sum() <= allocator.budget * (1 + 1e-12)
+    assert len(allocator.explain()) == jobs

@@ -253,16 +253,19 @@ def uses_horizon(policy: object) -> bool:
 
 def bytes_a_job(policy: object) -> int:
     """An upper estimate of what the engine keeps for one job in one run."""
-    return _core.bytes_a_job(to_json(policy)) if isinstance(policy, Policy) else 200
+    if not isinstance(policy, Policy):
+        return 200
+    return _core.bytes_a_job(to_json(policy, without="lower_bounds"))  # which may be millions
 
 
-def to_json(policy: Policy) -> str:
+def to_json(policy: Policy, without: str = "") -> str:
     """The form that the engine reads, and that saved state holds, of what `resolve` gives."""
     if isinstance(policy, RecordedRule):
         settings = {name: getattr(policy, name) for name in ("horizon", "lower_bounds", "trials")}
         settings |= {"label": policy.name, "program": json.loads(policy.program)}
     else:
         settings = {name: getattr(policy, name) for name in vars(POLICIES[policy._name])}
+    settings.pop(without, None)
     return json.dumps({"name": policy._name, **settings})
 
 

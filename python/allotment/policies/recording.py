@@ -1,6 +1,5 @@
 """Records a rule, as the list of terms that the engine plays."""
 
-import copy
 import json
 from dataclasses import dataclass, field
 from typing import Any
@@ -47,16 +46,20 @@ class RecordedRule(Policy):
 
 
 def record(rule: Rule, lower_bounds: Any, in_numpy: bool) -> RecordedRule:
-    own = copy.copy(rule)
-    program, before = _program(own, in_numpy), dict(vars(own))
-    # What the methods do besides arithmetic is done once, though it is meant for each step.
-    if _program(own, in_numpy) != program or any(
-        before.get(n) is not x for n, x in vars(own).items()
-    ):
-        raise InputTypeError(
-            f"the rule {rule.name} changes from call to call, so it cannot be recorded: keep what "
-            "changes in state, and draw random numbers from step.uniform"
-        )
+    attributes, given = vars(rule), dict(vars(rule))
+    try:
+        # What the methods do besides arithmetic is meant for each step, and would be done once.
+        program, before = _program(rule, in_numpy), dict(attributes)
+        again = _program(rule, in_numpy)
+        if again != program or any(before.get(n) is not own for n, own in attributes.items()):
+            raise InputTypeError(
+                f"the rule {rule.name} changes from call to call, so it cannot be recorded: keep "
+                "what changes in state, and draw random numbers from step.uniform"
+            )
+    except Exception:
+        attributes.clear()
+        attributes.update(given)
+        raise
     horizon = getattr(rule, "horizon", None)
     horizon = None if horizon is None else whole(horizon, "horizon", 1, MAX_HORIZON)
     return RecordedRule(str(rule.name), program, horizon, lower_bounds, 1, in_numpy, rule)

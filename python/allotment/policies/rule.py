@@ -22,7 +22,7 @@ class Rule(Policy):
 
     The methods are recorded, and the engine plays them with no Python in the loop. In each step it
     gives the jobs what they want, in ascending order of rank, until the budget is gone. Amounts
-    are shares of the budget, at a job's usual load. `docs/own-policy.md` lists what can be written.
+    are shares of the budget. `docs/own-policy.md` lists what can be written.
 
     Each method gets `job`, whose attributes are the numbers of `state`, and `step`. That has `t`
     (from 1), `jobs`, `horizon`, `trials` (of the job's latest outcome), `index` (the job's place,

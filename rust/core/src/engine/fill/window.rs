@@ -169,7 +169,9 @@ impl Fill {
         }
         let Self { wants, fallbacks, amounts, .. } = self;
         let mut walk = Walk { wants, fallbacks, amounts, balance: Balance::new(1.0), coins };
-        order.iter().for_each(|&(rank, job)| walk.pay(rank, job));
+        for &(rank, job) in &*order {
+            walk.pay(rank, job);
+        }
         let Walk { amounts, balance, .. } = walk;
         self.margin = balance.margin();
         if spreads {
