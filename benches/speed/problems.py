@@ -31,6 +31,12 @@ def rising(jobs: int) -> al.Problem:
     return al.Problem(np.arange(1, jobs + 1) * 8 / (jobs * (jobs + 1)))
 
 
+def many_jobs(jobs: int, demand: float) -> al.Problem:
+    """Random cut-offs that sum to so many budgets."""
+    cutoffs = np.random.default_rng(0).uniform(0.1, 1, jobs)
+    return al.Problem(cutoffs * demand / cutoffs.sum())
+
+
 def bent(problem: al.Problem, points: int, shape: str) -> al.Problem:
     """Each cut-off becomes a response that is "concave", an "S" or random "steps"."""
     rng, shares = np.random.default_rng(0), np.arange(1, points + 1) / points

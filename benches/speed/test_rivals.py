@@ -8,7 +8,6 @@ from functools import cache
 import pytest
 
 from benches.speed import widths
-from testbed.cutoff_problems import BENCHMARKS
 
 pytestmark = pytest.mark.parametrize("width", widths.ENVIRONMENTS)
 CORES = os.cpu_count()
@@ -26,17 +25,19 @@ def against(race, workers, width):
         if (pool := workers(width, threads)) is None:
             pytest.skip(f"this CPU lacks {width}")
 
+        (problem, horizon, title), runs = widths.CASES[name]
+
         def side(player):
             def play():
                 return [pool.submit(widths.mean_regret, player, name, threads).result()]
 
-            return play, widths.RUNS[name] * widths.HORIZON * len(BENCHMARKS[name].problem)
+            return play, runs * horizon * len(problem)
 
         def cpu_seconds():
             return pool.submit(time.process_time).result()
 
         assert side(theirs)[0]() == pytest.approx(side(ours)[0](), rel=0.01)
-        label = f"{label}, {BENCHMARKS[name].title}, {width}"
+        label = f"{label}, {title}, {width}"
         clock = cpu_seconds if threads == 1 else time.perf_counter
         race(label, side(ours), theirs, side(theirs), floor, goal, clock)
 
@@ -44,7 +45,7 @@ def against(race, workers, width):
 
 
 @pytest.mark.parametrize(("peer", "floor"), [("NumPy", 12), ("Numba", 4), ("JAX", 1.5)])
-@pytest.mark.parametrize("name", widths.RUNS)
+@pytest.mark.parametrize("name", ["two", "funded24"])
 def test_what_a_python_user_would_write(against, peer, floor, name):
     against("all cores", name, "built-in", peer, floor, threads=CORES)
 
@@ -59,3 +60,7 @@ def test_a_rule(against, name, floor, goal, rival):
 def test_a_subclass(against, name, floor):
     """Its methods also start by halving, and allow for counts and for amounts above the bound."""
     against("a subclass", name, "a subclass", "built-in", floor)
+
+
+def test_a_batch_in_a_numpy_loop(against):
+    against("BatchAllocator", "batch", "BatchAllocator", "NumPy", 3, 4)

@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 
 import allotment as al
-from benches.baselines.peers import Vectorised, numpy_loop
-from benches.speed.problems import TWO, bent, rising, simulation
+from benches.speed.problems import TWO, bent, many_jobs, rising, simulation
 from benches.speed.timing import least_cpu_seconds
 from testbed.cutoff_problems import BENCHMARKS
 
@@ -35,11 +34,6 @@ TWO_TITLE = BENCHMARKS["two"].title
 
 def baseline(scalar, problem, horizon, runs):
     return partial(scalar, problem, horizon, runs), runs * horizon * len(problem)
-
-
-def many_jobs(jobs, demand):
-    cutoffs = np.random.default_rng(0).uniform(0.1, 1, jobs)
-    return al.Problem(cutoffs * demand / cutoffs.sum())
 
 
 def on_rising(jobs, policy):
@@ -210,15 +204,3 @@ def test_two_threads_gain_as_much_as_two_processes(race, runs, horizon):
         threads = simulation(TWO, horizon, runs, threads=2)
         label = f"two threads, {runs} runs"
         race(label, threads, "two processes", processes, 0.75, 0.9, time.perf_counter)
-
-
-def test_a_batch_in_a_numpy_loop(race):
-    problem, horizon, runs = many_jobs(10, 1.5), 1000, 1024
-    lower, work = problem.cutoffs / 2, runs * horizon * 10
-
-    def loop(make):
-        return lambda: numpy_loop(make(), problem, horizon), work
-
-    ours = loop(lambda: al.BatchAllocator(10, al.Optimistic(horizon, lower), runs=runs))
-    theirs = loop(lambda: Vectorised(lower, horizon, runs))
-    race("BatchAllocator, 1,024 runs of 10 jobs", ours, "NumPy", theirs, 3, 4, wide=True)

@@ -10,11 +10,16 @@ from unittest import mock
 import numpy as np
 
 import allotment as al
-from testbed.cutoff_problems import BENCHMARKS
+from benches.speed.problems import many_jobs
+from testbed.cutoff_problems import BENCHMARKS, Benchmark
 from testbed.rules import Algorithm1, Narrow
 
-HORIZON = 2000
-RUNS = {"two": 2048, "funded24": 128}
+# Each with its runs.
+CASES = {
+    "two": (BENCHMARKS["two"]._replace(horizon=2000), 2048),
+    "funded24": (BENCHMARKS["funded24"]._replace(horizon=2000), 128),
+    "batch": (Benchmark(many_jobs(10, 1.5), 1000, "1,024 runs of 10 jobs"), 1024),
+}
 
 _IN_NUMPY = np.show_config("dicts")["SIMD Extensions"].get("found", [])
 # Each library reads its own as it loads.
@@ -44,7 +49,7 @@ def mean_regret(player: str, name: str, threads: int) -> float:
     """That of one version of the paper's Algorithm 1. A peer's first call compiles it."""
     from benches.baselines import peers
 
-    problem, runs = BENCHMARKS[name].problem, RUNS[name]
+    (problem, horizon, _), runs = CASES[name]
     lower = problem.cutoffs / 2
     ours = {
         "built-in": al.Optimistic(lower_bounds=lower),
@@ -52,9 +57,12 @@ def mean_regret(player: str, name: str, threads: int) -> float:
         "a subclass": Narrow(1, lower_bounds=lower),
     }
     if player in ours:
-        options = {"runs": runs, "seed": 0, "threads": threads, "checkpoints": [HORIZON]}
+        options = {"runs": runs, "seed": 0, "threads": threads, "checkpoints": [horizon]}
         return al.simulate(problem, ours[player], **options).mean[-1]
+    if player == "BatchAllocator":
+        batch = al.BatchAllocator(len(problem), al.Optimistic(horizon, lower), runs=runs)
+        return peers.numpy_loop(batch, problem, horizon).mean()
     if player == "NumPy":
-        return peers.numpy_loop(peers.Vectorised(lower, HORIZON, runs), problem, HORIZON).mean()
+        return peers.numpy_loop(peers.Vectorised(lower, horizon, runs), problem, horizon).mean()
     rewards = {"Numba": peers.numba_rewards, "JAX": peers.jax_rewards}[player]
-    return HORIZON * problem.optimal_reward - rewards(problem.cutoffs, lower, HORIZON, runs).mean()
+    return horizon * problem.optimal_reward - rewards(problem.cutoffs, lower, horizon, runs).mean()
