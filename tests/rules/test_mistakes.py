@@ -1,7 +1,9 @@
 """What cannot be played is refused, with the place and the fix."""
 
+import functools
 import math
 import pickle
+import random
 
 import numpy as np
 import pytest
@@ -20,6 +22,7 @@ MISTAKES = [
     ("np.floor", lambda job, step: int(step.t)),
     ("np.floor", lambda job, step: math.floor(step.t)),
     ("brackets", lambda job, step: step.t > 1 & job.failed),
+    ("astype(float)", lambda job, step: np.log1p(job.failed > 0)),
     ("sin cannot be recorded", lambda job, step: np.sin(step.t)),
     ("start_batch", lambda job, step: job.failed / np.sum(job.failed)),
     ("start_batch", lambda job, step: job.failed.max()),
@@ -48,20 +51,45 @@ def test_an_error_points_at_the_line_and_says_what_to_write(fix, want):
     assert "lambda job, step" in line
 
 
-def test_what_would_be_done_only_once_is_refused():
-    def count(self, job, amount, successes, step):
-        self.reach += 1
+RNG = np.random.default_rng(0)
+EFFECTS = {
+    "a count": lambda self, amount: setattr(self, "reach", self.reach + 1),
+    "a kept value": lambda self, amount: setattr(self, "reach", amount),
+    "a history": lambda self, amount: self.history.append(amount),
+    "its own coin": lambda self, amount: self.rng.random() < 1e-9,
+    "a global coin": lambda self, amount: RNG.random() < 1e-9,
+    "NumPy's coin": lambda self, amount: np.random.random() < 1e-9,  # noqa: NPY002
+    "Python's coin": lambda self, amount: random.random() < 1e-9,
+}
 
-    def keep(self, job, amount, successes, step):
-        self.reach = amount
 
-    rng = np.random.default_rng(0)
-    for learn in (count, keep):
-        with pytest.raises(TypeError, match="state"):
-            al.simulate(TWO, rule := type("Mine", (Creep,), {"learn": learn})(), 10)
-        assert rule.reach == 2
-    with pytest.raises(TypeError, match=r"step\.uniform"):
-        al.simulate(TWO, wanting(lambda job, step: rng.random()), 10)
+@pytest.mark.parametrize("name", EFFECTS)
+def test_what_would_be_done_only_once_is_refused(name):
+    class Mine(Creep):
+        effect = EFFECTS[name]
+
+        def learn(self, job, amount, successes, step):
+            self.effect(amount)
+
+    rule = Mine()
+    rule.history, rule.rng = [], np.random.default_rng(0)
+    with pytest.raises(TypeError, match="state"):
+        al.simulate(TWO, rule, 10)
+
+
+def test_a_cache_and_a_helper_with_a_likely_name_are_no_mistakes():
+    class Mine(al.Rule):
+        @functools.cached_property
+        def share(self):
+            return 0.25
+
+        def wants(self):
+            return self.share
+
+        def want(self, job, step):
+            return sum(self.wants() for _ in range(2))
+
+    assert al.Allocator(2, Mine()).allocate().tolist() == [0.5, 0.5]
 
 
 @backends
@@ -76,6 +104,8 @@ def test_what_would_be_done_only_once_is_refused():
         (type("Mine", (al.Rule,), {"state": {"x": "1"}})(), "must be a number"),
         (type("Mine", (al.Rule,), {"state": {"x": [1, 2, 3]}, "want": lambda *_: 1})(), "3 first"),
         (type("Mine", (al.Rule,), {"state": {f"x{n}": 0 for n in range(257)}})(), "limit is 256"),
+        (wanting(lambda job, step: 1, cutoff_bounds=lambda *_: 1), "must return two numbers"),
+        (type("Mine", (al.Anytime,), {"c": 10})(), r"write Mine\(c=10\)"),
         (type("Mine", (al.Policy,), {})(), "subclass Rule"),
     ],
     ids=lambda own: own if isinstance(own, str) else "",

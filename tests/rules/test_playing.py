@@ -94,15 +94,18 @@ def test_uniform_numbers_are_uniform_and_differ_by_run_step_and_job():
 
 @backends
 @pytest.mark.parametrize("rank", [1, -1])
-def test_the_more_valuable_job_comes_first_whatever_the_sign_of_the_rank(rank, backend):
-    class Greedy(al.Rule):
+@pytest.mark.parametrize("base", [al.Rule, al.Optimistic])
+def test_the_more_valuable_job_comes_first_whatever_the_sign_of_the_rank(base, rank, backend):
+    class Greedy(base):
         def want(self, job, step):
             return np.inf
 
         def rank(self, job, step):
             return rank
 
-    allocator = al.Allocator(3, Greedy(), values=[0, 1, 2], backend=backend)
+    allocator = al.Allocator(
+        3, Greedy(9) if base is al.Optimistic else Greedy(), values=[0, 1, 2], backend=backend
+    )
     assert allocator.allocate().tolist() == [0, 0, 1]
 
 
@@ -209,6 +212,7 @@ def test_a_result_keeps_the_rule_as_it_was_played():
     rule = Creep()
     result = al.simulate(TWO, rule, 100, runs=2, seed=0)
     rule.reach = 9
+    assert result.rows()[0]["policy"] == "Creep (reach=2)"
     assert pickle.loads(pickle.dumps(result)).record().regret[-1] == result.final_regret[0]
 
 

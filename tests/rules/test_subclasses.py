@@ -8,7 +8,7 @@ import pytest
 
 import allotment as al
 from support import TWO, assert_agrees, assert_same, play
-from testbed.rules import Narrow
+from testbed.rules import Creep, Narrow
 
 FIVE = al.Problem([0.2, 3, 1, 5, 9], budget=10, values=[0.1, 1, 0, 3, 7])
 LOADED = al.Problem([0.1, 0.2, 0.3], load=[[1, 2, 3], [4, 0, 1.5]])
@@ -57,6 +57,13 @@ def test_a_narrower_radius_gives_what_an_independent_version_measured(factor, me
 def test_the_methods_state_what_the_tuned_engine_does(changed, tuned, problem, options):
     ours, theirs = (regret(policy, problem, **options) for policy in (changed, tuned))
     np.testing.assert_allclose(ours, theirs, 1e-9, 1e-9)
+
+
+@pytest.mark.parametrize("delay", [0, 1, 3])
+def test_they_state_what_it_does_under_minimums_too(delay):
+    problem = al.Problem([0.2, 0.5, 0.7, 0.03], minimum=0.1)
+    for pair in [(Narrow(1), al.Optimistic()), (Reaching(), al.Anytime())]:
+        np.testing.assert_allclose(*(regret(own, problem, delay=delay) for own in pair), 1e-9, 1e-9)
 
 
 def test_lower_bounds_are_by_name_and_in_the_budgets_units():
@@ -113,10 +120,13 @@ def test_a_change_counts_in_an_allocator_and_after_loading(tmp_path):
         (al.Anytime, "radius"),
         (al.Adaptive, "want"),
         (al.Robust, "learn"),
+        (al.Optimistic, "confidence_radius"),
+        (Narrow, "weights"),
+        (Creep, "update"),
     ],
 )
 def test_a_method_that_would_be_ignored_is_refused(base, method):
-    with pytest.raises(TypeError, match=f"{base.__name__} never calls Mine.{method}"):
+    with pytest.raises(TypeError, match=f"never calls Mine.{method}"):
         regret(type("Mine", (base,), {method: lambda *_: 1})())
 
 
@@ -124,5 +134,6 @@ def test_it_has_a_name_of_its_own_and_no_theorem():
     records = al.sweep(TWO, [Narrow(0.3), Narrow(0.2), "optimistic"], 10, runs=1)
     labels = ["Narrow (factor=0.3)", "Narrow (factor=0.2)", "optimistic"]
     assert [record["policy"] for record in records] == labels
+    assert len({Narrow(0.3), Narrow(0.2), Narrow(0.2), al.Optimistic()}) == 3
     with pytest.raises(ValueError, match="only Optimistic itself"):
         al.simulate(TWO, Narrow(), 10).plot(bound=True)

@@ -3,8 +3,6 @@
 from __future__ import annotations  # or they would import numpy.random
 
 import dataclasses
-import difflib
-import inspect
 import json
 import reprlib
 from collections.abc import Mapping
@@ -19,6 +17,7 @@ from allotment._util.checks import MAX_HORIZON, whole
 from allotment._util.errors import InputError, InputTypeError
 from allotment._util.labels import for_every_job
 from allotment.policies.base import Policy as Policy
+from allotment.policies.checking import methods_of, refuse_ignored
 from allotment.policies.published import Anytime as Anytime, Optimistic as Optimistic
 from allotment.policies.recording import RecordedRule as RecordedRule, record
 from allotment.policies.rule import Rule as Rule, settings_of
@@ -145,34 +144,24 @@ def is_own(policy: object) -> bool:
     return not isinstance(policy, Policy | str) and isinstance(policy, CustomPolicy | BatchPolicy)
 
 
-def _statement(kind: type) -> dict[str, Any]:
-    """The state and the methods of a rule, which say what it does."""
-    members = inspect.getmembers(kind, inspect.isfunction)
-    return {name: own for name, own in members if name[0] != "_"} | {"state": vars(kind)["state"]}
-
-
 # As they were at import, so that a method which is patched later counts as changed too.
-_PUBLISHED: dict[type | None, dict[str, Any]] = {
-    kind: _statement(kind) for kind in (Optimistic, Anytime)
+_PUBLISHED: dict[type, dict[str, Any]] = {
+    kind: {**methods_of(kind), "state": kind.state} for kind in (Optimistic, Anytime)
 }
-_METHODS = sorted({name for statement in _PUBLISHED.values() for name in statement})
+_METHODS = {name for kind in _PUBLISHED for name in methods_of(kind)}
 BUILT_IN = {type(policy) for policy in POLICIES.values()}
 
 
 def _is_tuned(policy: Policy) -> bool:
     """Whether the engine has its own version of just this policy."""
     kind, own = type(policy), vars(policy)
-    base = next((one for one in kind.__mro__ if one in BUILT_IN), None)
-    if base is None and not isinstance(policy, Rule):
+    base = next((one for one in kind.__mro__ if one in BUILT_IN or one is Rule), None)
+    if base is None:
         raise InputTypeError(f"{kind.__name__} is a Policy that nothing can play: subclass Rule")
-    statement = _PUBLISHED.get(base, {})
-    if base is None or any(n in own or getattr(kind, n) is not x for n, x in statement.items()):
-        return False
-    for name in set() if kind is base else set(dir(kind)) - set(dir(base)):
-        if difflib.get_close_matches(name, _METHODS, cutoff=0.8) and callable(getattr(kind, name)):
-            fix = f"change one of {', '.join(statement)}" if statement else "subclass Rule"
-            raise InputTypeError(f"{base.__name__} never calls {kind.__name__}.{name}: {fix}")
-    return True
+    if kind is not base:
+        refuse_ignored(policy, base, _METHODS)
+    stated = _PUBLISHED.get(base, {}).items()
+    return base is not Rule and all(n not in own and getattr(kind, n) is x for n, x in stated)
 
 
 def resolve(
@@ -200,7 +189,7 @@ def resolve(
         bounds = policy.lower_bounds if isinstance(policy, Optimistic) else None
         policy = record(policy, bounds, in_numpy)
     if isinstance(policy, Optimistic | RecordedRule):
-        policy, old = object.__new__(type(policy)), policy
+        policy, old = object.__new__(type(policy)), policy  # copy.copy would drop a source
         vars(policy).update(vars(old))
         policy._set("horizon", policy.horizon or horizon)
         if isinstance(bounds := policy.lower_bounds, Mapping) and jobs is not None:

@@ -14,8 +14,18 @@ from allotment._util.labels import labels_of
 from allotment.policies.rule import Rule
 
 
-@dataclass(frozen=True)
-class Optimistic(Rule):
+class _Published(Rule):
+    """The attributes that a subclass adds tell policies apart too."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:  # bounds by name are a dict, which has none
+        return hash(type(self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimistic(_Published):
     """The algorithm of Lattimore, Crammer and Szepesvári (2014). Its regret is O(log² n).
 
     Its methods state the algorithm. A subclass that changes one, such as `radius` or `weight`, is
@@ -35,7 +45,6 @@ class Optimistic(Rule):
     delta: float | None = None
 
     _name = "optimistic"
-    _signed_ranks = False  # those of the probes
     # `lower` is 0 until halving has found a bound. The sums are Σ w X and Σ w M.
     state = MappingProxyType(
         {"lower": 0, "upper": np.inf, "probe": 0.5, "sum_wx": 0, "sum_wm": 0, "largest_weight": 1}
@@ -65,8 +74,8 @@ class Optimistic(Rule):
                 raise InputError(f"delta must lie between 0 and 1, not {self.delta}")
             self._set("delta", float(self.delta))
 
-    def __hash__(self) -> int:  # bounds by name are a dict, which has none
-        return hash((self.horizon, self.weighted, self.delta))
+    def _has_signed_ranks(self) -> bool:
+        return type(self).rank is not Optimistic.rank  # its negative ranks are those of the probes
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -85,7 +94,7 @@ class Optimistic(Rule):
 
     def want(self, job: Any, step: Any) -> Any:
         """The lower bound. Until there is one, job k halves a probe from step k on."""
-        return np.where(job.lower > 0, job.lower, job.probe * (step.index < step.t))
+        return np.where(job.lower > 0, job.lower, job.probe * _has_started(job, step.index, step.t))
 
     def rank(self, job: Any, step: Any) -> Any:
         """The probes come first, from the largest down."""
@@ -113,14 +122,15 @@ class Optimistic(Rule):
 
     def when_unanswered(self, job: Any, step: Any) -> None:
         """Silent jobs must not sit on large probes, or the others would starve."""
-        job.probe = np.clip(0.5 / step.jobs, job.probe / 2, job.probe)
+        lowered = np.clip(0.5 / step.jobs, job.probe / 2, job.probe)
+        job.probe = np.where(_has_started(job, step.index, step.t - 1), lowered, job.probe)
 
     def cutoff_bounds(self, job: Any, step: Any) -> tuple[Any, Any]:
         return job.lower, job.upper
 
 
-@dataclass(frozen=True)
-class Anytime(Rule):
+@dataclass(frozen=True, eq=False, repr=False)
+class Anytime(_Published):
     """The algorithm of Dagan and Crammer (2018). It needs no horizon.
 
     Its methods state the algorithm. A subclass that changes one, such as `overshoot` or `level`, is
@@ -178,6 +188,11 @@ class Anytime(Rule):
         lower = chernoff_lower(job.safe_amounts, job.safe_successes, level)
         upper = chernoff_upper(job.safe_amounts, job.safe_successes, level)
         return np.maximum(job.failed, lower), upper
+
+
+def _has_started(job: Any, index: Any, t: Any) -> Any:
+    """A job starts to halve in its turn, or earlier if it succeeds with a minimum."""
+    return (index < t) | (job.probe < 0.5)
 
 
 def chernoff_lower(amounts: Any, successes: Any, level: Any) -> Any:

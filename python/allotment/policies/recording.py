@@ -7,6 +7,7 @@ from typing import Any
 from allotment._util.checks import MAX_HORIZON, whole
 from allotment._util.errors import InputTypeError
 from allotment.policies.base import Policy
+from allotment.policies.checking import snapshot
 from allotment.policies.rule import Rule, Step, answer, assigned, first_values, has
 from allotment.policies.tracing import Tape
 
@@ -46,20 +47,14 @@ class RecordedRule(Policy):
 
 
 def record(rule: Rule, lower_bounds: Any, in_numpy: bool) -> RecordedRule:
-    attributes, given = vars(rule), dict(vars(rule))
-    try:
-        # What the methods do besides arithmetic is meant for each step, and would be done once.
-        program, before = _program(rule, in_numpy), dict(attributes)
-        again = _program(rule, in_numpy)
-        if again != program or any(before.get(n) is not own for n, own in attributes.items()):
-            raise InputTypeError(
-                f"the rule {rule.name} changes from call to call, so it cannot be recorded: keep "
-                "what changes in state, and draw random numbers from step.uniform"
-            )
-    except Exception:
-        attributes.clear()
-        attributes.update(given)
-        raise
+    # What the methods do besides arithmetic is meant for each step, and would be done once. A
+    # change in only one recording may be a cache that fills, or another thread's random number.
+    first, program, second = snapshot(rule), _program(rule, in_numpy), snapshot(rule)
+    if _program(rule, in_numpy) != program or first != second != snapshot(rule):
+        raise InputTypeError(
+            f"the rule {rule.name} changes from call to call, so it cannot be recorded: keep what "
+            "changes in state, and draw random numbers from step.uniform"
+        )
     horizon = getattr(rule, "horizon", None)
     horizon = None if horizon is None else whole(horizon, "horizon", 1, MAX_HORIZON)
     return RecordedRule(str(rule.name), program, horizon, lower_bounds, 1, in_numpy, rule)
@@ -78,8 +73,7 @@ def _program(rule: Rule, is_blank: bool) -> str:
             return None
         given = answer(rule, method, numbers, step)
         if method == "cutoff_bounds":
-            lower, upper = given
-            return [tape.take(lower).place, tape.take(upper).place]
+            return [tape.take(one).place for one in given]
         return tape.take(given).place
 
     def changes(method: str, *inputs: str) -> list[tuple[int, int]]:
@@ -99,6 +93,6 @@ def _program(rule: Rule, is_blank: bool) -> str:
         "bounds": result("cutoff_bounds"),
         "learn": changes("learn", "amount", "successes"),
         "unanswered": changes("when_unanswered"),
-        "signed_ranks": rule._signed_ranks,
+        "signed_ranks": rule._has_signed_ranks(),
     }
     return json.dumps(program | {"terms": [dict([term]) for term in tape.terms]})

@@ -73,8 +73,9 @@ class Rule(Policy):
         """Optional: the `lower` and `upper` that results and allocators report."""
         return 0.0, np.inf
 
-    # Whether a job's value moves a negative rank toward the front, as it does a positive one.
-    _signed_ranks = True
+    def _has_signed_ranks(self) -> bool:
+        """Whether a job's value moves a negative rank toward the front, as it does any other."""
+        return True
 
     def __repr__(self) -> str:
         shown = (f"{name}={own!r}" for name, own in settings_of(self).items())
@@ -177,6 +178,8 @@ def answer(rule: Rule, method: str, numbers: Mapping[str, Any], step: Step) -> A
     """What a method that reads the job returns."""
     if (given := getattr(rule, method)(Job(numbers), step)) is None:
         raise InputTypeError(f"{method} of the rule {rule.name} returns nothing: add a return")
+    if method == "cutoff_bounds" and not (isinstance(given, tuple | list) and len(given) == 2):
+        raise InputTypeError(f"{method} of the rule {rule.name} must return two numbers")
     return given
 
 

@@ -70,8 +70,10 @@ class Tape:
         x, constant, flags = operands[0], operands[-1].constant, [o.is_flag for o in operands]
         if name in _BITWISE:
             if not all(flags):
-                refuse("&, | and ~ take comparisons, each in brackets: write (x > 0) & (y > 0)")
+                refuse("&, | and ~ take comparisons, each in brackets: write (x > 0) & (y == 0)")
             name = f"logical_{_BITWISE[name]}"
+        if name in ("sqrt", "exp", "log", "log1p", "floor") and x.is_flag:
+            refuse(f"NumPy's {name} of a comparison is no 64-bit float: write .astype(float) first")
         if name in _COMPOSED:
             return self.take(_COMPOSED[name](*operands))
         if name == "power" and constant in _POWERS:
@@ -108,7 +110,8 @@ class Traced(Immutable, NDArrayOperatorsMixin):
             return self.tape.apply("where", *given)
         if function is np.clip:
             limits = {name.removeprefix("a_"): own for name, own in options.items()}
-            return self.tape.take(given[0]).clip(*given[1:], **limits)
+            first = given[0] if given else limits.pop("a")
+            return self.tape.take(first).clip(*given[1:], **limits)
         refuse(f"np.{function.__name__} cannot be recorded: {_OFFERED}")
 
     def clip(self, min: Any = None, max: Any = None) -> Any:

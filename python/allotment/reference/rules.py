@@ -90,7 +90,7 @@ class Played(Greedy):
                 name,
             )
         wants, ranks = np.minimum(wants, _MOST), np.clip(ranks, -_MOST, _MOST)
-        if self.rule._signed_ranks:
+        if self.rule._has_signed_ranks():
             ranks = np.where(ranks < 0, ranks / (self.prices * self.prices), ranks)
         ranks, fallbacks = self.rank(ranks), self._table(self._answer("fallback_want", t))
 

@@ -34,13 +34,14 @@ class Result(Pickled):
         upper: The final upper bounds.
     """
 
-    # What a rule was recorded as, since its attributes or its code may change before `record`.
+    # A rule as it was played, since its attributes or its code may change afterwards.
     _recorded: RecordedRule | None = None
+    _label = ""
 
     def __init__(self, request: Request, tables: Tables) -> None:
         self.problem, self.policy = request.problem, as_given(request.policy)
         if isinstance(request.policy, RecordedRule):
-            self._recorded = request.policy
+            self._recorded, self._label = request.policy, label_of(self.policy, request.horizon)
         self.horizon, self.runs, self.seed = request.horizon, request.runs, request.seed
         self.delay, self.trials, self.steps = request.delay, request.trials, request.steps
         self.used, self.first_run, self._backend = request.used, request.first_run, request.backend
@@ -84,7 +85,7 @@ class Result(Pickled):
         """
         count = self.regret.size
         check_memory(400 * count, f"{count:,} records", "use the array `regret` instead")
-        cell = {"policy": label_of(self.policy, self.horizon), "horizon": self.horizon}
+        cell = {"policy": self._name(), "horizon": self.horizon}
         cell, steps = cell | {"delay": self.delay, "trials": self.trials}, self.steps.tolist()
         return [
             {**cell, "run": run, "seed": self.seed, "step": step, "regret": regret}
@@ -126,7 +127,7 @@ class Result(Pickled):
             **style: matplotlib's keywords for the line, such as `color`.
         """
         if label is None:
-            label = ", ".join([label_of(self.policy, self.horizon), *_conditions(self)])
+            label = ", ".join([self._name(), *_conditions(self)])
         ceiling = self._theorem() if bound else None
         if lower_bound and (self.trials > 1 or self.used):
             raise InputError("the lower bound holds for one trial a step, and without used=")
@@ -147,6 +148,9 @@ class Result(Pickled):
         plots.scale_regret(ax)
         ax.legend()
         return ax
+
+    def _name(self) -> str:
+        return self._label or label_of(self.policy, self.horizon)
 
     def _theorem(self) -> float:
         """δ belongs to the whole run, so the theorem at an earlier step is no bound."""
