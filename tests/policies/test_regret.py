@@ -53,5 +53,6 @@ def test_the_regret_has_not_grown(case):
 def test_adaptive_rules_out_a_rival_for_the_leftover(cutoffs, most):
     """The limits are half of what it adds for each unit of ln n without its dear promotions."""
     problem, steps = al.Problem(cutoffs), [20_000, 400_000]
-    early, late = al.simulate(problem, "adaptive", runs=64, seed=0, checkpoints=steps).mean
-    assert (late - early) / math.log(20) < most
+    result = al.simulate(problem, "adaptive", runs=64, seed=0, checkpoints=steps)
+    assert (result.mean[1] - result.mean[0]) / math.log(20) < most
+    assert result.record(9).regret[-1] == result.final_regret[9]  # on vectors as in a lone run

@@ -54,18 +54,21 @@ class Adaptive(Greedy):
 
         challenges = counts & ~above & (self.d < 1) & (self.trials < 0.3 * max(self.t, 1))
         cheap = self.promotions < 256
-        is_due = (self.promotions < 256 + 40 * (self.level - 0.6)) & (self.ranks < 1)
+        doubt = np.maximum(self.level - (0.5 + np.log(1 + 0.09 * self.d.shape[1])), 0)
+        harder = 1 - self.successes * self.ranks / np.maximum(self.amounts, 1e-100)
+        is_due = (self.promotions < 256 + 80 * doubt * np.minimum(harder / 0.12, 1)) & (
+            self.ranks < 1
+        )
         promoted = challenges & (self.discount == 1) & (cheap | is_due)
         futile = taken & (self.discount < 1) & (amounts < np.minimum(self.wants, 1))
         discount = np.where(cheap, 0.7, 1 / (3 + 2 * self.level))
         self.discount[taken] = np.where(promoted, discount, 1)[taken]
-        self.promotions += promoted + futile * np.where(
-            cheap, np.minimum(128, 256 - self.promotions), 16
-        )
+        self.promotions += futile * np.where(cheap, np.minimum(128, 256 - self.promotions), 32)
+        self.promotions += promoted * np.where(cheap, 1, self.ranks / np.maximum(amounts, 1e-3))
 
         estimate = self.estimate()
         easier = np.clip((1 - self.rank(estimate) / np.maximum(self.margin, 1e-100)) / 0.2, 0, 1)
-        excess = (1.5 + 1.2 * easier) / (5 + self.confidence)
+        excess = np.where(self.discount < 0.7, 0.04, (1.5 + 1.2 * easier) / (5 + self.confidence))
         wants = np.where(counts, estimate * (1 + excess), np.minimum(0.89 * amounts, self.wants))
         self.wants[taken] = np.maximum(wants, LEAST_WANT)[taken]
         self.ranks[taken] = (estimate * self.discount)[taken]

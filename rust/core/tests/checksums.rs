@@ -69,7 +69,7 @@ fn panels() {
     let kinds = pairs.iter().zip([(7, 30), PLAIN, (2, 1), (0, 9)]);
     let cases =
         kinds.flat_map(|(pair, feedback)| [(&pair[..1], feedback, 1), (&pair[..], feedback, 8)]);
-    assert_eq!(checksum(&POLICIES, &cases.collect::<Vec<_>>()), 3_604_762_160);
+    assert_eq!(checksum(&POLICIES, &cases.collect::<Vec<_>>()), 2_839_942_685);
 }
 
 #[test]

@@ -30,10 +30,17 @@ const DOUBT: f64 = 0.09;
 const PROMOTION: f64 = 0.7;
 const CHEAP_PROMOTIONS: f64 = 256.0;
 /// Later ones cost the easier jobs more, so a job has only so many for each unit of its level
-/// beyond that of jobs which tie for the margin. A futile one counts as `FUTILE` more.
-const DEAR_PROMOTIONS: f64 = 40.0;
-const TIED_LEVEL: f64 = 0.6;
-const FUTILE: f64 = 16.0;
+/// beyond `Adaptive::tied_level`. Each counts as its rank over its leftover, since the less that
+/// is, the more it takes from others. A futile one counts as `FUTILE` more.
+const DEAR_PROMOTIONS: f64 = 80.0;
+const LEAST_LEFTOVER: f64 = 1e-3;
+const FUTILE: f64 = 32.0;
+/// They are wasted on a job that ties with the margin, which luck lifts to about this level above
+/// an even share's. A job that seems less than `CLEARLY_HARDER` than the margin has fewer.
+const TIED_LUCK: f64 = 0.2;
+const CLEARLY_HARDER: f64 = 0.12;
+/// In one, a job wants only so much more than the margin, where it is likeliest to fail.
+const DEAR_OVERSHOOT: f64 = 0.04;
 /// They divide the rank by a number that grows with the level, so in the end they pass any job.
 const LEAST_DEPTH: f64 = 3.0;
 const DEPTH_A_LEVEL: f64 = 2.0;
@@ -72,6 +79,9 @@ job_state! {
 #[serde(deny_unknown_fields)]
 pub struct Adaptive {
     pub memory: Option<u64>,
+    /// The level that a job may have though all tie for the margin, and take turns at it.
+    #[serde(skip)]
+    tied_level: f64,
 }
 
 impl Adaptive {
@@ -109,7 +119,9 @@ impl<V: Lanes> Job<V> {
         let easier =
             (-lower).mul_add(per_margin, lower.splat(1.0)).at_least(0.0).at_most(CLEARLY_EASIER);
         let overshoot = easier * (EXTRA_OVERSHOOT / CLEARLY_EASIER) + LEAST_OVERSHOOT;
-        let want = (overshoot / (self.confidence + FIRST_CONFIDENCE)).mul_add(lower, lower);
+        let is_dear = self.discount.lt(lower.splat(PROMOTION));
+        let usual = overshoot / (self.confidence + FIRST_CONFIDENCE);
+        let want = V::select(is_dear, lower.splat(DEAR_OVERSHOOT), usual).mul_add(lower, lower);
         let (rank, want) = (lower * self.discount, want.at_least(LEAST_SPREAD));
         let settled = lanes & self.failed.positive();
         (self.rank, self.want) = if (!settled).any() {
@@ -124,11 +136,13 @@ impl<V: Lanes> Job<V> {
     /// Once those promotions are used up it goes ahead of far easier ones, if the budget is enough
     /// for a failure to prove anything.
     #[inline(always)]
-    fn promote(&mut self, amount: V, challenges: V::Mask) {
+    fn promote(&mut self, amount: V, challenges: V::Mask, tied_level: f64) {
         let (one, taken) = (amount.splat(1.0), amount.positive());
         let was_promoted = self.discount.lt(one);
         let cheap = self.promotions.lt(one * CHEAP_PROMOTIONS);
-        let most = (self.level - TIED_LEVEL) * DEAR_PROMOTIONS + CHEAP_PROMOTIONS;
+        let harder = one - self.successes * self.rank / self.amounts.at_least(1e-100);
+        let each_level = harder.at_most(CLEARLY_HARDER) * (DEAR_PROMOTIONS / CLEARLY_HARDER);
+        let most = (self.level - tied_level).at_least(0.0) * each_level + CHEAP_PROMOTIONS;
         let allowed = cheap | (self.promotions.lt(most) & self.rank.lt(one));
         let promoted = challenges & !was_promoted & self.failed.lt(one) & allowed;
         let futile = taken & was_promoted & amount.lt(self.want.min(one));
@@ -137,7 +151,8 @@ impl<V: Lanes> Job<V> {
         self.discount = V::select(taken, discount, self.discount);
         let after_cheap = (self.promotions + CHEAP_PROMOTIONS / 2.0).at_most(CHEAP_PROMOTIONS);
         let after_futile = V::select(cheap, after_cheap, self.promotions + FUTILE);
-        self.promotions = V::select(futile, after_futile, self.promotions) + one.only(promoted);
+        let count = V::select(cheap, one, self.rank / amount.at_least(LEAST_LEFTOVER));
+        self.promotions = V::select(futile, after_futile, self.promotions) + count.only(promoted);
     }
 
     /// Lets old outcomes fade, and lowers `failed` ever faster until a failure confirms it.
@@ -169,6 +184,10 @@ impl Rule for Adaptive {
 
     fn fresh(&self, _job: Option<usize>, jobs: usize) -> Job<f64> {
         Job { want: 1.0 / jobs as f64, level: LEAST_LEVEL, discount: 1.0, ..Job::default() }
+    }
+
+    fn set_jobs(&mut self, jobs: usize) {
+        self.tied_level = LEAST_LEVEL + TIED_LUCK + ln(1.0 + DOUBT * jobs as f64);
     }
 
     #[inline(always)]
@@ -242,7 +261,7 @@ impl Rule for Adaptive {
             amount.positive() & !above & job.trials.lt(one * (INCUMBENT * time.remembered));
         if (challenges | job.discount.lt(one)).any() {
             seldom();
-            job.promote(amount, challenges);
+            job.promote(amount, challenges, self.tied_level);
         }
         amount
     }
