@@ -86,7 +86,7 @@ def test_a_sweep_on_dask_is_resumed_from_its_store(client, tmp_path):
     assert al.sweep(*cases, executor=client, store=tmp_path, **options) == al.sweep(
         *cases, **options
     )
-    assert len(al.read_store(tmp_path)) == 32
+    assert len(al.read_store(tmp_path)) == 48
 
 
 def test_a_result_counts_though_its_worker_dies_just_after_sending_it(client, monkeypatch):
