@@ -11,6 +11,9 @@ use crate::solve::polyline::Point;
 /// A failure that used this share of its amount was stopped, as no time-out is exact.
 const STOPPED: f64 = 0.95;
 
+/// Enough jobs for the CPU to overlap their chains of divisions and roots.
+pub const TOGETHER: usize = 16;
+
 /// What one job did with one amount.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -86,6 +89,11 @@ pub trait Learner: Send + Sync {
 
     /// Learns from a sample, which may be late, out of order, or for an amount never proposed.
     fn observe(&mut self, job: usize, sample: Sample);
+
+    /// [`Self::observe`] for at most [`TOGETHER`] different jobs.
+    fn observe_together(&mut self, samples: &[(usize, Sample)]) {
+        samples.iter().for_each(|&(job, sample)| self.observe(job, sample));
+    }
 
     /// The bounds on a job's cut-off at a relative load of 1: 0 and infinity where nothing is known.
     fn bounds(&self, job: usize) -> (f64, f64);

@@ -6,7 +6,7 @@ use super::saved::Saved;
 use super::{Clock, Fields, Heard, Outcome, Rule};
 use crate::Result;
 use crate::lanes::Lanes;
-use crate::learner::{Constraints, Learner, Sample, remove_places};
+use crate::learner::{Constraints, Learner, Sample, TOGETHER, remove_places};
 use crate::random::Stream;
 
 /// Each job that joins lowers all probes, at least by half or else to a share of the jobs. So the
@@ -76,7 +76,7 @@ impl<R: Rule, V: Lanes> Row<R, V> {
         R::RANDOM.then(|| self.coins.uniform(self.steps))
     }
 
-    /// Ends the step, given each vector that got anything.
+    /// Learns from some of the vectors that got anything.
     #[inline(always)]
     pub fn learn_lanes(&mut self, served: &mut [Heard<V>]) {
         let per_margin = per_margin(self.fill.margin);
@@ -124,6 +124,46 @@ impl<R: Rule> Row<R> {
         Self::in_lanes(rule, 0.0, jobs, coins)
     }
 
+    /// Learns from at most `N` different jobs, in passes over them all.
+    #[inline(always)]
+    fn hear<const N: usize>(&mut self, samples: &[(usize, Sample)]) {
+        0.0.enter(
+            #[inline(always)]
+            || {
+                let (mut heard, mut count) = ([Heard { vector: 0, amount: 0.0, carry: 0.0 }; N], 0);
+                for &(job, sample) in samples.iter().take(N) {
+                    let Sample { amount, successes, trials, .. } = sample.per(sample.load);
+                    if trials > 0.0 {
+                        self.fill.amounts[job] = 0.0;
+                    }
+                    if trials > 0.0 && amount > 0.0 {
+                        let state = &mut self.states[job];
+                        let outcome = self.rule.admit(state, Outcome { amount, successes, trials });
+                        if outcome.amount > 0.0 {
+                            let carry = self.rule.learn(state, outcome, self.step);
+                            heard[count] = Heard { vector: job, amount: outcome.amount, carry };
+                            count += 1;
+                        } else {
+                            publish::<R, f64>(&mut self.fill, job, state);
+                        }
+                    }
+                }
+                let (heard, per_margin) = (&mut heard[..count], per_margin(self.fill.margin));
+                for turn in 0..count {
+                    self.pass::<1>(heard, turn + PASS_GAP, per_margin);
+                }
+                for turn in 0..count {
+                    self.pass::<2>(heard, turn + 2 * PASS_GAP, per_margin);
+                }
+                for turn in 0..count {
+                    self.pass::<3>(heard, turn + 3 * PASS_GAP, per_margin);
+                    let job = heard[turn].vector;
+                    publish::<R, f64>(&mut self.fill, job, &self.states[job]);
+                }
+            },
+        );
+    }
+
     #[inline(always)]
     fn edit(&mut self, job: usize, change: impl FnOnce(&R, &mut R::Job<f64>)) {
         change(&self.rule, &mut self.states[job]);
@@ -151,26 +191,11 @@ impl<R: Rule> Learner for Row<R> {
     }
 
     fn observe(&mut self, job: usize, sample: Sample) {
-        let Sample { amount, successes, trials, .. } = sample.per(sample.load);
-        if trials == 0.0 {
-            return;
-        }
-        self.fill.amounts[job] = 0.0;
-        if amount > 0.0 {
-            let outcome = Outcome { amount, successes, trials };
-            0.0.enter(
-                #[inline(always)]
-                || {
-                    let (rule, state) = (&self.rule, &mut self.states[job]);
-                    let outcome = rule.admit(state, outcome);
-                    if outcome.amount > 0.0 {
-                        let per_margin = self.fill.prices[job] * per_margin(self.fill.margin);
-                        rule.learn_at_once(state, outcome, per_margin, self.step);
-                    }
-                    publish::<R, f64>(&mut self.fill, job, state);
-                },
-            );
-        }
+        self.hear::<1>(&[(job, sample)]);
+    }
+
+    fn observe_together(&mut self, samples: &[(usize, Sample)]) {
+        self.hear::<TOGETHER>(samples);
     }
 
     fn bounds(&self, job: usize) -> (f64, f64) {

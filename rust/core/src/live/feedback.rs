@@ -2,7 +2,7 @@
 
 use super::watch::Assumption;
 use super::{Concern, Live, Notice, Outcomes, Report, State};
-use crate::learner::Sample;
+use crate::learner::{Sample, TOGETHER};
 use crate::model::Features;
 use crate::policies::{LEAST_SHARE, have_crossed};
 use crate::{Error, Interrupt, Result};
@@ -81,19 +81,34 @@ impl Live {
         watched: bool,
         mut proceed: impl FnMut() -> Result<()>,
     ) -> Result<Vec<Notice>> {
-        let Self { state, learner, .. } = self;
-        state.take_first_loads(reports.clone());
-        let assumed = Assumption::of(&state.settings.policy, state.jobs.len()).filter(|_| watched);
-        // Only its bounds can reveal a wrong lower bound in the settings.
-        let bounds_cross = state.settings.policy.profile().bounds_can_cross;
-        let mut notices = Vec::new();
+        self.state.take_first_loads(reports.clone());
+        self.heard.clear();
+        let (mut notices, mut amounts) = (Vec::new(), [0.0; TOGETHER]);
         for report @ Report { job, .. } in reports {
             proceed()?;
-            let mut notify = |concern| notices.push(Notice { concern, job });
-            let Some((sample, amount)) = state.sample(report, &mut notify) else { continue };
-            learner.observe(job, sample);
-            let own = &mut state.jobs[job];
-            let has_misfit = watched && sample.load != 1.0 && learner.ignores_load(job);
+            let notify = |concern| notices.push(Notice { concern, job });
+            let Some((sample, amount)) = self.state.sample(report, notify) else { continue };
+            if self.heard.len() == TOGETHER || self.heard.last().is_some_and(|last| last.0 >= job) {
+                self.pass_on(&amounts, watched, &mut notices);
+            }
+            amounts[self.heard.len()] = amount;
+            self.heard.push((job, sample));
+        }
+        self.pass_on(&amounts, watched, &mut notices);
+        Ok(notices)
+    }
+
+    /// Gives the learner what has been heard. `amounts` are those of the samples, in the user's units.
+    fn pass_on(&mut self, amounts: &[f64], watched: bool, notices: &mut Vec<Notice>) {
+        let Self { state, learner, heard, .. } = self;
+        learner.observe_together(heard);
+        let assumed = Assumption::of(&state.settings.policy, state.jobs.len());
+        // Only its bounds can reveal a wrong lower bound in the settings.
+        let bounds_cross = state.settings.policy.profile().bounds_can_cross;
+        for (&(job, sample), amount) in heard.iter().zip(amounts).filter(|_| watched) {
+            let (own, mut notify) =
+                (&mut state.jobs[job], |concern| notices.push(Notice { concern, job }));
+            let has_misfit = sample.load != 1.0 && learner.ignores_load(job);
             if has_misfit && !std::mem::replace(&mut own.contradicted, true) {
                 notify(Concern::IgnoredLoad);
             }
@@ -105,7 +120,7 @@ impl Live {
                 notify(Concern::Contradiction);
             }
         }
-        Ok(notices)
+        heard.clear();
     }
 }
 

@@ -17,7 +17,7 @@ mod watch;
 use std::sync::Arc;
 
 use crate::Result;
-use crate::learner::Learner;
+use crate::learner::{Learner, Sample};
 pub use batch::LiveBatch;
 pub(crate) use batch::Runs;
 pub use changes::Change;
@@ -37,6 +37,8 @@ pub struct Live {
     /// Room for a step's split, as shares and in the user's units.
     shares: Vec<f64>,
     amounts: Vec<f64>,
+    /// Room for the samples that go to the learner together.
+    heard: Vec<(usize, Sample)>,
 }
 
 impl Live {
@@ -53,7 +55,7 @@ impl Live {
 
     fn assemble(state: State, learner: Box<dyn Learner>) -> Self {
         let room = vec![0.0; state.jobs.len()];
-        Self { state, learner, shares: room.clone(), amounts: room }
+        Self { state, learner, shares: room.clone(), amounts: room, heard: Vec::new() }
     }
 
     pub fn jobs(&self) -> usize {
@@ -72,7 +74,7 @@ impl Live {
     /// Starts a step, and gives its amounts. Each list is empty or has an item a job, and a job
     /// without a load keeps its last.
     pub fn allocate(&mut self, idle: &[bool], loads: &[Option<f64>]) -> Result<&[f64]> {
-        let Self { state, learner, shares, amounts } = self;
+        let Self { state, learner, shares, amounts, .. } = self;
         state.check_step(idle, loads)?;
         learner.check_step().map_err(|bad| bad.error(&state.settings.jobs, None))?;
         state.set_step(idle, loads);
