@@ -212,7 +212,7 @@ impl Kernel for OnMachines<'_, '_> {
         let (jobs, runs) = (work.jobs[0].count, work.runs_a_thread());
         // Random ranks would have a block move most jobs in every step.
         let suits_blocks = work.is_steady() && work.is_prompt() && !code.draws;
-        if !suits_blocks || jobs > MOST_RECORDED_JOBS || runs <= V::WIDTH {
+        if !suits_blocks || jobs > MOST_RECORDED_JOBS || runs < V::WIDTH.max(2) {
             return OnPanels(work, code.clone(), learner).run(zero);
         }
         if jobs <= FEW_JOBS && runs.div_ceil(lanes) % 2 == 0 {

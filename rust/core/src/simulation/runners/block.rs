@@ -75,18 +75,7 @@ impl<'a, V: Lanes> World<'a, V> {
     fn play_responses(&mut self, order: &mut Order<V>, step: u64) {
         self.regret.enter(
             #[inline(always)]
-            || {
-                for (slot, terms) in order.served::<CURVED>() {
-                    terms::seek(terms, slot.amount, |lane| {
-                        terms::response(
-                            self.runs[lane].jobs,
-                            *slot.index.lane_mut(lane) as u32 as usize,
-                            0,
-                        )
-                    });
-                }
-                self.score::<CURVED>(order, step);
-            },
+            || self.score::<CURVED>(order, step),
         );
     }
 
@@ -95,6 +84,12 @@ impl<'a, V: Lanes> World<'a, V> {
         let draw = self.draws[step as usize % 2];
         let (jobs, mut reward) = (self.runs[0].jobs, draw.splat(0.0));
         for (slot, terms) in order.served::<CELLS>() {
+            if CELLS == CURVED {
+                terms::seek(terms, slot.amount, |lane| {
+                    let job = *slot.index.lane_mut(lane) as u32 as usize;
+                    terms::response(self.runs[lane].jobs, job, 0)
+                });
+            }
             let (successes, gain) = terms::play(terms, draw, slot.amount);
             (slot.carry, reward) = (successes, reward + jobs.reward(gain));
         }

@@ -9,6 +9,10 @@ use crate::random::{Purpose, Stream};
 use crate::simulation::environment::{Jobs, shortfall};
 use crate::simulation::terms::{self, CURVED, STRAIGHT};
 
+/// The vectors that are played and learnt from together, so that with very many jobs each is fetched
+/// from memory only once a step.
+const STRETCH: usize = 128;
+
 pub struct RowRunner<'a, R: Rule, V: Lanes> {
     row: Row<R, V>,
     world: RowWorld<'a, V>,
@@ -19,9 +23,11 @@ struct RowWorld<'a, V> {
     jobs: &'a Jobs,
     /// Those of each vector of jobs, one after another.
     terms: Vec<V>,
-    /// Room for each vector.
+    /// Room for each vector of a stretch.
     heard: Vec<Heard<V>>,
     draws: Stream,
+    /// What the stretches of this step have earned so far.
+    reward: V,
     /// The regret of the last step.
     lost: f64,
     regret: f64,
@@ -34,29 +40,42 @@ impl<'a, V: Lanes> RowWorld<'a, V> {
         for job in 0..jobs.count {
             run.set_terms(job, 0, &mut terms[job / V::WIDTH * cells..][..cells], job % V::WIDTH);
         }
-        let heard = vec![Heard { vector: 0, amount: zero, carry: zero }; terms.len() / cells];
-        Self { jobs, terms, heard, draws: run.stream(Purpose::Steps), lost: 0.0, regret: 0.0 }
+        let heard =
+            vec![Heard { vector: 0, amount: zero, carry: zero }; STRETCH.min(terms.len() / cells)];
+        Self {
+            jobs,
+            terms,
+            heard,
+            draws: run.stream(Purpose::Steps),
+            reward: zero,
+            lost: 0.0,
+            regret: 0.0,
+        }
     }
 
-    /// Adds up the regret, and gives the vectors that were served, with their successes.
+    /// Adds up the reward of the stretch that starts at the vector `start`, and gives those of its
+    /// vectors that were served, with their successes.
     #[inline(never)]
-    fn play(&mut self, step: u64, amounts: &[f64]) -> &mut [Heard<V>] {
+    fn play(&mut self, step: u64, start: usize, amounts: &[f64]) -> &mut [Heard<V>] {
         let served = self.terms[0].enter(
             #[inline(always)]
             || match self.jobs.others.is_empty() {
-                true => self.score::<STRAIGHT>(step, amounts),
-                false => self.score::<CURVED>(step, amounts),
+                true => self.score::<STRAIGHT>(step, start, amounts),
+                false => self.score::<CURVED>(step, start, amounts),
             },
         );
         &mut self.heard[..served]
     }
 
     #[inline(always)]
-    fn score<const CELLS: usize>(&mut self, step: u64, amounts: &[f64]) -> usize {
+    fn score<const CELLS: usize>(&mut self, step: u64, start: usize, amounts: &[f64]) -> usize {
         let (jobs, draw) = (self.jobs, self.terms[0].splat(self.draws.uniform(step)));
-        let (mut served, mut reward) = (0, draw.splat(0.0));
+        let (mut served, mut reward) = (0, self.reward);
+        let end = (start + STRETCH).min(self.terms.len() / CELLS);
         // Whether a vector near the margin is served is a toss-up, so this does not branch on it.
-        for (vector, amounts) in amounts.chunks_exact(V::WIDTH).take(self.heard.len()).enumerate() {
+        for (vector, amounts) in
+            (start..end).zip(amounts[start * V::WIDTH..].chunks_exact(V::WIDTH))
+        {
             self.heard[served].vector = vector;
             served += usize::from(draw.load(amounts).positive().any());
         }
@@ -70,9 +89,14 @@ impl<'a, V: Lanes> RowWorld<'a, V> {
             let (successes, gain) = terms::play(terms, draw, *amount);
             (*carry, reward) = (successes, reward + jobs.reward(gain));
         }
-        self.lost = shortfall(jobs.best_reward, reward.sum());
-        self.regret += self.lost;
+        self.reward = reward;
         served
+    }
+
+    #[inline(always)]
+    fn end_step(&mut self) {
+        self.lost = shortfall(self.jobs.best_reward, self.reward.sum());
+        (self.regret, self.reward) = (self.regret + self.lost, self.reward.splat(0.0));
     }
 }
 
@@ -97,8 +121,11 @@ impl<R: Rule, V: Lanes> Runner for RowRunner<'_, R, V> {
                         continue;
                     }
                     self.row.allocate_lanes(zero);
-                    let served = self.world.play(step, self.row.amounts());
-                    self.row.learn_lanes(served);
+                    for start in (0..self.world.jobs.count.div_ceil(V::WIDTH)).step_by(STRETCH) {
+                        let served = self.world.play(step, start, self.row.amounts());
+                        self.row.learn_lanes(served);
+                    }
+                    self.world.end_step();
                 }
             },
         );
