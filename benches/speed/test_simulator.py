@@ -178,8 +178,10 @@ def test_one_run(race, scalar, label, problem, horizon, floor):
     race(f"one run, {label}", ours, "scalar C", theirs, floor, wide=True)
 
 
-@pytest.mark.parametrize("jobs", [10**4, 10**6])
-def test_a_step_grows_no_faster_than_k_log_k(race, jobs):
+@pytest.mark.parametrize(("jobs", "fewer"), [(10**4, 1000), (10**6, 400_000)])
+def test_a_step_grows_no_faster_than_k_log_k(race, jobs, fewer):
+    """Both sides fit in the CPU's caches, or neither does. Else it would time the memory."""
+
     def side(count):
         problem, runs = many_jobs(count, 3), max(1, 10**5 // count)
         policy = al.Optimistic(lower_bounds=problem.cutoffs / 2)
@@ -192,8 +194,9 @@ def test_a_step_grows_no_faster_than_k_log_k(race, jobs):
 
         return steps_alone, work
 
-    floor = math.log(1000) / math.log(jobs)
-    race(f"{jobs:,} jobs, set-up apart", side(jobs), "1,000 jobs", side(1000), 0.8 * floor, floor)
+    floor = math.log(fewer) / math.log(jobs)
+    label = f"{jobs:,} jobs, set-up apart"
+    race(label, side(jobs), f"{fewer:,} jobs", side(fewer), 0.8 * floor, floor)
 
 
 @pytest.mark.parametrize(("runs", "horizon"), [(256, 2**18), (2, 3_000_000)])
