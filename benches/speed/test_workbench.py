@@ -11,17 +11,18 @@ from benches.speed.timing import least_cpu_seconds
 PROBLEM = al.Problem(np.linspace(0.05, 0.5, 10))
 
 
-def swept(horizons, stored=False):
+def swept(horizons, stores=None):
+    """Each call makes a new store in the folder `stores`, if there is one."""
+
     def play():
-        with tempfile.TemporaryDirectory() as folder:
-            options = {"runs": 128, "seed": 0, "threads": 1, "store": folder if stored else None}
-            al.sweep(PROBLEM, "adaptive", horizons, **options)
+        store = stores and tempfile.mkdtemp(dir=stores)
+        al.sweep(PROBLEM, "adaptive", horizons, runs=128, seed=0, threads=1, store=store)
 
     return play, 128 * max(horizons) * len(PROBLEM)
 
 
-def test_a_store_costs_little(race):
-    race("sweep with a store", swept([5000], stored=True), "without", swept([5000]), floor=0.8)
+def test_a_store_costs_little(race, tmp_path):
+    race("sweep with a store", swept([5000], tmp_path), "without", swept([5000]), floor=0.8)
 
 
 def test_horizons_share_a_run(race):
