@@ -178,7 +178,7 @@ def test_one_run(race, scalar, label, problem, horizon, floor):
     race(f"one run, {label}", ours, "scalar C", theirs, floor, wide=True)
 
 
-@pytest.mark.parametrize(("jobs", "fewer"), [(10**4, 1000), (10**6, 400_000)])
+@pytest.mark.parametrize(("jobs", "fewer"), [(10**4, 1000), (2 * 10**6, 10**6)])
 def test_a_step_grows_no_faster_than_k_log_k(race, jobs, fewer):
     """Both sides fit in the CPU's caches, or neither does. Else it would time the memory."""
 
