@@ -47,20 +47,25 @@ class RecordedRule(Policy):
 
 
 def record(rule: Rule, lower_bounds: Any, in_numpy: bool) -> RecordedRule:
-    # What the methods do besides arithmetic is meant for each step, and would be done once. A
-    # change in only one recording may be a cache that fills, or another thread's random number.
-    first, program, second = snapshot(rule), _program(rule, in_numpy), snapshot(rule)
-    if _program(rule, in_numpy) != program or first != second != snapshot(rule):
-        raise InputTypeError(
-            f"the rule {rule.name} changes from call to call, so it cannot be recorded: keep what "
-            "changes in state, and draw random numbers from step.uniform"
-        )
+    program = _program(rule, is_blank=True) if in_numpy else _steady_program(rule)
     horizon = getattr(rule, "horizon", None)
     horizon = None if horizon is None else whole(horizon, "horizon", 1, MAX_HORIZON)
     return RecordedRule(str(rule.name), program, horizon, lower_bounds, 1, in_numpy, rule)
 
 
-def _program(rule: Rule, is_blank: bool) -> str:
+def _steady_program(rule: Rule) -> str:
+    # What the methods do besides arithmetic is meant for each step, and would be done once. A
+    # change in only one recording may be a cache that fills, or another thread's random number.
+    first, program, second = snapshot(rule), _program(rule), snapshot(rule)
+    if _program(rule) != program or first != second != snapshot(rule):
+        raise InputTypeError(
+            f"the rule {rule.name} changes from call to call, so it cannot be recorded: keep what "
+            "changes in state, and draw random numbers from step.uniform"
+        )
+    return program
+
+
+def _program(rule: Rule, is_blank: bool = False) -> str:
     tape, firsts = Tape(), first_values(rule)
     places = {name: place for place, name in enumerate(firsts)}
     numbers = {

@@ -40,6 +40,9 @@ class Played(Greedy):
     def _values(self, given: Any) -> Values:
         return np.broadcast_to(given, self.trials.shape).view(Values)
 
+    def _shown(self) -> dict[str, Values]:
+        return {name: self._values(own) for name, own in self.numbers.items()}
+
     def _step(self, t: int) -> Step:
         runs, jobs = shape = self.trials.shape
 
@@ -60,17 +63,15 @@ class Played(Greedy):
     # Both sides of np.where are worked out, and jobs that got nothing too, so 0 / 0 is no fault.
     @np.errstate(all="ignore")
     def _answer(self, method: str, t: int) -> Any:
-        numbers = {name: self._values(own) for name, own in self.numbers.items()}
-        return answer(self.rule, method, numbers, self._step(t))
+        return answer(self.rule, method, self._shown(), self._step(t))
 
     def _table(self, given: Any) -> Floats:
         return np.array(self._values(given), float)
 
     @np.errstate(all="ignore")
     def _assign(self, method: str, where: Any, t: int, *outcome: Floats) -> None:
-        numbers = {name: self._values(own) for name, own in self.numbers.items()}
         given = *map(self._values, outcome), self._step(t)
-        for name, new in assigned(self.rule, method, numbers, self._values, *given).items():
+        for name, new in assigned(self.rule, method, self._shown(), self._values, *given).items():
             self.numbers[name] = np.where(where, np.asarray(new), self.numbers[name])
 
     def split(self) -> Floats:
