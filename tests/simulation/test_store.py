@@ -148,6 +148,15 @@ def test_work_before_an_interruption_is_kept(played, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("policy", "horizon", "pieces"),
+    [("anytime", 10_000, 1), ("anytime", 300_000, 4), ("thompson", 10_000, 4)],
+)
+def test_work_is_stored_in_pieces_unless_it_is_over_at_once(policy, horizon, pieces, tmp_path):
+    al.sweep(TWO, policy, horizon, runs=64, seed=1, threads=1, store=tmp_path)
+    assert len(list(tmp_path.glob("*/*.json"))) == pieces
+
+
+@pytest.mark.parametrize(
     "damage", [lambda data: b"", lambda data: data[:-9], lambda data: data.replace(b"[[", b"[[1")]
 )
 def test_a_damaged_piece_is_played_again(damage, played, tmp_path):

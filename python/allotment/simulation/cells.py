@@ -24,8 +24,9 @@ from allotment.simulation.store import Piece, Store
 # Problems are played together until a request has this many runs, which fill the lanes of many
 # threads, or this many jobs in all. An executor gets smaller tasks, so that it has more of them.
 _RUNS_TOGETHER, _RUNS_A_TASK, _JOBS_TOGETHER = 4096, 32, 2**20
-# The engine plays this many job-steps in about the time that two pieces take to store.
-_JOB_STEPS_A_PIECE = 2**18
+# The least job-steps in a stored piece, for a slow policy and for a quick one. They take about ten
+# milliseconds or more: ten times what it takes to store them, and little to lose in a kill.
+_JOB_STEPS_A_PIECE = 2**18, 2**23
 
 
 @dataclass(eq=False)
@@ -71,6 +72,7 @@ class Sweep:
     backend: str
     executor: AnyExecutor | None
     store: Store | None
+    progress: Progress | None
 
     def __post_init__(self) -> None:
         self.contradicted: dict[str, None] = {}
@@ -88,7 +90,7 @@ class Sweep:
                     self._cases[name] = Cases(label, policy, delay, trials, shared, unknown)
                 self._cells.append((self._cases[name], horizon))
 
-    def play(self, progress: Progress | None) -> None:
+    def play(self) -> None:
         with ExitStack() as stack:
             stored = self.policies if self.store else {}
             keys = {label: stack.enter_context(identified(one)) for label, one in stored.items()}
@@ -99,8 +101,8 @@ class Sweep:
                 if self.store:
                     self._resume(self.store, own, keys)
                 owners |= {task: (one, places) for one in own for task, places in self._tasks(one)}
-            outcomes = stack.enter_context(closing(play(list(owners), self.executor, progress)))
-            for task, outcome in outcomes:
+            outcomes = closing(play(list(owners), self.executor, self.progress))
+            for task, outcome in stack.enter_context(outcomes):
                 cases, places = owners[task]
                 if isinstance(outcome, Exception):
                     for place in places:
@@ -193,6 +195,8 @@ class Sweep:
     def _missing(self, cases: Cases, place: int) -> tuple[tuple[range, ...], tuple[int, ...]]:
         """The runs that lack some horizon, and the horizons that some run lacks."""
         unknown = np.isnan(cases.regret[place])
+        if unknown.all():
+            return (self.runs,), tuple(cases.horizons)
         edges = np.flatnonzero(np.diff(unknown.any(axis=1), prepend=False, append=False))
         ranges = tuple(self.runs[start:stop] for start, stop in edges.reshape(-1, 2).tolist())
         return ranges, tuple(np.compress(unknown.any(axis=0), cases.horizons).tolist())
@@ -211,10 +215,13 @@ class Sweep:
             return [runs]
         if self.executor is not None or not isinstance(request.policy, Policy):
             return cut(request, runs)
-        full, quick = LANES * self.threads, _JOB_STEPS_A_PIECE // Task(request, runs[:1]).job_steps
-        if self.backend == "rust" and request._simulator and request._simulator.is_quick:
-            quick = min(max(quick, len(runs) // 2), 16 * quick)  # a kill still costs it little
-        return cut(request, runs, least=full * max(1, quick // full))
+        engine = request._simulator if self.backend == "rust" else None
+        is_quick = engine is not None and engine.is_quick
+        least = _JOB_STEPS_A_PIECE[is_quick] // Task(request, runs[:1]).job_steps
+        if self.progress is not None:  # which may stop the sweep half-way, however short it is
+            least = min(least, len(runs) // 2)
+        full = LANES * self.threads
+        return cut(request, runs, least=full * max(1, least // full))
 
     def _request(
         self, cases: Cases, places: list[int], horizons: Sequence[int], runs: range

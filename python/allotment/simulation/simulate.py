@@ -138,8 +138,9 @@ def sweep(
     opened = None if store is None else Store(store, create=True)
     seed = opened.seed if opened and seed is None else seed_or_draw(seed)
 
-    work = Sweep(*axes, numbers, seed, flag(used, "used"), threads, backend, executor, opened)
-    work.play(progress)
+    used = flag(used, "used")
+    work = Sweep(*axes, numbers, seed, used, threads, backend, executor, opened, progress)
+    work.play()
     records, failures = work.results(with_settings=_is_list(delay) or _is_list(trials))
     if failures:
         raise SweepError(records, failures)
