@@ -110,7 +110,7 @@ def test_the_more_valuable_job_comes_first_whatever_the_sign_of_the_rank(base, r
 
 
 @each_rule
-@pytest.mark.parametrize("jobs", [3, 60])
+@pytest.mark.parametrize("jobs", [3, 60, 100])
 def test_both_allocators_act_as_the_runs_of_a_simulation_and_resume_exactly(rule, jobs, tmp_path):
     problem, rule = al.Problem(np.linspace(0.3, 3, jobs) / jobs), with_horizon(rule)
     result = al.simulate(problem, rule, 60, runs=17, seed=5)

@@ -18,7 +18,7 @@ use crate::{Error, Result, ensure};
 pub(crate) const VERSION: u64 = 4;
 
 /// With more jobs than this, a panel is faster with a job in each lane than with a run.
-const MOST_PAIRWISE_JOBS: usize = 48;
+const MOST_PAIRWISE_JOBS: usize = 96;
 
 /// One line of a saved batch.
 #[derive(Serialize, Deserialize)]
