@@ -173,3 +173,22 @@ def test_a_bad_want_leaves_an_allocator_as_it_was(options):
     with pytest.raises(al.InputError, match="'job1' has the want NaN in step 3"):
         allocator.allocate()
     assert pickle.dumps(allocator) == before
+
+
+def test_a_refused_step_is_asked_anew_once_its_job_has_learnt():
+    class Expiring(al.Rule):
+        def __init__(self):
+            self.state = {"until": 1}
+
+        def want(self, job, step):
+            return (job.until - step.t + 0.5) / 10
+
+        def learn(self, job, amount, successes, step):
+            job.until += 3
+
+    allocator = al.Allocator(1, Expiring())
+    assert allocator.allocate() == pytest.approx([0.05])
+    with pytest.raises(al.InputError, match=r"has the want -0\.05 in step 2"):
+        allocator.allocate()
+    allocator.observe([True])
+    assert allocator.allocate() == pytest.approx([0.25])

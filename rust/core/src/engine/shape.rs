@@ -36,6 +36,15 @@ impl Shape {
         (0..V::WIDTH).filter(move |&lane| self.run(lane) == run)
     }
 
+    /// Each job of a run with its vector and lane, and again for each spare lane that repeats it.
+    pub fn places<V: Lanes>(self, run: usize) -> impl Iterator<Item = (usize, usize, usize)> {
+        (self.lanes::<V>(run))
+            .flat_map(move |lane| {
+                (0..self.vectors::<V>()).map(move |own| (self.job::<V>(own, lane), own, lane))
+            })
+            .filter(move |own| own.0 < self.jobs)
+    }
+
     /// The vector and the lane of a job in a run.
     #[inline(always)]
     pub fn place<V: Lanes>(self, run: usize, job: usize) -> (usize, usize) {

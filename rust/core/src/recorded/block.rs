@@ -58,7 +58,7 @@ impl<V: Lanes> RecordedBlock<V> {
         for vector in served..served.next_multiple_of(tile::<V>()) {
             *machine.cell(vector, AMOUNT) = self.order.slots[0].amount.splat(0.0);
         }
-        machine.play(|code| &code.learn, 0..served);
+        machine.learn(0..served);
     }
 
     /// As [`crate::engine::Block::write_bounds`].

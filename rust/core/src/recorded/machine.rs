@@ -18,7 +18,7 @@ use crate::random::Stream;
 use crate::{Error, Result, ensure};
 
 /// Wants and ranks are cut off here, so that a price or a load leaves them finite.
-const MOST: f64 = 1e200;
+pub const MOST: f64 = 1e200;
 
 /// A want or a rank that no fill can use.
 #[derive(Clone, Copy, Debug)]
@@ -73,6 +73,8 @@ pub struct Machine<V> {
     pub shape: Shape,
     pub coins: [Stream; MAX_WIDTH],
     pub steps: u64,
+    /// The step that [`Self::ask_all`] has worked out, or 0 if a job has learnt since.
+    asked: u64,
     /// The rule's unit, which is the first budget, as a share of today's.
     pub scale: f64,
     /// The cells, with one lane.
@@ -97,11 +99,19 @@ impl<V: Lanes> Machine<V> {
         let (first, stride) = (shared.len() * size, (FIELDS + code.fields.len()) * size);
         let mut memory: Vec<_> = (0..first).map(|at| zero.splat(shared[at / size])).collect();
         memory.resize(first + shape.vectors::<V>().div_ceil(size) * stride, zero);
-        let code = code.clone();
-        let mut own =
-            Self { code, shape, coins, steps: 0, scale: 1.0, shared, memory, first, stride };
+        let mut own = Self {
+            code: code.clone(),
+            shape,
+            coins,
+            steps: 0,
+            asked: 0,
+            scale: 1.0,
+            shared,
+            memory,
+            first,
+            stride,
+        };
         own.fill(INDEX, &|job| job as f64);
-        let code = own.code.clone();
         own.fill(TRIALS, &|_| code.trials);
         for (field, (_, each, other)) in code.fields.iter().enumerate() {
             own.fill(FIELDS + field, &|job| {
@@ -142,9 +152,16 @@ impl<V: Lanes> Machine<V> {
         (cells[0], cells[(SUCCESSES - AMOUNT) * size]) = (amount, successes);
     }
 
+    /// Learns from what some vectors, and the others in their tiles, have heard.
+    #[inline(always)]
+    pub fn learn(&mut self, vectors: Range<usize>) {
+        self.asked = 0;
+        self.play(|code| &code.learn, vectors);
+    }
+
     /// Plays a stage on the tiles that hold some vectors.
     #[inline(always)]
-    pub fn play(&mut self, stage: impl Fn(&Code) -> &Stage, vectors: Range<usize>) {
+    fn play(&mut self, stage: impl Fn(&Code) -> &Stage, vectors: Range<usize>) {
         let Self { first, stride, .. } = *self;
         let (stage, size) = (stage(&self.code), tile::<V>());
         if !stage.instructions.is_empty() {
@@ -186,6 +203,9 @@ impl<V: Lanes> Machine<V> {
     pub fn ask_all(&mut self) {
         let vectors = self.shape.vectors::<V>();
         self.set_clock(self.steps + 1);
+        if std::mem::replace(&mut self.asked, self.steps + 1) == self.steps + 1 {
+            return;
+        }
         if !self.code.unanswered.instructions.is_empty() {
             self.play(|code| &code.unanswered, 0..vectors);
             (0..vectors).for_each(|own| *self.cell(own, UNANSWERED) = self.memory[0].splat(0.0));
@@ -291,17 +311,14 @@ impl<V: Lanes> Machine<V> {
         for ((name, ..), column) in self.code.fields.iter().zip(FIELDS..) {
             columns.push((column, jobs.get(name).into_iter().flatten().map(|own| own.0).collect()));
         }
-        for lane in self.shape.lanes::<V>(run) {
-            self.coins[lane] = coins;
-            for (column, values) in &columns {
-                ensure!(values.len() == self.shape.jobs, "it holds the wrong number of jobs");
-                for (job, &value) in values.iter().enumerate() {
-                    let (vector, lane) = self.shape.place::<V>(lane, job);
-                    *self.cell(vector, *column).lane_mut(lane) = value;
-                }
+        for (column, values) in columns {
+            ensure!(values.len() == self.shape.jobs, "it holds the wrong number of jobs");
+            for (job, vector, lane) in self.shape.places::<V>(run) {
+                *self.cell(vector, column).lane_mut(lane) = values[job];
             }
         }
-        (self.steps, self.scale) = (steps, scale);
+        self.shape.lanes::<V>(run).for_each(|lane| self.coins[lane] = coins);
+        (self.steps, self.asked, self.scale) = (steps, 0, scale);
         self.set_clock(steps.max(1));
         Ok(())
     }

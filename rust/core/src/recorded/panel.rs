@@ -76,7 +76,7 @@ impl<V: Lanes> Panel<V> for RecordedPanel<V> {
             *machine.cell(vector, TRIALS) = V::select(amount.positive(), trials, last);
             machine.hear(vector, amount, successes);
         }
-        machine.play(|code| &code.learn, 0..outcomes.len());
+        machine.learn(0..outcomes.len());
     }
 
     fn bounds(&self, run: usize, job: usize) -> (f64, f64) {
@@ -133,12 +133,8 @@ impl<V: Lanes> Group for RecordedPanel<V> {
     }
 
     fn restore(&mut self, run: usize, learner: Value, shares: &[f64]) -> Result<()> {
-        let shape = self.machine.shape;
-        for lane in shape.lanes::<V>(run) {
-            for (job, &share) in shares.iter().enumerate() {
-                let (vector, lane) = shape.place::<V>(lane, job);
-                *self.requests.vectors[vector].amount.lane_mut(lane) = share;
-            }
+        for (job, vector, lane) in self.machine.shape.places::<V>(run) {
+            *self.requests.vectors[vector].amount.lane_mut(lane) = shares[job];
         }
         self.machine.restore(run, learner)
     }

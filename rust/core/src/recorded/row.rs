@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::compile::{FALLBACK, FIELDS, TRIALS, UNANSWERED};
+use super::machine::MOST;
 use super::{BadRequest, Code, Machine};
 use crate::Result;
 use crate::engine::Shape;
@@ -38,7 +39,7 @@ impl Learner for RecordedRow {
             let (want, rank) = machine.request(job, fill.prices[job], &(job as f64), &mut None);
             let asked = [want, rank, machine.get(job, FALLBACK)].map(|own| own * machine.scale);
             [fill.wants[job], fill.ranks[job], fill.fallbacks[job]] = asked;
-            fill.ranks[job] = fill.ranks[job].clamp(-1e200, 1e200);
+            fill.ranks[job] = fill.ranks[job].clamp(-MOST, MOST);
         }
         machine.steps += 1;
         let coins = machine.code.has_fallback.then(|| machine.coins[0].uniform(machine.steps));
@@ -57,7 +58,7 @@ impl Learner for RecordedRow {
         if trials > 0.0 && amount > 0.0 {
             machine.hear(job, amount / machine.scale, successes);
             *machine.cell(job, TRIALS) = trials;
-            machine.play(|code| &code.learn, job..job + 1);
+            machine.learn(job..job + 1);
         }
     }
 
