@@ -82,10 +82,10 @@ impl<R: Rule, V: Lanes> Row<R, V> {
         let per_margin = per_margin(self.fill.margin);
         // As in a block, a different vector is in each pass.
         for turn in 0..served.len() + 3 * PASS_GAP {
-            self.pass::<2>(served, turn, per_margin);
-            self.pass::<1>(served, turn, per_margin);
+            self.pass::<2>(served, turn.wrapping_sub(2 * PASS_GAP), per_margin);
+            self.pass::<1>(served, turn.wrapping_sub(PASS_GAP), per_margin);
             self.pass::<0>(served, turn, per_margin);
-            self.pass::<3>(served, turn, per_margin);
+            self.pass::<3>(served, turn.wrapping_sub(3 * PASS_GAP), per_margin);
         }
         for &Heard { vector, .. } in &*served {
             publish::<R, V>(&mut self.fill, vector * V::WIDTH, &self.states[vector]);
@@ -93,8 +93,8 @@ impl<R: Rule, V: Lanes> Row<R, V> {
     }
 
     #[inline(always)]
-    fn pass<const PASS: usize>(&mut self, served: &mut [Heard<V>], turn: usize, per_margin: f64) {
-        let Some(heard) = served.get_mut(turn.wrapping_sub(PASS * PASS_GAP)) else { return };
+    fn pass<const PASS: usize>(&mut self, served: &mut [Heard<V>], place: usize, per_margin: f64) {
+        let Some(heard) = served.get_mut(place) else { return };
         let (job, amount) = (&mut self.states[heard.vector], heard.amount);
         let price = match R::HEEDS_MARGIN && PASS > 0 {
             true => amount.load(&self.fill.prices[heard.vector * V::WIDTH..]),
@@ -149,15 +149,15 @@ impl<R: Rule> Row<R> {
                     }
                 }
                 let (heard, per_margin) = (&mut heard[..count], per_margin(self.fill.margin));
-                for turn in 0..count {
-                    self.pass::<1>(heard, turn + PASS_GAP, per_margin);
+                for place in 0..count {
+                    self.pass::<1>(heard, place, per_margin);
                 }
-                for turn in 0..count {
-                    self.pass::<2>(heard, turn + 2 * PASS_GAP, per_margin);
+                for place in 0..count {
+                    self.pass::<2>(heard, place, per_margin);
                 }
-                for turn in 0..count {
-                    self.pass::<3>(heard, turn + 3 * PASS_GAP, per_margin);
-                    let job = heard[turn].vector;
+                for place in 0..count {
+                    self.pass::<3>(heard, place, per_margin);
+                    let job = heard[place].vector;
                     publish::<R, f64>(&mut self.fill, job, &self.states[job]);
                 }
             },

@@ -1,5 +1,6 @@
 //! Lays the runs of a simulation out in lanes and tasks. This affects only the time taken.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::environment::Jobs;
@@ -30,7 +31,8 @@ const FEWEST_JOBS: usize = 3;
 /// With more jobs than this, rows are faster than blocks that are over a quarter empty.
 const MAX_SPARSE_JOBS: usize = 128;
 
-/// With more jobs than this, a user's rule is faster in rows than in a block.
+/// With more jobs than this, a user's rule is played in rows. A block falls behind at half as many
+/// if all ranks move in every step, and leads at twice as many if few do.
 const MOST_RECORDED_JOBS: usize = 256;
 
 /// Comparing every two jobs doubles the time of a panel's step at about this many jobs.
@@ -73,14 +75,7 @@ impl<'a> Work<'a, '_> {
             number: first_run + (row % runs) as u64,
         };
         // Tasks go on as far as the earliest, so the same one is reported however runs are shared.
-        let earliest = Mutex::new(None::<BadRequest>);
-        let has_failed_by = |done: u64, first: usize, own: Option<BadRequest>| {
-            let mut earliest = earliest.lock().unwrap_or_else(PoisonError::into_inner);
-            if let Some(bad) = own {
-                *earliest = Some(bad.after(first).first(*earliest));
-            }
-            earliest.is_some_and(|bad| bad.step <= done)
-        };
+        let (earliest, last_step) = (Mutex::new(None::<BadRequest>), AtomicU64::new(u64::MAX));
         let work = |(first, output): (usize, Output), progress: &Progress| {
             let runs: Vec<_> = (first..rows.min(first + width)).map(run).collect();
             let (mut runner, mut done) = (new(&runs), 0);
@@ -90,7 +85,12 @@ impl<'a> Work<'a, '_> {
                     runner.play(done + 1..done + 1 + steps);
                     progress.advance(steps * runs.len() as u64)?;
                     done += steps;
-                    if has_failed_by(done, first, runner.bad_request()) {
+                    if let Some(bad) = runner.bad_request() {
+                        let mut earliest = earliest.lock().unwrap_or_else(PoisonError::into_inner);
+                        *earliest = Some(bad.after(first).first(*earliest));
+                        last_step.fetch_min(bad.step, Relaxed);
+                    }
+                    if last_step.load(Relaxed) <= done {
                         return Ok(());
                     }
                 }
