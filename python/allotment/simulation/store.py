@@ -94,8 +94,9 @@ def _write_header(header: Path) -> None:
     """Of several writers the first wins, so that all have one seed."""
     header.parent.mkdir(parents=True, exist_ok=True)
     draft = header.with_name(f".{secrets.token_hex(8)}.tmp")
-    with draft.open("xb", buffering=0) as file:
+    with draft.open("xb") as file:
         file.write(json.dumps({"version": VERSION, "seed": seed_or_draw(None)}).encode() + b"\n")
+        file.flush()
         os.fsync(file)
     try:
         os.link(draft, header)
