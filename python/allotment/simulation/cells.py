@@ -112,22 +112,24 @@ class Sweep:
 
     def results(self, with_settings: bool) -> tuple[list[dict[str, Any]], list[Failure]]:
         """The records of the finished cells, and the errors of the others."""
-        columns, failures = [], defaultdict(list)
-        for cases, horizon in self._cells:
-            regrets = cases.regret[:, :, cases.horizons.index(horizon)].tolist()
+        regrets = np.empty((len(self.problems), len(self._cells), len(self.runs)))
+        is_finished, blanks, failures = np.ones(regrets.shape[:2], bool), [], defaultdict(list)
+        for column, (cases, horizon) in enumerate(self._cells):
+            regrets[:, column] = cases.regret[:, :, cases.horizons.index(horizon)]
             for place, error in cases.errors.items():
-                if np.isnan(regrets[place]).any():
+                if np.isnan(regrets[place, column]).any():
                     failures[place].append((self._cell(cases, place, horizon), error))
-                    regrets[place] = []
-            cell = {"policy": cases.label, "horizon": horizon}
+                    is_finished[place, column] = False
+            blank = {"problem": None, "policy": cases.label, "horizon": horizon}
             if with_settings:
-                cell |= {"delay": cases.delay, "trials": cases.trials}
-            columns.append((cell, regrets))
+                blank |= {"delay": cases.delay, "trials": cases.trials}
+            blanks.append(blank | {"run": None, "seed": self.seed, "regret": None})
+        keys = itertools.product(self._labels, blanks, self.runs)
+        rows = zip(keys, regrets.ravel().tolist(), strict=True)
+        kept = itertools.compress(rows, is_finished.repeat(len(self.runs)).tolist())
         records = [
-            {"problem": problem, **cell, "run": run, "seed": self.seed, "regret": regret}
-            for place, problem in enumerate(self._labels)
-            for cell, regrets in columns
-            for run, regret in enumerate(regrets[place], self.runs.start)
+            dict(blank, problem=problem, run=run, regret=regret)
+            for (problem, blank, run), regret in kept
         ]
         return records, [failure for place in sorted(failures) for failure in failures[place]]
 
