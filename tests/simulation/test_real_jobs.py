@@ -44,6 +44,27 @@ def test_regret_is_what_the_amounts_lose_and_is_never_negative(policy):
     assert np.all(np.diff(result.regret, prepend=0) >= 0)
 
 
+@pytest.mark.parametrize("points", [3, 63, 64, 200])
+def test_runs_side_by_side_earn_what_numpy_reads_from_each_response(points):
+    amounts = np.linspace(0, 0.5, points + 1)
+    convex, free = (al.Response(amounts, low + 3 * amounts**2) for low in (0, 0.1))
+    problems = [
+        al.Problem([convex, CURVE, convex]),
+        al.Problem([convex, CURVE, convex], values=VALUES),
+        al.Problem([convex, CURVE, free]),
+        al.Problem([convex, CURVE, 0.6]),
+    ]
+    together = iter(al.sweep(problems, "adaptive", 300, runs=9, seed=1, threads=1))
+    for problem in problems:
+        result = al.simulate(problem, "adaptive", 300, runs=9, seed=1, threads=1)
+        assert [next(together)["regret"] for _ in range(9)] == result.final_regret.tolist()
+        given, reward = result.record(8).amounts, 0
+        for job, name in enumerate(problem.names):
+            own = problem.responses.get(name, al.Response([0.6], [1]))
+            reward += problem.values[job] * np.interp(given[:, job], own.amounts, own.rates).sum()
+        assert result.final_regret[8] == pytest.approx(300 * problem.optimal_reward - reward)
+
+
 @each(ALL_POLICIES)
 def test_threads_and_executors_give_the_same_bits(policy):
     problem = al.Problem([CURVE, FLAKY, 0.6], values=VALUES)

@@ -234,9 +234,15 @@ impl Response {
         &self.rates
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn segment(&self, amount: f64) -> Segment<f64> {
-        self.segment_before(self.amounts.partition_point(|&point| point <= amount).max(1))
+        let is_passed = |point: &f64| *point <= amount;
+        // Few points are quicker to compare all at once than to search.
+        let passed = match self.amounts.len() {
+            ..=64 => self.amounts.iter().copied().filter(is_passed).count(),
+            _ => self.amounts.partition_point(is_passed),
+        };
+        self.segment_before(passed.max(1))
     }
 
     /// The segment that ends at point `next`, which may be one after the last.

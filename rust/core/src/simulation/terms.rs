@@ -57,6 +57,7 @@ pub fn write(jobs: &Jobs, (seed, run): (u64, u64), job: usize, state: usize, ter
 }
 
 /// The cells from `FROM` on.
+#[inline(always)]
 fn segment(response: &Response, amount: f64) -> [f64; CURVED - FROM] {
     let Segment { from, to, low, rise } = response.segment(amount);
     let end = response.amounts().last().zip(response.rates().last());
@@ -68,7 +69,7 @@ fn segment(response: &Response, amount: f64) -> [f64; CURVED - FROM] {
 #[inline(always)]
 pub fn seek<'a, V: Lanes>(
     terms: &mut [V],
-    mut amount: V,
+    amount: V,
     mut response: impl FnMut(usize) -> Option<&'a Response>,
 ) {
     let terms = &mut terms[..CURVED];
@@ -77,7 +78,7 @@ pub fn seek<'a, V: Lanes>(
         let lane = lanes.trailing_zeros() as usize % V::WIDTH;
         lanes &= lanes - 1;
         if let Some(response) = response(lane) {
-            let values = segment(response, *amount.lane_mut(lane));
+            let values = segment(response, *{ amount }.lane_mut(lane));
             for (cell, value) in terms[FROM..].iter_mut().zip(values) {
                 *cell.lane_mut(lane) = value;
             }
@@ -93,9 +94,14 @@ pub fn chance<V: Lanes>(terms: &[V], amount: V) -> (V, V) {
         return (chance, chance);
     }
     // A job has either a cut-off or a response, and the other adds exactly 0.
-    let segment = Segment { from: terms[FROM], to: terms[TO], low: terms[LOW], rise: terms[RISE] };
-    let chance = (chance + segment.chance(amount.min(segment.to))).only(amount.positive());
+    let chance = (chance + on_segment(terms, amount)).only(amount.positive());
     (chance, (chance - terms[FREE]).only(amount.positive()))
+}
+
+#[inline(always)]
+fn on_segment<V: Lanes>(terms: &[V], amount: V) -> V {
+    let segment = Segment { from: terms[FROM], to: terms[TO], low: terms[LOW], rise: terms[RISE] };
+    segment.chance(amount.min(segment.to))
 }
 
 /// Whether the response is that of a cut-off, which is then the `TO` of its first segment.
@@ -114,4 +120,17 @@ pub fn cutoff_chance<V: Lanes>(terms: &[V], cutoff: V, amount: V) -> V {
 pub fn play<V: Lanes>(terms: &[V], draw: V, amount: V) -> (V, V) {
     let (chance, gain) = chance(terms, amount);
     (successes(draw, terms[MULTIPLIER], chance), gain * terms[WEIGHT])
+}
+
+/// Whether all jobs have the same value, and responses that give no chance with nothing.
+pub fn are_bare(jobs: &Jobs) -> bool {
+    let is_bare = |job| response(jobs, job, 0).is_some_and(|own| own.rates()[0] == 0.0);
+    jobs.weights.is_empty() && (0..jobs.count).all(is_bare)
+}
+
+/// [`play`] for jobs that [`are_bare`], without the terms that would change nothing.
+#[inline(always)]
+pub fn play_bare<V: Lanes>(terms: &[V], draw: V, amount: V) -> (V, V) {
+    let chance = on_segment(terms, amount).only(amount.positive());
+    (successes(draw, terms[MULTIPLIER], chance), chance)
 }

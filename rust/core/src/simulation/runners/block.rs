@@ -17,6 +17,7 @@ struct World<'a, V> {
     runs: Vec<Run<'a>>,
     /// Whether any job has a response.
     curved: bool,
+    bare: bool,
     streams: [Stream; MAX_WIDTH],
     /// The uniform number of each lane, in the coming even and odd step.
     draws: [V; 2],
@@ -34,6 +35,7 @@ impl<'a, V: Lanes> World<'a, V> {
         let mut world = Self {
             runs: (0..V::WIDTH).map(run).collect(),
             curved: runs.iter().any(|run| !run.jobs.others.is_empty()),
+            bare: runs.iter().all(|run| terms::are_bare(run.jobs)),
             streams: streams(runs, Purpose::Steps),
             draws: [zero; 2],
             best_reward: zero.load(&best_rewards),
@@ -66,7 +68,7 @@ impl<'a, V: Lanes> World<'a, V> {
         if self.curved {
             self.play_responses(order, step);
         } else {
-            self.score::<STRAIGHT>(order, step);
+            self.score::<STRAIGHT, false>(order, step);
         }
     }
 
@@ -75,12 +77,15 @@ impl<'a, V: Lanes> World<'a, V> {
     fn play_responses(&mut self, order: &mut Order<V>, step: u64) {
         self.regret.enter(
             #[inline(always)]
-            || self.score::<CURVED>(order, step),
+            || match self.bare {
+                true => self.score::<CURVED, true>(order, step),
+                false => self.score::<CURVED, false>(order, step),
+            },
         );
     }
 
     #[inline(always)]
-    fn score<const CELLS: usize>(&mut self, order: &mut Order<V>, step: u64) {
+    fn score<const CELLS: usize, const BARE: bool>(&mut self, order: &mut Order<V>, step: u64) {
         let draw = self.draws[step as usize % 2];
         let (jobs, mut reward) = (self.runs[0].jobs, draw.splat(0.0));
         for (slot, terms) in order.served::<CELLS>() {
@@ -90,7 +95,10 @@ impl<'a, V: Lanes> World<'a, V> {
                     terms::response(self.runs[lane].jobs, job, 0)
                 });
             }
-            let (successes, gain) = terms::play(terms, draw, slot.amount);
+            let (successes, gain) = match BARE {
+                true => terms::play_bare(terms, draw, slot.amount),
+                false => terms::play(terms, draw, slot.amount),
+            };
             (slot.carry, reward) = (successes, reward + jobs.reward(gain));
         }
         self.lost = shortfall(self.best_reward, reward);
