@@ -145,7 +145,8 @@ class Sweep:
             key = digest(key, own[0].label)  # or each could end the other's generation
         builds = this_build(), np.__version__ if is_users or self.backend == "python" else None
         # The runs of a batch policy share their random numbers, so each depends on all the others.
-        batch = (self.runs.start, self.runs.stop) if isinstance(policy, BatchPolicy) else None
+        is_batch = is_users and isinstance(policy, BatchPolicy)
+        batch = (self.runs.start, self.runs.stop) if is_batch else None
         for cases in own:
             horizon = cases.horizons[-1] if is_users or uses_horizon(policy) else None
             settings = self.seed, cases.delay, cases.trials, self.used, self.backend, horizon

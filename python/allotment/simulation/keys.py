@@ -94,7 +94,8 @@ def _parts(thing: Any) -> Iterable[object]:
     if type(thing) is dict:
         return list(thing.items())
     if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
-        return str(thing.dtype), thing.shape, thing.tobytes()
+        kind = thing.dtype  # whose full name is slow to make
+        return str(kind) if kind.names else kind.str, thing.shape, thing.tobytes()
     if isinstance(thing, Problem):
         return [getattr(thing, name) for name in _OF_A_PROBLEM]
     with suppress(Exception):  # what cannot be looked into, such as a lock, counts by its type
