@@ -42,7 +42,9 @@ def race(benchmark, show):
     A floor that was measured with AVX2 means nothing with fewer lanes: `wide=True` skips it there.
     """
 
-    def run(label, ours, against, theirs, floor, goal=None, clock=cpu_seconds, wide=False):
+    def run(
+        label, ours, against, theirs, floor, goal=None, clock=cpu_seconds, wide=False, rounds=ROUNDS
+    ):
         if wide and (level := al.simd_level()) not in ("avx2", "avx512"):
             reason = f"its floor needs AVX2 or wider, and this run has {level}"
             FLOORS.skip(f"{label}, against {against}", reason)
@@ -59,7 +61,7 @@ def race(benchmark, show):
         def rate(side):
             return side[1] / min(times[side])
 
-        benchmark.pedantic(lambda: timed(ours), setup=lambda: timed(theirs), rounds=ROUNDS)
+        benchmark.pedantic(lambda: timed(ours), setup=lambda: timed(theirs), rounds=rounds)
         our_rate, their_rate = rate(ours), rate(theirs)
         ratio = benchmark.extra_info["ratio"] = our_rate / their_rate
         show(

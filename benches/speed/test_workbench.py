@@ -9,6 +9,8 @@ import allotment as al
 from benches.speed.timing import least_cpu_seconds
 
 PROBLEM = al.Problem(np.linspace(0.05, 0.5, 10))
+# Its sweep takes a few milliseconds, so both sides need more turns to meet a quiet moment.
+ROUNDS = 101
 
 
 def swept(horizons, stores=None):
@@ -22,12 +24,19 @@ def swept(horizons, stores=None):
 
 
 def test_a_store_costs_little(race, tmp_path):
-    race("sweep with a store", swept([5000], tmp_path), "without", swept([5000]), floor=0.8)
+    race(
+        "sweep with a store",
+        swept([5000], tmp_path),
+        "without",
+        swept([5000]),
+        floor=0.8,
+        rounds=ROUNDS,
+    )
 
 
 def test_horizons_share_a_run(race):
     ten = swept(range(500, 5001, 500))
-    race("sweep of ten horizons", ten, "the longest alone", swept([5000]), floor=0.8)
+    race("sweep of ten horizons", ten, "the longest alone", swept([5000]), floor=0.8, rounds=ROUNDS)
 
 
 class Still:
