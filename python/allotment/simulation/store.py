@@ -94,10 +94,8 @@ def _write_header(header: Path) -> None:
     """Of several writers the first wins, so that all have one seed."""
     header.parent.mkdir(parents=True, exist_ok=True)
     draft = header.with_name(f".{secrets.token_hex(8)}.tmp")
-    with draft.open("xb") as file:
-        file.write(json.dumps({"version": VERSION, "seed": seed_or_draw(None)}).encode() + b"\n")
-        file.flush()
-        os.fsync(file)
+    content = json.dumps({"version": VERSION, "seed": seed_or_draw(None)})
+    _core.write_atomically(draft, f"{content}\n".encode(), durable=True)
     try:
         os.link(draft, header)
     except OSError:
