@@ -195,11 +195,11 @@ class Sweep:
                 for runs in ranges:
                     yield from ((Task(request, p, check), places) for p in self._cut(request, runs))
 
-    def _missing(self, cases: Cases, place: int) -> tuple[tuple[range, ...], tuple[int, ...]]:
-        """The runs that lack some horizon, and the horizons that some run lacks."""
-        unknown = np.isnan(cases.regret[place])
+    def _missing(self, cases: Cases, at: int) -> tuple[tuple[range, ...], tuple[int, ...]] | None:
+        """The runs that lack some horizon and the horizons that some run lacks, or None for all."""
+        unknown = np.isnan(cases.regret[at])
         if unknown.all():
-            return (self.runs,), tuple(cases.horizons)
+            return None
         edges = np.flatnonzero(np.diff(unknown.any(axis=1), prepend=False, append=False))
         ranges = tuple(self.runs[start:stop] for start, stop in edges.reshape(-1, 2).tolist())
         return ranges, tuple(np.compress(unknown.any(axis=0), cases.horizons).tolist())
