@@ -82,7 +82,6 @@ impl Live {
         mut proceed: impl FnMut() -> Result<()>,
     ) -> Result<Vec<Notice>> {
         self.state.take_first_loads(reports.clone());
-        self.heard.clear();
         let (mut notices, mut amounts) = (Vec::new(), [0.0; TOGETHER]);
         for report @ Report { job, .. } in reports {
             proceed()?;
