@@ -65,13 +65,13 @@ impl<R: Rule, V: Lanes> Block<R, V> {
     fn jobs(&self, lane: usize) -> Vec<(usize, R::Job<f64>)> {
         let mut jobs = vec![(0, Fields::from_fn(|_| 0.0)); self.states.0.len()];
         for (slot, state) in self.states.0.iter().enumerate() {
-            jobs[in_lane(self.order.slots[slot].index, lane) as usize] = (slot, state.lane(lane));
+            jobs[self.order.slots[slot].index.lane(lane) as usize] = (slot, state.lane(lane));
         }
         jobs
     }
 
     fn was_served(&self, slot: usize, lane: usize) -> bool {
-        slot < self.order.head && in_lane(self.order.slots[slot].amount, lane) > 0.0
+        slot < self.order.head && self.order.slots[slot].amount.lane(lane) > 0.0
     }
 
     /// Starts a step, and chooses its amounts.
@@ -218,8 +218,8 @@ impl<R: Rule, V: Lanes> Block<R, V> {
     pub fn save(&self, lane: usize, pending: bool) -> serde_json::Value {
         let (slots, jobs): (Vec<_>, Vec<_>) = self.jobs(lane).into_iter().unzip();
         let unanswered = slots.iter().map(|&slot| pending && self.was_served(slot, lane)).collect();
-        let price = |&slot: &usize| in_lane(self.order.slots[slot].price, lane);
-        let clock = (self.steps, self.coins[lane], in_lane(self.margin, lane));
+        let price = |&slot: &usize| self.order.slots[slot].price.lane(lane);
+        let clock = (self.steps, self.coins[lane], self.margin.lane(lane));
         Saved::write(clock, unanswered, &slots.iter().map(price).collect::<Vec<_>>(), &jobs)
     }
 
@@ -293,8 +293,4 @@ impl<R: Rule, V: Lanes> Served<'_, R, V> {
             slot.carry = carry;
         }
     }
-}
-
-fn in_lane<V: Lanes>(mut lanes: V, lane: usize) -> f64 {
-    *lanes.lane_mut(lane)
 }

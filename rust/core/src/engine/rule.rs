@@ -24,7 +24,7 @@ pub trait Fields<V>: Copy + Send + Sync {
     {
         J::from_fn(
             #[inline(always)]
-            |field| *self.get(field).lane_mut(lane),
+            |field| self.get(field).lane(lane),
         )
     }
 

@@ -112,6 +112,12 @@ pub trait Lanes:
         self.load(&std::array::from_fn::<_, MAX_WIDTH, _>(|lane| lane as f64))
     }
 
+    /// `lane` must be below `WIDTH`.
+    #[inline(always)]
+    fn lane(mut self, lane: usize) -> f64 {
+        *self.lane_mut(lane)
+    }
+
     /// The lanes, followed by zeros.
     #[inline(always)]
     fn to_array(self) -> [f64; MAX_WIDTH] {

@@ -66,7 +66,7 @@ impl<V: Lanes> RecordedBlock<V> {
         let jobs = self.order.slots.len();
         for (vector, slot) in self.order.slots.iter().enumerate() {
             for lane in 0..lower.len() / jobs {
-                let job = *{ slot.index }.lane_mut(lane) as usize;
+                let job = slot.index.lane(lane) as usize;
                 let at = lane * jobs + job;
                 (lower[at], upper[at]) = self.machine.bounds((vector, lane), job);
             }

@@ -245,9 +245,9 @@ impl<V: Lanes> Machine<V> {
 
     #[cold]
     fn note(&self, lanes: u64, vector: usize, index: &V, bad: &mut Option<BadRequest>) {
-        let (mut want, mut index) = (self.get(vector, self.code.sources[0]), *index);
+        let want = self.get(vector, self.code.sources[0]);
         for lane in (0..V::WIDTH).filter(|lane| lanes >> lane & 1 == 1) {
-            let (job, want) = (*index.lane_mut(lane) as usize, *want.lane_mut(lane));
+            let (job, want) = (index.lane(lane) as usize, want.lane(lane));
             let own = BadRequest { step: self.steps + 1, run: self.shape.run(lane), job, want };
             *bad = Some(own.first(*bad));
         }
@@ -278,7 +278,7 @@ impl<V: Lanes> Machine<V> {
         let Some(stage) = &self.code.bounds else { return (0.0, f64::INFINITY) };
         let (mut memory, start) = (self.shared.clone(), self.shared.len());
         let columns = 0..FIELDS + self.code.fields.len();
-        memory.extend(columns.map(|column| *self.get(vector, column).lane_mut(lane)));
+        memory.extend(columns.map(|column| self.get(vector, column).lane(lane)));
         memory[start + INDEX] = index as f64;
         play(stage, &mut memory, start..start + 1);
         (memory[start + RANK] * self.scale, memory[start + WANT] * self.scale)
@@ -288,7 +288,7 @@ impl<V: Lanes> Machine<V> {
     pub fn save(&self, run: usize) -> Value {
         let column = |column| {
             let places = (0..self.shape.jobs).map(move |job| self.shape.place::<V>(run, job));
-            places.map(move |(vector, lane)| *self.get(vector, column).lane_mut(lane))
+            places.map(move |(vector, lane)| self.get(vector, column).lane(lane))
         };
         let fields = self.code.fields.iter().zip(FIELDS..);
         serde_json::json!(Saved {

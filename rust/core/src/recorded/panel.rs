@@ -34,7 +34,7 @@ impl<V: Lanes> RecordedPanel<V> {
         for (run, row) in amounts.chunks_mut(shape.jobs).enumerate() {
             for (job, amount) in row.iter_mut().enumerate() {
                 let (vector, lane) = shape.place::<V>(run, job);
-                *amount = *{ self.requests.vectors[vector].amount }.lane_mut(lane) * scale;
+                *amount = self.requests.vectors[vector].amount.lane(lane) * scale;
             }
         }
     }

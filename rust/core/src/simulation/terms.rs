@@ -78,7 +78,7 @@ pub fn seek<'a, V: Lanes>(
         let lane = lanes.trailing_zeros() as usize % V::WIDTH;
         lanes &= lanes - 1;
         if let Some(response) = response(lane) {
-            let values = segment(response, *{ amount }.lane_mut(lane));
+            let values = segment(response, amount.lane(lane));
             for (cell, value) in terms[FROM..].iter_mut().zip(values) {
                 *cell.lane_mut(lane) = value;
             }

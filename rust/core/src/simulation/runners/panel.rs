@@ -118,7 +118,7 @@ impl<P: PanelPolicy, V: Lanes> Runner for PanelRunner<'_, P, V> {
         for cell in 0..amounts.len() {
             let (run, job) = (cell / shape.jobs, cell % shape.jobs);
             let (vector, lane) = shape.place::<V>(run, job);
-            amounts[cell] = self.panel.requests()[vector].amount.to_array()[lane];
+            amounts[cell] = self.panel.requests()[vector].amount.lane(lane);
             let reference = self.world.loads.as_ref().and_then(|loads| loads.reference(run, job));
             let (bounds, reference) = (self.panel.bounds(run, job), reference.unwrap_or(1.0));
             (lower[cell], upper[cell]) = (bounds.0 / reference, bounds.1 / reference);
