@@ -130,7 +130,7 @@ impl Watch {
     }
 
     /// Adds a sample, and returns whether a coincidence was found.
-    #[inline]
+    #[inline(always)]
     fn count(
         &mut self,
         Sample { amount, successes, trials, .. }: Sample,
