@@ -172,18 +172,3 @@ def test_an_allocator_that_is_told_what_was_used_plays_as_the_simulator_does(pol
     given = [record.limit if turns else record.amount for record in allocator.explain()]
     assert given == pytest.approx(result.amounts[0])
     assert environment.regret == pytest.approx(result.regret[0, -1])
-
-
-def test_jobs_keep_what_they_have_learnt_in_another_order():
-    allocator = al.Allocator(NAMES, "robust", budget=60, minimum=[1, 2, 3], seed=0)
-    for _ in range(20):
-        limits(allocator.turns(load=[1, 2, 3]))
-    curves = allocator.curves()
-    allocator._reorder(["c", "a", "b"])
-    assert (
-        allocator.minimum.tolist() == [record.load for record in allocator.explain()] == [3, 1, 2]
-    )
-    assert all(np.array_equal(curve, curves[name]) for name, curve in allocator.curves().items())
-    assert list(limits(allocator.turns())) == ["c", "a", "b"]
-    with pytest.raises(ValueError, match="each job once"):
-        allocator._reorder(["a", "a", "b"])

@@ -31,13 +31,17 @@ def night(capfd, *words, **options):
     return records
 
 
-def wait_for(name, batch):
-    """Wait until a command of the batch has made this file."""
+def until(holds):
     deadline = time.monotonic() + 60
-    while not Path(name).exists():
-        assert batch.poll() is None, batch.communicate()
+    while not holds():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def wait_for(name, batch):
+    """Wait until a command of the batch has made this file."""
+    until(lambda: Path(name).exists() or batch.poll() is not None)
+    assert Path(name).exists(), batch.communicate()
 
 
 @contextlib.contextmanager
@@ -53,6 +57,11 @@ def started(*words, before=(), **options):
             process.kill()
 
 
-def is_running(pid_file):
+def state_of(pid_file):
+    """A letter, as `ps` gives it, or none if the process has gone."""
     state = ["ps", "-o", "stat=", "-p", Path(pid_file).read_text().strip()]
-    return subprocess.run(state, capture_output=True, text=True).stdout.strip()[:1] not in ("", "Z")
+    return subprocess.run(state, capture_output=True, text=True).stdout.strip()[:1]
+
+
+def is_running(pid_file):
+    return state_of(pid_file) not in ("", "Z")

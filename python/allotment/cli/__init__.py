@@ -4,13 +4,12 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
 
 import click
 
 from allotment._util.errors import InputError, InputTypeError, MissingExtraError
-from allotment._util.text import printable
 from allotment.cli.fit import fit
+from allotment.cli.output import complain, refuse
 from allotment.cli.replay import replay
 from allotment.cli.reproduce import reproduce
 from allotment.cli.run import run
@@ -26,11 +25,6 @@ def cli() -> None:
     """Learn how to split a budget among recurring jobs."""
 
 
-def _refuse(message: str) -> NoReturn:
-    click.echo(f"error: {printable(message)}", err=True)
-    sys.exit(2)
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. Bad input prints one line and exits with status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -40,17 +34,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with warnings.catch_warnings():
             # These are for the authors of the libraries, and a user can do nothing about them.
             warnings.simplefilter("ignore", DeprecationWarning)
-            warnings.showwarning = lambda message, *_: click.echo(f"warning: {message}", err=True)
+            warnings.showwarning = lambda message, *_: complain(f"warning: {message}")
             cli.main(arguments, prog_name="allotment", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except click.ClickException as error:
-        _refuse(error.format_message())
+        refuse(error.format_message())
     except OSError as error:
-        _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except (InputError, InputTypeError, MissingExtraError) as error:
-        _refuse(str(error))
+        refuse(str(error))
     except MemoryError:
-        _refuse("out of memory: ask for less, or free some")
+        refuse("out of memory: ask for less, or free some")
     except click.Abort:
         sys.exit(130)

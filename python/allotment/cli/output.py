@@ -7,11 +7,12 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import click
 
 from allotment._util.extras import require
+from allotment._util.text import printable
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -89,6 +90,24 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
                 bar.update(round(1000 * share) - bar.pos)
 
         yield show
+
+
+def complain(line: str) -> None:
+    """Write to standard error. If that is broken too, the work goes on all the same."""
+    with contextlib.suppress(OSError):
+        click.echo(line, err=True)
+
+
+def refuse(message: str, status: int = 2) -> NoReturn:
+    complain(f"error: {printable(message)}")
+    # Python would try a broken stream again as it exits, and then change the status.
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            with contextlib.suppress(OSError):
+                stream.close()
+    sys.exit(status)
 
 
 def save_plot(drawn: Any, path: Path) -> None:

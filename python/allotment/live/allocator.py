@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from allotment._util import text
 from allotment._util.attributes import Attribute
 from allotment._util.checks import real
 from allotment._util.errors import InputError
-from allotment._util.labels import ByJob, index_of
+from allotment._util.labels import ByJob
 from allotment._util.least_budget import LeastBudget
 from allotment._util.table import SHOWN, Table
 from allotment.io.logs import LogOptions, read_log
@@ -110,9 +110,14 @@ class Allocator(BaseAllocator):
             return dict(zip(self._engine.index, amounts, strict=True))
 
     def turns(
-        self, *, idle: Iterable[str] | None = None, load: ByJob | None = None, resume: bool = True
+        self,
+        *,
+        idle: Iterable[str] | None = None,
+        load: ByJob | None = None,
+        reorder: bool = False,
+        resume: bool = True,
     ) -> Iterator[Turn]:
-        """Start a step in which the jobs run in job order, and each leaves the rest to the next.
+        """Start a step in which the jobs run one at a time, and each leaves the rest to the next.
 
         Run `turn.job` within `turn.amount`, and then call `turn.report`. A turn that is not
         reported teaches nothing, and counts as having used its whole amount. If the loop is left
@@ -121,8 +126,11 @@ class Allocator(BaseAllocator):
         Args:
             idle: The names of jobs that get no turn in this step.
             load: As for `allocate`.
+            reorder: Let `robust` choose the order, by what each job is worth for its time. A job
+                that it passes over has its turn after the others. The default is job order.
             resume: If the allocator was saved inside such a loop, its first call after loading
-                goes on with the turns that were not yet reported. False starts a new step instead.
+                goes on with the turns that were not yet reported, in the order that they had.
+                False starts a new step instead.
 
         Examples:
             >>> allocator = Allocator(["lint", "test"], "equal", budget=60)
@@ -133,8 +141,17 @@ class Allocator(BaseAllocator):
             test 45.0
         """
         with self._lock:
-            step = self._engine.start_turns(idle, load, resume)
+            step = self._engine.start_turns(idle, load, resume, reorder, None)
             return turns_of(self._engine, self._lock, step)
+
+    def _turns_by_clock(
+        self, names: Sequence[str], reorder: bool, left: Callable[[], float]
+    ) -> Iterator[Turn]:
+        """A new step of turns for these jobs, in this order. All others are idle."""
+        index = self._engine.index
+        order, idle = [index[name] for name in names], index.keys() - names
+        step = self._engine.start_turns(idle, None, False, reorder, order)
+        return turns_of(self._engine, self._lock, step, left)
 
     def add_job(
         self,
@@ -155,11 +172,6 @@ class Allocator(BaseAllocator):
         """Forget a job. Those after it move up one place."""
         with self._lock:
             self._engine.remove_job(name)
-
-    def _reorder(self, names: Iterable[str]) -> None:
-        """Put all jobs in another order, and keep what was learnt."""
-        with self._lock:
-            self._engine.reorder([index_of(name, self._engine.index) for name in names])
 
     @property
     def names(self) -> tuple[str, ...]:

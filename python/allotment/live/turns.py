@@ -1,7 +1,7 @@
 """A step in which the jobs run one after another."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from allotment import _core
@@ -39,12 +39,17 @@ class Turn:
         return f"Turn(job={self.job!r}, amount={text.number(self.amount)})"
 
 
-def turns_of(engine: _core.Live, lock: threading.RLock, step: int) -> Iterator[Turn]:
-    """The turns of a step that has been started. Leaving the loop ends the step."""
+def turns_of(
+    engine: _core.Live, lock: threading.RLock, step: int, left: Callable[[], float] | None = None
+) -> Iterator[Turn]:
+    """The turns of a step that has been started. Leaving the loop ends the step.
+
+    `left` gives what a clock shows to be left of the budget, in place of what the reports leave.
+    """
     try:
         while True:
             with lock:
-                offer = engine.next_turn(step)
+                offer = engine.next_turn(step, left() if left else None)
             if offer is None:
                 return
             yield Turn(*offer, (engine, lock, step))

@@ -69,6 +69,11 @@ fn read_duration(text: Text, what: &str) -> PyResult<f64> {
 }
 
 #[pyfunction]
+fn read_number(text: Text, what: &str) -> PyResult<f64> {
+    typed::number(what, &text.0).map_err(raise)
+}
+
+#[pyfunction]
 fn read_rate(text: Text, what: &str) -> PyResult<f64> {
     typed::rate(what, &text.0).map_err(raise)
 }
@@ -234,6 +239,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(read_budget, module)?)?;
     module.add_function(wrap_pyfunction!(read_duration, module)?)?;
     module.add_function(wrap_pyfunction!(read_loads, module)?)?;
+    module.add_function(wrap_pyfunction!(read_number, module)?)?;
     module.add_function(wrap_pyfunction!(read_rate, module)?)?;
     module.add_function(wrap_pyfunction!(read_typed, module)?)
 }

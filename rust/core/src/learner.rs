@@ -78,13 +78,26 @@ pub trait Learner: Send + Sync {
     fn allocate(&mut self, constraints: &Constraints, amounts: &mut [f64]);
 
     /// Starts a step in which the jobs run one after another, each with a [`Self::limit`].
-    fn start_turns(&mut self, _constraints: &Constraints, _jobs: usize) {}
+    fn start_turns(&mut self, _constraints: &Constraints) {}
 
-    /// The most that `job` may use in its turn, when `left` of the budget remains. It keeps back
-    /// the minimums of later jobs. The default is an equal share of what is left.
-    fn limit(&self, constraints: &Constraints, jobs: usize, job: usize, left: f64) -> f64 {
-        let waiting = (job..jobs).filter(|&later| constraints.is_active(later)).count();
-        constraints.within_turn(jobs, job, left, left / waiting.max(1) as f64)
+    /// Puts `jobs` in the best order for the turns that have started, if it knows of one.
+    fn sort_turns(&self, _constraints: &Constraints, _jobs: &mut [usize]) {}
+
+    /// Whether the first of the jobs that are `waiting` had better have what the others leave.
+    fn passes_over(&mut self, _constraints: &Constraints, _waiting: &[usize], _left: f64) -> bool {
+        false
+    }
+
+    /// The most that the first of the jobs that are `waiting` may use, when `left` of the budget
+    /// remains. It keeps back the others' minimums. The default is an equal share of what is left.
+    fn limit(&mut self, constraints: &Constraints, waiting: &[usize], left: f64) -> f64 {
+        let active = waiting.iter().filter(|&&job| constraints.is_active(job)).count();
+        constraints.within_turn(
+            waiting[0],
+            waiting[1..].iter().copied(),
+            left,
+            left / active.max(1) as f64,
+        )
     }
 
     /// Learns from a sample, which may be late, out of order, or for an amount never proposed.
@@ -101,11 +114,6 @@ pub trait Learner: Send + Sync {
     /// Appends so many jobs of which nothing is known, and then forgets those at the rising places
     /// in `leaving`. At least one job remains.
     fn change_jobs(&mut self, joining: usize, leaving: &[usize]);
-
-    /// Puts the jobs in another order, in which job `i` is the old job `order[i]`, if it can.
-    fn reorder(&mut self, _order: &[usize]) -> bool {
-        false
-    }
 
     /// Multiplies every remembered amount by `factor`: the old budget over the new one.
     fn rescale(&mut self, factor: f64);
@@ -145,6 +153,11 @@ pub trait Learner: Send + Sync {
     /// The least share of the budget that would meet every target, for policies that aim at
     /// targets: an estimate, and the two ends of an interval. Each may be over 1, or infinite.
     fn least_budget(&self, _constraints: &Constraints) -> Option<[f64; 3]> {
+        None
+    }
+
+    /// What a run of the job would use within `limit`, under a relative load, if anything shows it.
+    fn expected_use(&self, _job: usize, _load: f64, _limit: f64) -> Option<f64> {
         None
     }
 

@@ -1,6 +1,6 @@
 //! Saved state with a right checksum and wrong contents: it is refused, or it works.
 
-use allotment_core::live::{Live, Report, Settings, seal};
+use allotment_core::live::{Live, Order, Report, Settings, seal};
 use allotment_core::model::{Features, JobSettings, JobTable, Units};
 use allotment_core::policies::Policy;
 use serde_json::{Value, json};
@@ -39,15 +39,15 @@ fn under_way(policy: &str, plain: bool) -> Live {
     play(&mut live, 40, "before the edit");
     live.allocate(&[], if loaded { &[Some(3.0), Some(5.0)] } else { &[] }).unwrap();
     if in_turns {
-        live.start_turns(&[], &[], false).unwrap();
+        live.start_turns(&[], &[], Order { jobs: None, is_free: true }, false).unwrap();
     }
     live
 }
 
 fn play(live: &mut Live, steps: usize, context: &str) {
     let budget = live.settings().units.budget;
-    if let Ok(step) = live.start_turns(&[], &[], true) {
-        while let Some(turn) = live.next_turn(step).unwrap() {
+    if let Ok(step) = live.start_turns(&[], &[], Order::default(), true) {
+        while let Some(turn) = live.next_turn(step, None).unwrap() {
             assert!((0.0..=budget).contains(&turn.amount), "{context}: {}", turn.amount);
         }
     }

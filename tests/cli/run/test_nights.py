@@ -21,11 +21,13 @@ def rate(name, seconds):
 
 
 def test_it_prints_each_limit_time_and_outcome(capfd):
-    jobs = ["quick=echo hello", "broken=exit 3", *ALL_RUN]
+    jobs = ["quick=printf hello", "broken=exit 3", *ALL_RUN]
     status, output, errors = command(capfd, "run", *arguments(*jobs))
     assert (status, errors) == (1, "")
-    lines = r"hello\nquick: succeeded after # of # s\nbroken: failed with status 3 after # of # s\n"
-    assert re.fullmatch(lines.replace("#", r"\d+\.\d\d"), output)
+    lines = (
+        r"hello\nquick: succeeded after # of # s\n\nbroken: failed with status 3 after # of # s\n"
+    )
+    assert re.match(lines.replace("#", r"\d+\.\d\d"), output)
 
 
 @pytest.mark.parametrize("flags", [[], ["--json"]])
@@ -105,9 +107,10 @@ def test_a_commands_own_minimum_counts_before_the_one_for_all(capfd):
 
 
 def test_a_dry_run_runs_nothing_and_writes_nothing(capfd):
-    status, output, _ = command(capfd, "run", *arguments("a=touch ran", "b=true", "--dry-run"))
+    dry = ["--dry-run", "--logs", "logs"]
+    status, output, _ = command(capfd, "run", *arguments("a=touch ran", "b=true", *dry))
     assert (status, list(Path().iterdir())) == (0, [])
-    assert re.search(r"^a +[\d.]+ +[\d.]+\nb ", output, re.M)
+    assert re.search(r"^a +[\d.]+\nb ", output, re.M)
     night(capfd, "a=true", "b=true")
     before = Path("state.json").read_bytes()
     planned = night(capfd, "a=true", "b=true", "--dry-run")
@@ -178,6 +181,10 @@ def test_names_in_any_script_and_commands_stay_text(capfd):
         (["--grace", "1m"], "--grace"),
         (["--minimum", "59"], "--minimum"),
         (["--minimum", "b=1"], "not one of the commands"),
+        (["--maximum", "b=1"], "not one of the commands"),
+        (["--maximum", "1", "--minimum", "2"], "minimum"),
+        (["--value", "much"], "--value"),
+        (["--value", "a=-1"], "value"),
         (["--used", "elapsed"], "--from-log"),
         (["--from-log", "missing.csv"], "missing.csv"),
         (["--state", "missing/state.json"], "missing"),
@@ -208,5 +215,6 @@ def test_the_state_of_a_released_batch_goes_on(capfd):
     jobs = ["quick=sleep 0.1", "slow=sleep 0.9", f"hopeless={FOREVER}"]
     plan = night(capfd, *jobs, "--dry-run", limit=2, state="nightly.json")
     assert plan["slow"]["limit"] > 0.9
+    assert plan["quick"]["expected"] < plan["slow"]["expected"]
     records = night(capfd, *jobs, limit=2, state="nightly.json")
     assert list(records) == ["quick", "slow", "hopeless"]

@@ -1,6 +1,7 @@
 """How commands and batches are stopped, with real processes."""
 
 import os
+import re
 import shlex
 import signal
 import sys
@@ -110,7 +111,7 @@ def test_an_interrupted_batch_stops_its_command_and_keeps_the_outcomes_so_far(nu
         batch.send_signal(number)
         output, errors = batch.communicate(timeout=50)
     assert (batch.returncode, errors) == (128 + number, "")
-    assert [line.split()[1] for line in output.splitlines()] == ["succeeded", "interrupted", "not"]
+    assert re.findall(r": (\w+)", output) == ["succeeded", "interrupted", "not"]
     assert not is_running("pid")
     assert not Path("ran").exists()
     after = al.Allocator.load("state.json").curves()
@@ -163,7 +164,7 @@ def test_a_hang_up_that_was_ignored_stays_so():
         batch.send_signal(signal.SIGHUP)
         Path("sent").touch()
         output, _ = batch.communicate(timeout=50)
-    assert (batch.returncode, output.count("succeeded")) == (0, 2)
+    assert (batch.returncode, output.count(": succeeded")) == (0, 2)
 
 
 def test_a_batch_runs_alone_by_whichever_path_its_state_is_named(capfd):

@@ -1,13 +1,14 @@
-"""Runs commands under a supervisor, and passes on to it the signals that end a batch."""
+"""Runs commands under a supervisor, and passes on to it the signals that end or suspend a batch."""
 
 from __future__ import annotations
 
 import contextlib
+import os
 import signal
 import socket
 import subprocess
 import sys
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from allotment.cli.run import supervisor
 from allotment.cli.run.supervisor import INTERRUPTED, STOPPED
@@ -36,7 +37,7 @@ class Outcome(NamedTuple):
 class Runner:
     """Within its `with` block, a signal that would end the process stops the command instead.
 
-    A second one kills the command. A signal that was ignored, as under `nohup`, stays so.
+    A second one kills the command, and Ctrl-Z suspends it with the process.
 
     Attributes:
         ended_by: The number of the first such signal, if there was one.
@@ -50,9 +51,9 @@ class Runner:
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Runner:
-        for number in (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM):
-            if signal.getsignal(number) != signal.SIG_IGN:
-                self._handlers[number] = signal.signal(number, self._interrupt)
+        for number in supervisor.batch_signals():
+            handler = self._suspend if number == signal.SIGTSTP else self._interrupt
+            self._handlers[number] = signal.signal(number, handler)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -62,21 +63,36 @@ class Runner:
     def _interrupt(self, number: int, _frame: object) -> None:
         # It raises nothing, so that no signal can cut a clean-up or a save short.
         self.ended_by = self.ended_by or number
+        self._send(supervisor.STOP)
+
+    def _suspend(self, number: int, _frame: object) -> None:
+        self._send(supervisor.SUSPEND)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)  # which returns when the process is continued
+        signal.signal(number, self._suspend)
+        self._send(supervisor.CONTINUE)
+
+    def _send(self, request: int) -> None:
         if self._socket is not None:
             with contextlib.suppress(OSError):
-                self._socket.send(b"!")
+                self._socket.send(bytes([request]))
 
-    def run(self, command: str, limit: float, end: float) -> Outcome:
+    def run(self, command: str, limit: float, end: float, log: BinaryIO | None = None) -> Outcome:
         """Ask the command to stop after `limit` seconds, and have it gone by the time `end`."""
         program = [sys.executable, "-I", "-S", supervisor.__file__]
-        arguments = [*program, str(limit), str(self.grace), str(end), command]
         self._socket, theirs = socket.socketpair()
         with self._socket, theirs:
             if self.ended_by:
                 return Outcome(NOT_RUN)
-            # Its own session keeps the terminal's signals from reaching it a second time.
+            # The caller's descriptors go to the command. Python's own close as a program starts.
+            theirs.set_inheritable(True)
             process = subprocess.Popen(
-                arguments, stdin=theirs.fileno(), stdout=self._stdout, start_new_session=True
+                [*program, *map(str, (theirs.fileno(), limit, self.grace, end)), command],
+                stdout=log or self._stdout,
+                stderr=log,
+                env=supervisor.callers_environment(),
+                close_fds=False,
+                preexec_fn=_shield,
             )
             theirs.close()
             process.wait()
@@ -93,3 +109,9 @@ class Runner:
             # A slow start may have brought `end` before the limit.
             return Outcome(STOPPED, min(limit, float(seconds)), float(seconds))
         return Outcome(SUCCEEDED if ending == "0" else FAILED, limit, float(seconds), int(ending))
+
+
+def _shield() -> None:
+    """Keep the terminal's signals from the supervisor, and all others until it is ready."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, supervisor.batch_signals())
+    os.setpgrp()

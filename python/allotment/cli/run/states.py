@@ -80,27 +80,24 @@ def _from_log(log: Path, columns: Mapping[str, Any], limit: float, seed: int | N
 
 @contextlib.contextmanager
 def arranged(
-    allocator: Allocator, names: Sequence[str], minimums: Mapping[str, float]
+    allocator: Allocator, settings: Mapping[str, Mapping[str, float]]
 ) -> Iterator[Callable[[], Allocator]]:
-    """Give the jobs tonight's order and minimums, and a way to get the allocator without them."""
-    stored = dict(zip(allocator.names, allocator.minimum.tolist(), strict=True))
-    tonight, in_turn = set(names), iter(names)
-    order = [next(in_turn) if name in tonight else name for name in stored]
-    reorders = order != list(stored) and allocator.policy.name == "robust"
+    """Give jobs tonight's settings, by attribute, and a way to get the allocator without them."""
 
-    def undo(changed: Allocator) -> Allocator:
-        if reorders:
-            changed._reorder(stored)
-        if minimums:
-            changed.minimum = stored
+    def assign(changed: Allocator, columns: Mapping[str, Mapping[str, float]]) -> Allocator:
+        # A minimum that is about to go must not refuse a maximum.
+        for name, own in [*dict.fromkeys(columns).items(), *columns.items()]:
+            setattr(changed, name, own)
         return changed
 
-    if minimums:
-        allocator.minimum = stored | dict(minimums)
-    if reorders:
-        allocator._reorder(order)
+    stored = {name: column(allocator, name) for name in settings}
+    assign(allocator, {name: stored[name] | dict(own) for name, own in settings.items()})
     try:
         # A copy leaves the turns that are under way as they are.
-        yield lambda: undo(copy.copy(allocator)) if minimums or reorders else allocator
+        yield lambda: assign(copy.copy(allocator), stored) if settings else allocator
     finally:
-        undo(allocator)
+        assign(allocator, stored)
+
+
+def column(allocator: Allocator, setting: str) -> dict[str, float]:
+    return dict(zip(allocator.names, getattr(allocator, setting).tolist(), strict=True))

@@ -4,9 +4,9 @@ It is a process of its own for two reasons. On Linux it adopts the command's orp
 gets away, whatever group or session it moves to. And it outlives a batch that is killed outright,
 whose command it then stops. It imports only the standard library, so that it starts quickly.
 
-Its arguments are the limit and the grace in seconds, the monotonic time by which all must be over,
-and the command. Its standard input is a socket: a byte or the end of that asks for an early stop,
-and one more byte for a kill. There it answers with the seconds taken, and the exit status or one of
+Its arguments are the descriptor of a socket, the limit and the grace in seconds, the monotonic time
+by which all must be over, and the command. The batch sends its requests to the socket, a byte each,
+and its end counts as `STOP`. The answer is the seconds taken, and the exit status or one of
 `STOPPED` and `INTERRUPTED`.
 """
 
@@ -19,12 +19,28 @@ import time
 from contextlib import suppress
 
 STOPPED, INTERRUPTED = "stopped", "interrupted"
-_BATCH = 0
+# A second `STOP` kills.
+STOP, SUSPEND, CONTINUE = b"!zc"
 _PR_SET_CHILD_SUBREAPER = 36
 # Only a child's end wakes the supervisor. It looks this often for that of other processes.
 _POLL_SECONDS = 0.05
 # A process of another user, or one that is stuck in the kernel, may never go.
 _KILL_SECONDS = 0.5
+
+
+def batch_signals() -> list[signal.Signals]:
+    """Those that end or suspend a batch, but for any that its caller ignores, as `nohup` does."""
+    numbers = (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM, signal.SIGTSTP)
+    return [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
+
+
+def callers_environment() -> dict[bytes, bytes]:
+    """Python sets `LC_CTYPE` as it starts, if the locale is "C". Linux shows what it was."""
+    with suppress(FileNotFoundError), open("/proc/self/environ", "rb") as file:
+        first = [entry.partition(b"=")[::2] for entry in file.read().split(b"\0")]
+        others = {name: value for name, value in os.environb.items() if name != b"LC_CTYPE"}
+        return others | {name: value for name, value in first if name == b"LC_CTYPE"}
+    return dict(os.environb)
 
 
 def parents_from_proc() -> dict[int, int]:
@@ -45,41 +61,88 @@ def parents_from_ps() -> dict[int, int]:
         return {pid: parent for pid, parent in rows if pid != ps.pid}
 
 
-class Supervisor:
-    """Starts the command, in a session of its own and with no input."""
+class Terminal:
+    """Lends the batch's terminal to a command that has asked for it, as for a password."""
 
-    def __init__(self, command: str) -> None:
+    def __init__(self, batch: int, command: int) -> None:
+        """Both are process groups."""
+        self._batch, self._command, self.is_wanted = batch, command, False
+
+    def lend(self) -> None:
+        if self.is_wanted and self._pass(self._batch, self._command):
+            self.is_wanted = False
+            # The supervisor joins in, so that it hears Ctrl-C and Ctrl-Z for the batch.
+            with suppress(OSError):
+                os.setpgid(0, self._command)
+                os.killpg(self._command, signal.SIGCONT)
+
+    def take_back(self, number: int = 0) -> None:
+        """Pass on a signal that the batch has missed for lack of the terminal."""
+        os.setpgid(0, 0)
+        if self._pass(self._command, self._batch):
+            os.killpg(self._batch, number)
+
+    def _pass(self, holder: int, group: int) -> bool:
+        with suppress(OSError), open("/dev/tty", "rb", buffering=0) as terminal:
+            if os.tcgetpgrp(terminal.fileno()) == holder:
+                os.tcsetpgrp(terminal.fileno(), group)
+                return True
+        return False
+
+
+class Supervisor:
+    """Starts the command in a process group of its own, so that its `kill 0` ends nothing else.
+
+    The batch starts it with `batch_signals` blocked, so that none can end it before it is ready.
+    """
+
+    def __init__(self, batch: int, command: str) -> None:
         if sys.platform == "linux":
             import ctypes
 
             ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
-        signals, wake = os.pipe()
+        os.set_inheritable(batch, False)
+        self._signals, wake = os.pipe()
         os.set_blocking(wake, False)
         signal.set_wakeup_fd(wake, warn_on_full_buffer=False)
-        for number in (signal.SIGCHLD, signal.SIGTERM):
+        heard = {*batch_signals(), signal.SIGCHLD, signal.SIGTERM}
+        for number in heard:
             signal.signal(number, lambda *_: None)
-        self._sources, self._requests = [_BATCH, signals], 0
-        self._processes: list[int] = []
-        self._began = time.monotonic()
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, heard)
+        self._sources, self._processes = [self._signals, batch], list[int]()
+        self._is_interrupted, self._stops = False, 0
+        self._suspended_at: float | None = None
+        self._began, group = time.monotonic(), os.getpgid(os.getppid())
         self._shell = subprocess.Popen(
-            ["/bin/sh", "-c", "--", command], stdin=subprocess.DEVNULL, start_new_session=True
+            ["/bin/sh", "-c", "--", command],
+            stdin=subprocess.DEVNULL,
+            env=callers_environment(),
+            close_fds=False,
+            preexec_fn=os.setpgrp,
         )
+        self._terminal = Terminal(group, self._shell.pid)
+        # These would suspend the supervisor as it passes the terminal on.
+        signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTTIN, signal.SIGTTOU))
 
     def run(self, limit: float, grace: float, end: float) -> tuple[float, int | str]:
         """What a command that ends by itself leaves running, such as a service, is left alone."""
-        stop_at = min(self._began + limit, end)
-        while self._shell.returncode is None and not self._requests and time.monotonic() < stop_at:
-            self._wait(stop_at - time.monotonic())
-        if self._shell.returncode is not None:
-            return time.monotonic() - self._began, self._shell.returncode
-        outcome = INTERRUPTED if self._requests else STOPPED
-        self._stop(min(time.monotonic() + grace, end))
+        while self._shell.returncode is None and not self._is_interrupted:
+            left = min(self._began + limit, end) - time.monotonic()
+            if left <= 0 and self._suspended_at is None:
+                break
+            self._wait(left if self._suspended_at is None else float("inf"))
+        status = self._shell.returncode
+        outcome = INTERRUPTED if self._is_interrupted else STOPPED if status is None else status
+        # A signal to the whole tree may end the shell before it reaches the supervisor.
+        if outcome != status or -(status or 0) in batch_signals():
+            self._stop(min(time.monotonic() + grace, end))
+        self._terminal.take_back()
         return time.monotonic() - self._began, outcome
 
     def _stop(self, kill_at: float) -> None:
         # A process that is suspended could not act on the request.
         self._signal_all(signal.SIGTERM, signal.SIGCONT)
-        while self._requests < 2 and time.monotonic() < kill_at and self._find_processes():
+        while self._stops < 2 and time.monotonic() < kill_at and self._find_processes():
             self._wait(min(_POLL_SECONDS, kill_at - time.monotonic()))
         give_up_at = time.monotonic() + _KILL_SECONDS
         while self._signal_all(signal.SIGKILL) and time.monotonic() < give_up_at:
@@ -99,14 +162,14 @@ class Supervisor:
         """The command's processes, parents first, so that no shell goes on to its next line."""
         parents = parents_from_proc() if os.path.exists("/proc/self/stat") else parents_from_ps()
         children: dict[int, list[int]] = {}
-        # Where orphans cannot be adopted, they are known by their session or from the last look.
-        in_session = []
+        # Where orphans cannot be adopted, they are known by their group or from the last look.
+        in_group = []
         for pid, parent in parents.items():
             children.setdefault(parent, []).append(pid)
             with suppress(OSError):
-                if os.getsid(pid) == self._shell.pid:
-                    in_session.append(pid)
-        waiting = [*in_session, *self._processes, *children.get(os.getpid(), [])]
+                if os.getpgid(pid) == self._shell.pid and pid != os.getpid():
+                    in_group.append(pid)
+        waiting = [*in_group, *self._processes, *children.get(os.getpid(), [])]
         found: dict[int, None] = {}
         while waiting:
             if (pid := waiting.pop()) in parents and pid not in found:
@@ -117,24 +180,46 @@ class Supervisor:
 
     def _wait(self, seconds: float) -> None:
         """Sleep until something happens, and then collect the children that have ended."""
-        # `select` refuses a very long wait.
-        for source in select.select(self._sources, [], [], min(max(seconds, 0), 3600))[0]:
+        # `select` refuses a very long wait, and nothing tells when the terminal can be had.
+        seconds = min(max(seconds, 0), _POLL_SECONDS if self._terminal.is_wanted else 3600)
+        for source in select.select(self._sources, [], [], seconds)[0]:
             heard = os.read(source, 4096)
-            if source != _BATCH:
-                self._requests = self._requests or int(signal.SIGTERM in heard)
-            elif heard:
-                self._requests += len(heard)
-            else:
-                self._sources.remove(_BATCH)
-                self._requests = self._requests or 1
+            for byte in heard:
+                (self._hear if source == self._signals else self._obey)(byte)
+            if not heard:
+                self._sources.remove(source)
+                self._is_interrupted = True
         with suppress(ChildProcessError):
-            while (ended := os.waitpid(-1, os.WNOHANG))[0]:
-                if ended[0] == self._shell.pid:
-                    self._shell.returncode = os.waitstatus_to_exitcode(ended[1])
+            while (news := os.waitpid(-1, os.WNOHANG | os.WUNTRACED))[0]:
+                if news[0] == self._shell.pid and not os.WIFSTOPPED(news[1]):
+                    self._shell.returncode = os.waitstatus_to_exitcode(news[1])
+                elif os.WSTOPSIG(news[1]) in (signal.SIGTTIN, signal.SIGTTOU):
+                    self._terminal.is_wanted |= os.WIFSTOPPED(news[1])
+        self._terminal.lend()
+
+    def _hear(self, number: int) -> None:
+        if number != signal.SIGCHLD:
+            self._is_interrupted |= number != signal.SIGTSTP
+            self._terminal.take_back(0 if number == signal.SIGTERM else number)
+
+    def _obey(self, request: int) -> None:
+        if request == STOP:
+            self._is_interrupted, self._stops = True, self._stops + 1
+        elif request == SUSPEND and self._suspended_at is None:
+            self._suspended_at = time.monotonic()
+            self._terminal.take_back()
+            # The group goes at once, so that none of it can start a process that the list lacks.
+            with suppress(OSError):
+                os.killpg(self._shell.pid, signal.SIGSTOP)
+            self._signal_all(signal.SIGSTOP)
+        elif request == CONTINUE and self._suspended_at is not None:
+            self._began += time.monotonic() - self._suspended_at
+            self._suspended_at = None
+            self._signal_all(signal.SIGCONT)
 
 
 if __name__ == "__main__":
-    limit, grace, end, command = sys.argv[1:]
-    seconds, outcome = Supervisor(command).run(float(limit), float(grace), float(end))
+    batch, limit, grace, end, command = sys.argv[1:]
+    seconds, outcome = Supervisor(int(batch), command).run(float(limit), float(grace), float(end))
     with suppress(BrokenPipeError):  # the batch was killed
-        os.write(_BATCH, f"{seconds} {outcome}".encode())
+        os.write(int(batch), f"{seconds} {outcome}".encode())

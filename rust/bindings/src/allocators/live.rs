@@ -6,7 +6,7 @@
 use std::slice::from_mut;
 
 use allotment_core::learner::{CurvePoint, Standing};
-use allotment_core::live::{self, Explained, Report, Roster};
+use allotment_core::live::{self, Explained, Order, Report, Roster};
 use allotment_core::model::Setting;
 use numpy::PyArray1;
 use pyo3::prelude::*;
@@ -254,14 +254,26 @@ impl Live {
         Self::learn(this, reports, latest.len())?.give(this.py())
     }
 
-    fn start_turns(this: &Bound<Self>, idle: Given, load: Given, resume: bool) -> PyResult<u64> {
+    fn start_turns(
+        this: &Bound<Self>,
+        idle: Given,
+        load: Given,
+        resume: bool,
+        reorder: bool,
+        jobs: Option<Vec<usize>>,
+    ) -> PyResult<u64> {
         let (idle, loads) = (idle_flags(idle, &Self::index(this)?)?, Self::loads_of(this, load)?);
-        Self::write(this, true, |live| live.start_turns(&idle, &loads, resume))
+        let order = Order { jobs, is_free: reorder };
+        Self::write(this, true, |live| live.start_turns(&idle, &loads, order, resume))
     }
 
-    fn next_turn(this: &Bound<Self>, step: u64) -> PyResult<Option<(String, f64)>> {
+    fn next_turn(
+        this: &Bound<Self>,
+        step: u64,
+        left: Option<f64>,
+    ) -> PyResult<Option<(String, f64)>> {
         Self::write(this, true, |live| {
-            let turn = live.next_turn(step)?;
+            let turn = live.next_turn(step, left)?;
             Ok(turn.map(|turn| (live.settings().jobs.name(turn.job).into(), turn.amount)))
         })
     }
@@ -287,6 +299,11 @@ impl Live {
             Ok(Warnings::of(live.report_turn(step, report)?, live.settings()))
         });
         warnings?.give(this.py())
+    }
+
+    fn expected_use(this: &Bound<Self>, job: &Bound<PyAny>, limit: f64) -> PyResult<Option<f64>> {
+        let job = place_of(job, &Self::index(this)?)?;
+        Self::read(this, |live| live.expected_use(job, limit))
     }
 
     fn end_turns(&mut self, step: u64) -> PyResult<()> {
@@ -355,11 +372,6 @@ impl Live {
             // An unknown name gets the message that lists the known ones.
             Err(error) => place_of(name, &Self::index(this)?).and(Err(raise(error))),
         }
-    }
-
-    fn reorder(&mut self, order: Vec<usize>) -> PyResult<()> {
-        self.index = None;
-        self.roster.settled().and_then(|live| live.reorder(&order)).map_err(raise)
     }
 
     fn set(this: &Bound<Self>, name: &str, given: &Bound<PyAny>) -> PyResult<()> {

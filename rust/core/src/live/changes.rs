@@ -1,4 +1,4 @@
-//! Changes to the settings and to the order of the jobs, which keep all that was learnt.
+//! Changes to the settings, which keep all that was learnt.
 
 use std::sync::Arc;
 
@@ -32,36 +32,9 @@ impl Live {
             pending.for_each(|share| *share *= factor);
         }
         if matters {
-            self.replan_turns(&[], factor);
+            self.replan_turns(factor);
         }
     }
-
-    /// Puts the jobs in another order, in which job `i` is the old job `order[i]`. Any turns that
-    /// are left of the step are dropped.
-    pub fn reorder(&mut self, order: &[usize]) -> Result<()> {
-        let mut sorted = order.to_vec();
-        sorted.sort_unstable();
-        ensure!(sorted.into_iter().eq(0..self.jobs()), "give the name of each job once");
-        if order.is_sorted() {
-            return Ok(());
-        }
-        let (names, rows) = self.settings().jobs.select(order.iter().copied());
-        let settings = self.state.with_jobs(JobTable::new(names, rows)?);
-        let (shares, name) = (settings.in_shares()?, settings.policy.profile().name);
-        ensure!(self.learner.reorder(order), "the policy {name} cannot reorder jobs: use 'robust'");
-        let state = &mut self.state;
-        (state.settings, state.shares, state.turns) = (settings.into(), shares.into(), None);
-        permute(&mut state.jobs, order);
-        permute(&mut state.idle, order);
-        permute(&mut state.loads.relative, order);
-        permute(&mut state.loads.references, order);
-        Ok(())
-    }
-}
-
-/// An empty list stays empty.
-fn permute<T: Clone>(items: &mut Vec<T>, order: &[usize]) {
-    *items = order.iter().filter_map(|&old| items.get(old).cloned()).collect();
 }
 
 impl State {

@@ -79,6 +79,13 @@ impl Live {
         if left > ROUNDING * budget { left } else { 0.0 }
     }
 
+    /// What a run of the job would use within `limit`, if anything shows it.
+    pub fn expected_use(&self, job: usize, limit: f64) -> Option<f64> {
+        let scale = self.state.shares.scale;
+        let share = self.learner.expected_use(job, self.relative_load(job), limit / scale)?;
+        Some((share * scale).min(limit))
+    }
+
     pub fn explain(&self) -> Vec<Explained> {
         (0..self.jobs()).map(|job| self.explain_job(job)).collect()
     }

@@ -28,7 +28,7 @@ pub use roster::Roster;
 pub use saved::seal;
 pub use settings::Settings;
 pub(crate) use state::State;
-pub use turns::Turn;
+pub use turns::{Order, Turn};
 
 /// A refused call changes nothing.
 pub struct Live {

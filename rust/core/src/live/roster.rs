@@ -137,7 +137,10 @@ impl Roster {
         live.learner.change_jobs(joining, &leaving);
         live.shares.resize(jobs, 0.0);
         live.amounts.resize(jobs, 0.0);
-        live.replan_turns(&leaving, 1.0);
+        if let Some(queue) = &mut live.state.turns {
+            queue.change_jobs(all - joining..all, &leaving);
+        }
+        live.replan_turns(1.0);
         Ok(())
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::notices::Shortfall;
 use super::settings::Settings;
-use super::turns::Position;
+use super::turns::Queue;
 use super::watch::Watch;
 use crate::model::load::{Known, Loads};
 use crate::model::objective::Constraints;
@@ -43,7 +43,7 @@ pub struct State {
     /// How many had been when the first outcome came.
     pub first_outcome: Option<u64>,
     /// Where the turns of this step stand, until the last is over.
-    pub turns: Option<Position>,
+    pub turns: Option<Queue>,
     /// Whether the user has been told that the amounts applied fall short.
     pub told_of_shortfall: bool,
     /// Whether the user has been told that a job used far more than its amount.

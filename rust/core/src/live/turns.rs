@@ -1,20 +1,58 @@
 //! A step in which the jobs run one after another, and each leaves what it did not use to the rest.
 
+use std::ops::Range;
+
 use super::{Live, Notice, Report};
 use crate::model::Features;
 use crate::{Error, Result, ensure};
 
+/// The order of a step's turns.
+#[derive(Default)]
+pub struct Order {
+    /// The jobs that get a turn, in place of all in job order.
+    pub jobs: Option<Vec<usize>>,
+    /// Whether the learner may change it.
+    pub is_free: bool,
+}
+
 /// Where the turns of a step stand.
-#[derive(Clone, Copy)]
-pub struct Position {
-    /// The job whose turn it is, which is not idle.
-    pub job: usize,
-    /// The share of the budget that the jobs before it have left.
+#[derive(Clone)]
+pub struct Queue {
+    /// The job at `place` has the turn, and is not idle.
+    order: Vec<usize>,
+    place: usize,
+    /// The jobs that get their turns after all those, unless no more may be passed over.
+    pub passed_over: Option<Vec<usize>>,
+    /// The share of the budget that the earlier turns have left.
     pub left: f64,
-    /// Whether the job has been told its limit.
-    pub offered: bool,
+    /// The job that has been told its limit, and has not reported.
+    offered: Option<usize>,
     /// Whether the step comes from saved state, and no loop has taken it up yet.
     pub resumable: bool,
+}
+
+impl Queue {
+    pub fn new(order: Vec<usize>, passed_over: Option<Vec<usize>>, jobs: usize) -> Result<Self> {
+        let mut is_free = vec![true; jobs];
+        let takes = |&job: &usize| is_free.get_mut(job).is_some_and(std::mem::take);
+        let all = order.iter().chain(passed_over.iter().flatten());
+        ensure!(all.clone().all(takes), "a turn is for no job, or for one that has another");
+        Ok(Self { order, place: 0, passed_over, left: 1.0, offered: None, resumable: false })
+    }
+
+    pub fn waiting(&self) -> &[usize] {
+        &self.order[self.place..]
+    }
+
+    /// Jobs that join wait behind the others. `leaving` are rising places.
+    pub fn change_jobs(&mut self, joining: Range<usize>, leaving: &[usize]) {
+        let follow = |job: usize| leaving.binary_search(&job).err().map(|before| job - before);
+        self.order = self.waiting().iter().copied().chain(joining).filter_map(follow).collect();
+        (self.place, self.offered) = (0, self.offered.and_then(follow));
+        if let Some(jobs) = &mut self.passed_over {
+            *jobs = jobs.iter().copied().filter_map(follow).collect();
+        }
+    }
 }
 
 /// One job's turn.
@@ -31,6 +69,7 @@ impl Live {
         &mut self,
         idle: &[bool],
         loads: &[Option<f64>],
+        order: Order,
         resume: bool,
     ) -> Result<u64> {
         let state = &mut self.state;
@@ -41,40 +80,60 @@ impl Live {
         );
         state.constraints().check_aims(true)?;
         state.check_step(idle, loads)?;
-        if let Some(position) = state.turns.as_mut().filter(|own| resume && own.resumable) {
-            position.resumable = false;
+        if let Some(queue) = state.turns.as_mut().filter(|own| resume && own.resumable) {
+            queue.resumable = false;
             let before = (state.idle.clone(), state.loads.clone());
             state.set_step(if idle.is_empty() { &before.0 } else { idle }, loads);
             if (&state.idle, &state.loads) != (&before.0, &before.1) {
-                self.replan_turns(&[], 1.0);
+                self.replan_turns(1.0);
             }
         } else {
+            let count = state.jobs.len();
+            let jobs = order.jobs.unwrap_or_else(|| (0..count).collect());
+            let mut queue = Queue::new(jobs, order.is_free.then(Vec::new), count)?;
             state.set_step(idle, loads);
             state.steps += 1;
             for job in &mut state.jobs {
                 (job.amount, job.pending, job.passed_on) = (0.0, None, 0.0);
             }
-            self.learner.start_turns(&state.constraints(), state.jobs.len());
-            self.pass_turn_to(0, 1.0);
+            self.learner.start_turns(&state.constraints());
+            if order.is_free {
+                self.learner.sort_turns(&state.constraints(), &mut queue.order);
+            }
+            state.turns = Some(queue);
+            self.find_next_turn();
         }
         Ok(self.state.steps)
     }
 
     /// The next turn of `step`, if any is left. One that was never reported counts as having used
-    /// its whole amount.
-    pub fn next_turn(&mut self, step: u64) -> Result<Option<Turn>> {
+    /// its whole amount. A caller with a clock may say what is really `left`, in the user's units.
+    pub fn next_turn(&mut self, step: u64, left: Option<f64>) -> Result<Option<Turn>> {
         self.check_under_way(step)?;
-        if let Some(Position { job, left, offered: true, .. }) = self.state.turns {
-            let share = self.state.jobs[job].amount / self.state.shares.scale;
-            self.pass_turn_to(job + 1, left - share);
+        let scale = self.state.shares.scale;
+        if let Some(job) = self.state.turns.as_ref().and_then(|queue| queue.offered) {
+            self.end_turn(self.state.jobs[job].amount / scale);
         }
-        let state = &mut self.state;
-        let Some(position @ Position { job, left, .. }) = state.turns else { return Ok(None) };
-        let share = self.learner.limit(&state.constraints(), state.jobs.len(), job, left);
-        let amount = state.settings.units.amount_within(share, state.limits()(job));
-        (state.jobs[job].amount, state.jobs[job].pending) = (amount, Some(share));
-        state.turns = Some(Position { offered: true, ..position });
-        Ok(Some(Turn { job, amount }))
+        while let Some(mut queue) = self.state.turns.take() {
+            queue.left = left.map_or(queue.left, |left| (left / scale).clamp(0.0, 1.0));
+            let (constraints, job) = (self.state.constraints(), queue.waiting()[0]);
+            let is_passed_over = queue.passed_over.is_some()
+                && constraints.minimum(job) == 0.0
+                && self.learner.passes_over(&constraints, queue.waiting(), queue.left);
+            if let Some(jobs) = queue.passed_over.as_mut().filter(|_| is_passed_over) {
+                jobs.push(job);
+                self.state.turns = Some(queue);
+                self.end_turn(0.0);
+                continue;
+            }
+            let share = self.learner.limit(&constraints, queue.waiting(), queue.left);
+            let state = &mut self.state;
+            let amount = state.settings.units.amount_within(share, state.limits()(job));
+            (state.jobs[job].amount, state.jobs[job].pending) = (amount, Some(share));
+            state.turns = Some(Queue { offered: Some(job), ..queue });
+            return Ok(Some(Turn { job, amount }));
+        }
+        Ok(None)
     }
 
     /// Learns the outcome of a job's turn in `step`, and passes on what the job did not use.
@@ -87,9 +146,8 @@ impl Live {
         let notices = self.observe([report].into_iter())?;
         let own = &mut self.state.jobs[job];
         (own.pending, own.passed_on) = (None, own.amount - used.or(amount).unwrap_or(own.amount));
-        if let Some(Position { left, .. }) = self.state.turns.filter(|own| own.job == job) {
-            let spent = used.or(amount).map_or(share, |spent| spent / self.state.shares.scale);
-            self.pass_turn_to(job + 1, left - spent);
+        if self.state.turns.as_ref().is_some_and(|queue| queue.waiting()[0] == job) {
+            self.end_turn(used.or(amount).map_or(share, |spent| spent / self.state.shares.scale));
         }
         Ok(notices)
     }
@@ -102,24 +160,36 @@ impl Live {
     }
 
     /// Follows a change in the middle of a step. `factor` is the old budget over the new one.
-    pub(super) fn replan_turns(&mut self, removed: &[usize], factor: f64) {
-        let Some(mut position) = self.state.turns else { return };
-        self.learner.start_turns(&self.state.constraints(), self.jobs());
-        let replaced = removed.contains(&position.job);
-        position.job -= removed.partition_point(|&job| job < position.job);
-        self.pass_turn_to(position.job, 1.0 - (1.0 - position.left) * factor);
-        if let Some(now) = &mut self.state.turns {
-            now.offered = position.offered && !replaced && now.job == position.job;
-            now.resumable = position.resumable;
-        }
+    pub(super) fn replan_turns(&mut self, factor: f64) {
+        let Some(queue) = &mut self.state.turns else { return };
+        queue.left = 1.0 - (1.0 - queue.left) * factor;
+        self.learner.start_turns(&self.state.constraints());
+        self.find_next_turn();
     }
 
-    /// Moves on to the first job from `first` that is not idle.
-    fn pass_turn_to(&mut self, first: usize, left: f64) {
-        let job = (first..self.jobs()).find(|&job| !self.state.constraints().is_idle(job));
+    /// The job whose turn it is has `spent` this share of the budget.
+    fn end_turn(&mut self, spent: f64) {
+        if let Some(queue) = &mut self.state.turns {
+            (queue.place, queue.left, queue.resumable) =
+                (queue.place + 1, queue.left - spent, false);
+        }
+        self.find_next_turn();
+    }
+
+    /// Moves on past any idle jobs, and then to those that were passed over.
+    fn find_next_turn(&mut self) {
+        let Some(mut queue) = self.state.turns.take() else { return };
+        let constraints = self.state.constraints();
         // Rounding must not add up over the turns, or it would cost the last a whole unit.
-        let left = left.max(self.state.constraints().round_down(left)).max(0.0);
-        self.state.turns = job.map(|job| Position { job, left, offered: false, resumable: false });
+        queue.left = queue.left.max(constraints.round_down(queue.left)).max(0.0);
+        queue.place += queue.waiting().iter().take_while(|&&job| constraints.is_idle(job)).count();
+        if let Some(&job) = queue.waiting().first() {
+            queue.offered.take_if(|offered| *offered != job);
+            self.state.turns = Some(queue);
+        } else if let Some(order) = queue.passed_over.take() {
+            self.state.turns = Some(Queue { order, place: 0, ..queue });
+            self.find_next_turn();
+        }
     }
 
     fn check_under_way(&self, step: u64) -> Result<()> {

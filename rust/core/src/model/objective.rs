@@ -93,9 +93,15 @@ impl Constraints<'_> {
         }
     }
 
-    /// The nearest limit to `wanted` that `job` may have in its turn, when `left` remains.
-    pub fn within_turn(&self, jobs: usize, job: usize, left: f64, wanted: f64) -> f64 {
-        let kept: f64 = (job + 1..jobs.min(self.minimums.len())).map(|j| self.minimum(j)).sum();
+    /// The nearest limit to `wanted` that `job` may have before the `later` jobs, when `left` remains.
+    pub fn within_turn(
+        &self,
+        job: usize,
+        later: impl Iterator<Item = usize>,
+        left: f64,
+        wanted: f64,
+    ) -> f64 {
+        let kept: f64 = later.take(self.minimums.len()).map(|job| self.minimum(job)).sum();
         let limit = self.round_down(wanted.min(self.maximum(job)).min(left - kept));
         limit.max(self.minimum(job).min(self.round_down(left))).max(0.0)
     }

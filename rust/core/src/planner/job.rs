@@ -9,6 +9,7 @@ use super::change::{ChangeTest, Failure, Health};
 use super::claim::Claim;
 use super::elasticity::Elasticity;
 use super::need::{LowerBound, NEAR, UpperBound};
+use super::runs::Runs;
 use super::traffic::Traffic;
 use super::tries::{Guess, Tries};
 use crate::learner::Sample;
@@ -79,6 +80,8 @@ pub struct Job<B: Belief> {
     pub fit: Fit,
     pub claim: Claim,
     pub(super) is_claim_stale: bool,
+    #[serde(default)]
+    pub(super) runs: Runs,
     pub traffic: Traffic,
     pub elasticity: Elasticity,
     pub(super) change: ChangeTest<Knowledge<B>>,
@@ -105,6 +108,7 @@ impl<B: Belief> Job<B> {
             fit: Fit { forecasts, age: 0.0, trials: 0.0, own_failure_rate: 0.0, is_stale, is_void },
             claim: Claim::default(),
             is_claim_stale: true,
+            runs: Runs::default(),
             traffic: Traffic::new(1.0, 0.0),
             elasticity: Elasticity::NEW,
             change: ChangeTest::new(0.0),
@@ -177,7 +181,9 @@ impl<B: Belief> Job<B> {
                 self.restart(room);
             }
         }
-        match self.known.observe(self.lower.credible(sample), self.fit.expected()) {
+        let sample = self.lower.credible(sample);
+        self.runs.observe(sample);
+        match self.known.observe(sample, self.fit.expected()) {
             News::None => {}
             News::Refit => self.fit.is_stale = true,
             News::ChangePoint => {
@@ -237,7 +243,7 @@ impl<B: Belief> Job<B> {
         }
         if let Some(samples) = self.elasticity.refit(lowest_exponent) {
             // Its amounts now have another meaning.
-            (self.known.tries, self.reviews) = Default::default();
+            (self.known.tries, self.reviews, self.runs) = Default::default();
             self.restart(room);
             self.known.age = samples.len() as f64;
             self.change = ChangeTest::new(self.known.age);
@@ -292,6 +298,7 @@ impl<B: Belief> Job<B> {
         self.known.is_valid()
             && self.change.is_valid(Knowledge::is_valid)
             && self.lower.is_valid()
+            && self.runs.is_valid()
             && self.traffic.is_valid()
             && self.elasticity.is_valid()
             && !forecasts.is_empty()

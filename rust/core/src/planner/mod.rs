@@ -1,8 +1,8 @@
 //! The planner under `robust` and `curves`: which split is best, and when to look again.
 //!
 //! A policy gives a [`belief`] about each [`job`]. Its forecasts, its [`claim`] and the objective make [`offers`],
-//! from which a solver picks the [`split`] or the limits of [`turns`]. All beliefs are fitted at
-//! reviews, which come at growing intervals, and one is fitted sooner if it has news. Between
+//! from which a solver picks the [`split`] or the limits of [`turns`], which also follow the
+//! latest [`runs`]. All beliefs are fitted at reviews, which come at growing intervals, and one is fitted sooner if it has news. Between
 //! those, and while the terms stay the same, a step only counts.
 //!
 //! It keeps four rules, whatever the belief says:
@@ -20,6 +20,7 @@ pub mod job;
 pub mod need;
 pub mod offers;
 mod report;
+mod runs;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -27,6 +28,7 @@ pub mod traffic;
 pub mod tries;
 mod turns;
 
+use std::cmp::Reverse;
 use std::sync::OnceLock;
 
 use serde::de::DeserializeOwned;
@@ -43,6 +45,7 @@ use crate::{Result, ensure};
 use belief::{Belief, Room};
 use job::Job;
 use offers::Bidder;
+use runs::Runs;
 
 /// No run gives a larger number, and sums of products of such numbers stay finite.
 const LARGEST: f64 = 1e70;
@@ -80,7 +83,7 @@ struct Plan {
     has_bid: Vec<bool>,
     /// Empty if the split is out of date.
     amounts: Vec<f64>,
-    limits: OnceLock<turns::Limits>,
+    limits: Option<turns::Limits>,
     /// The best split for the mean rates, once somebody has asked for it.
     cautious: OnceLock<Vec<f64>>,
 }
@@ -217,7 +220,7 @@ impl<B: Belief> Planner<B> {
         if self.plan.amounts.is_empty() {
             let split = self.split(constraints, prefers_equal);
             self.assign(constraints, &split);
-            (self.plan.amounts, self.plan.limits) = (split, OnceLock::new());
+            (self.plan.amounts, self.plan.limits) = (split, None);
         }
         &self.plan.amounts
     }
@@ -282,15 +285,31 @@ impl<B: Belief> Learner for Planner<B> {
             .copy_from_slice(self.planned_split(constraints, is_on("bias toward the equal split")));
     }
 
-    fn start_turns(&mut self, constraints: &Constraints, _jobs: usize) {
+    fn start_turns(&mut self, constraints: &Constraints) {
         self.try_other_amounts(constraints);
-        self.start_step(constraints, false);
+        let reviews = self.start_step(constraints, false);
         self.plan.amounts.clear();
         self.in_turns = true;
+        if reviews || self.jobs.iter().any(|job| job.runs.is_due()) {
+            Runs::renew(self.jobs.iter_mut().map(|job| &mut job.runs));
+            self.plan.limits = None;
+        }
     }
 
-    fn limit(&self, constraints: &Constraints, jobs: usize, job: usize, left: f64) -> f64 {
-        constraints.within_turn(jobs, job, left, self.turn_limit(constraints, job, left))
+    fn sort_turns(&self, constraints: &Constraints, jobs: &mut [usize]) {
+        // The bits of numbers that are not negative are in the order of the numbers.
+        let rank = |&job: &usize| {
+            self.bidder(constraints, job).worth_for_its_time(self.jobs.len()).abs().to_bits()
+        };
+        jobs.sort_by_cached_key(|job| Reverse(rank(job)));
+    }
+
+    fn passes_over(&mut self, constraints: &Constraints, waiting: &[usize], left: f64) -> bool {
+        self.adds_little(constraints, waiting, left)
+    }
+
+    fn limit(&mut self, constraints: &Constraints, waiting: &[usize], left: f64) -> f64 {
+        self.turn_limit(constraints, waiting, left)
     }
 
     #[inline(always)]
@@ -312,12 +331,6 @@ impl<B: Belief> Learner for Planner<B> {
             self.jobs.iter_mut().for_each(|job| job.widest = 0.0);
         }
         self.reset_plan();
-    }
-
-    fn reorder(&mut self, order: &[usize]) -> bool {
-        self.jobs = order.iter().map(|&job| self.jobs[job].clone()).collect();
-        self.plan = Plan::default();
-        true
     }
 
     fn rescale(&mut self, factor: f64) {
@@ -345,6 +358,10 @@ impl<B: Belief> Learner for Planner<B> {
 
     fn least_budget(&self, constraints: &Constraints) -> Option<[f64; 3]> {
         Some(self.report_least_budget(constraints))
+    }
+
+    fn expected_use(&self, job: usize, load: f64, limit: f64) -> Option<f64> {
+        self.report_use(job, load, limit)
     }
 
     fn ignores_load(&self, job: usize) -> bool {

@@ -82,6 +82,15 @@ impl<B: Belief> Planner<B> {
         }
     }
 
+    /// Without timed runs it is the belief's median, as the mean would be that of its doubts.
+    pub(super) fn report_use(&self, job: usize, load: f64, limit: f64) -> Option<f64> {
+        let (own, size) = (&self.jobs[job], self.size(job, load));
+        own.runs.mean_use(limit / size).map(|mean| mean * size).or_else(|| {
+            let median = polyline::reach(&self.curve_within(job, load, 1.0), |own| own.rate, 0.5);
+            (own.belief().trials() > 0.0).then(|| median.unwrap_or(limit).min(limit))
+        })
+    }
+
     /// A job without a target needs only its minimum.
     pub(super) fn report_least_budget(&self, constraints: &Constraints) -> [f64; 3] {
         let needs = |job: usize| {

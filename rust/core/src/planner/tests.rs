@@ -42,10 +42,13 @@ fn checked_step(
     };
     let mut amounts = vec![f64::NAN; jobs];
     if in_turns {
-        planner.start_turns(&constraints, jobs);
-        for job in 0..jobs {
-            amounts[job] =
-                planner.limit(&constraints, jobs, job, 1.0 - amounts[..job].iter().sum::<f64>());
+        planner.start_turns(&constraints);
+        let mut order: Vec<_> = (0..jobs).collect();
+        planner.sort_turns(&constraints, &mut order);
+        let mut left = 1.0;
+        for (place, &job) in order.iter().enumerate() {
+            amounts[job] = planner.limit(&constraints, &order[place..], left);
+            left -= amounts[job];
         }
     } else {
         planner.allocate(&constraints, &mut amounts);

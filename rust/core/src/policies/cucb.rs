@@ -186,11 +186,6 @@ impl Learner for Cucb {
         remove_places(&mut self.arms, leaving);
     }
 
-    fn reorder(&mut self, order: &[usize]) -> bool {
-        self.arms = order.iter().map(|&job| std::mem::take(&mut self.arms[job])).collect();
-        true
-    }
-
     fn rescale(&mut self, factor: f64) {
         self.scale = (self.scale * factor).clamp(LEAST_SHARE, 1.0 / LEAST_SHARE);
     }

@@ -23,6 +23,8 @@ pub struct LearnerRunner<'a> {
     /// Whether to play what regret is taken against, which no greedy fill could find.
     plays_the_best: bool,
     amounts: Vec<f64>,
+    /// The jobs, if they take turns.
+    order: Vec<usize>,
     /// Who succeeded in the last step, if the world can be played plainly.
     succeeded: Option<Vec<bool>>,
     bad: Option<BadRequest>,
@@ -47,6 +49,7 @@ impl<'a> LearnerRunner<'a> {
             learner,
             plays_the_best: profile.knows_problem,
             amounts: vec![0.0; jobs.count],
+            order: jobs.best_limits().map_or(Vec::new(), |_| (0..jobs.count).collect()),
             succeeded: (is_prompt && jobs.comparator.is_none()).then(|| vec![false; jobs.count]),
             bad: None,
         }
@@ -78,11 +81,11 @@ impl<'a> LearnerRunner<'a> {
 
     fn play_turns(&mut self, interrupt: &mut Interrupt) -> Result<()> {
         let jobs = self.jobs;
-        self.learner.start_turns(&self.constraints, jobs.count);
+        self.learner.start_turns(&self.constraints);
         (0..jobs.count).try_for_each(|job| {
             let limit = |_, left| match jobs.best_limits() {
                 Some(best) if self.plays_the_best => best.limit(job, left),
-                _ => self.learner.limit(&self.constraints, jobs.count, job, left),
+                _ => self.learner.limit(&self.constraints, &self.order[job..], left),
             };
             self.world.take_turn(jobs, limit, interrupt)
         })

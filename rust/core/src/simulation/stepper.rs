@@ -93,7 +93,8 @@ impl Stepper {
     fn turn(&mut self, wanted: impl Fn(usize) -> f64, interrupt: &mut Interrupt) -> Result<()> {
         let Self { ref jobs, ref mut world, player: Player { budget, hears_amounts }, .. } = *self;
         let (step, job, limits) = (world.steps() + 1, world.turn(), jobs.limits());
-        let cut = |amount: f64, left| limits.within_turn(jobs.count, job, left, amount / budget);
+        let cut =
+            |amount: f64, left| limits.within_turn(job, job + 1..jobs.count, left, amount / budget);
         let Some(comparator) = jobs.comparator.as_ref().filter(|_| hears_amounts) else {
             return world.take_turn(jobs, |row, left| cut(wanted(row), left), interrupt);
         };

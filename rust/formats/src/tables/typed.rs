@@ -180,6 +180,11 @@ pub fn duration(label: &str, text: &str) -> Result<f64> {
     typed.convert(&scale)
 }
 
+pub fn number(label: &str, text: &str) -> Result<f64> {
+    let fault = || Error::invalid(format!("the {label} is {}: write a number", quoted(text)));
+    cells::number(text.trim()).and_then(Number::alone).ok_or_else(fault)
+}
+
 /// Reads a rate, which may be a percentage.
 pub fn rate(label: &str, text: &str) -> Result<f64> {
     let percent = cells::percentage(text.trim()).and_then(Number::alone).map(cells::from_percent);

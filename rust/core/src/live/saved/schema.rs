@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::live::turns::Position;
+use crate::live::turns::Queue;
 use crate::live::{Settings, State, notices, state, watch};
 use crate::model::load::{Loads, MOST_LOAD};
 use crate::model::{Features, JobSettings, JobTable, Units};
@@ -43,6 +43,9 @@ pub enum Objective {
 #[serde(deny_unknown_fields)]
 pub struct Turns {
     next_job: usize,
+    /// If it is absent, they are the jobs after that in job order.
+    later_jobs: Option<Vec<usize>>,
+    passed_over: Option<Vec<usize>>,
     left_share: f64,
 }
 
@@ -118,7 +121,7 @@ impl Allocator {
             jobs: (0..state.jobs.len()).map(|job| Job::of(state, job)).collect(),
             steps: state.steps,
             first_outcome_step: state.first_outcome,
-            turns: state.turns.map(|own| Turns { next_job: own.job, left_share: own.left }),
+            turns: state.turns.as_ref().map(Turns::of),
             warned_of_shortfall: state.told_of_shortfall,
             warned_of_overrun: state.told_of_overrun,
         }
@@ -185,12 +188,26 @@ fn finite(maximum: f64) -> Option<f64> {
 }
 
 impl Turns {
+    fn of(queue: &Queue) -> Self {
+        Self {
+            next_job: queue.waiting()[0],
+            later_jobs: Some(queue.waiting()[1..].to_vec()),
+            passed_over: queue.passed_over.clone(),
+            left_share: queue.left,
+        }
+    }
+
     /// A turn that was under way is offered again.
-    fn open(self, state: &State) -> Result<Position> {
-        let Self { next_job: job, left_share: left } = self;
+    fn open(self, state: &State) -> Result<Queue> {
+        let Self { next_job, later_jobs, passed_over, left_share } = self;
+        let jobs = state.jobs.len();
         state.settings.check_hears(Features::TURNS)?;
-        ensure!(job < state.jobs.len() && (0.0..=1.0).contains(&left), "its turn is impossible");
-        Ok(Position { job, left, offered: false, resumable: true })
+        ensure!(next_job < jobs && (0.0..=1.0).contains(&left_share), "its turn is impossible");
+        let mut order = later_jobs.unwrap_or_else(|| (next_job + 1..jobs).collect());
+        order.insert(0, next_job);
+        let mut queue = Queue::new(order, passed_over, jobs)?;
+        (queue.left, queue.resumable) = (left_share, true);
+        Ok(queue)
     }
 }
 

@@ -122,11 +122,6 @@ impl Learner for Curves {
         remove_places(&mut self.fills, leaving);
     }
 
-    fn reorder(&mut self, order: &[usize]) -> bool {
-        self.fills = order.iter().map(|&job| self.fills[job].clone()).collect();
-        self.planner.reorder(order)
-    }
-
     fn save(&self) -> Value {
         serde_json::json!(self)
     }
