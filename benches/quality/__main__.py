@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import allotment as al
-from benches.quality import caches, cutoffs, fit, load, robust, targets, tokens, turns
+from benches.quality import batches, caches, cutoffs, fit, load, robust, targets, tokens, turns
 from benches.quality.redis_example import redis
 from benches.quality.run import Run
 
@@ -15,7 +15,7 @@ Part = Callable[[Run], None]
 
 QUICK = [*robust.PARTS, *load.PARTS, *turns.PARTS, *targets.PARTS, tokens.tokens]
 GROUPS: dict[str, list[Part]] = {
-    "regret": [*QUICK, robust.rivals, *cutoffs.PARTS],
+    "regret": [*QUICK, robust.rivals, *batches.PARTS, *cutoffs.PARTS],
     "fit": fit.PARTS,
     "caches": [*caches.PARTS, redis],
 }

@@ -31,6 +31,20 @@ def solvers():
     return {name: al.Response.from_samples(own) for name, own in needs.items()}
 
 
+def builds():
+    """The seconds of six test stages of Apache TVM, the longest first (LRTS, ISSTA 2024)."""
+    return np.loadtxt(FOLDER / "runs" / "builds.csv", delimiter=",", skiprows=1)
+
+
+def task_times():
+    """The seconds of the runs of 28 kinds of task (Open Problems in Single-Cell Analysis)."""
+    times = {}
+    with (FOLDER / "runs" / "memory.csv").open() as file:
+        for row in csv.DictReader(file):
+            times.setdefault(row["job"], []).append(float(row["seconds"]))
+    return list(times.values())
+
+
 def tokens():
     """Six kinds of request by name, and rows of their answers' lengths (Patel et al., 2024)."""
     header, *rows = (FOLDER / "runs" / "tokens.csv").read_text().splitlines()
