@@ -11,7 +11,7 @@ import numpy as np
 import allotment as al
 from benches.quality.targets import random_jobs
 from benches.quality.turns import nights
-from testbed import plenty, trouble
+from testbed import batches, plenty, trouble
 from testbed.worlds import EQUAL_IS_BEST, NEEDS, WORLDS, random_points
 
 SEEDS = 8
@@ -141,6 +141,16 @@ def slower_commands(seed):
     return total
 
 
+def drifting_commands(seed):
+    """The commands that are lost against a rule that knows each night's times."""
+    rng, total = np.random.default_rng(seed), 0
+    for room in (0.6, 0.8, 1, 1.1) * 3:
+        batch = batches.with_room(batches.random_times(rng, 50), room)
+        total += np.sum(np.sort(batch.times).cumsum(axis=1) <= batch.limit)
+        total -= batches.percent(batches.given_order, batch).sum() * batch.times.shape[1] / 100
+    return total
+
+
 def caches():
     """The hit ratio that is lost against the best fixed split."""
     mixes = [
@@ -182,7 +192,7 @@ def kinds(policy):
             policy,
             50,
         )
-        found["batches"] = list(map(slower_commands, range(SEEDS)))
+        found["batches"] = [slower_commands(s) + drifting_commands(s) for s in range(SEEDS)]
         return found | {
             "false load": played(policy, steady, 50, loads=lambda rng: rng.uniform(10, 90, 4))
         }

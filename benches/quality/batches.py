@@ -48,7 +48,7 @@ def builds(run: Run) -> None:
 
 
 def unseen_batches(run: Run) -> None:
-    """Batches that nothing was tuned on: the % of their commands, or of their worth, that finish."""
+    """Batches that were not tuned on: the % of their commands, or of their worth, that finish."""
     rng, count = np.random.default_rng(SEED), 60
     sources = {"Synthetic": lambda: random_times(rng)}
     if real_data.available():
