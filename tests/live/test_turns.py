@@ -172,3 +172,23 @@ def test_an_allocator_that_is_told_what_was_used_plays_as_the_simulator_does(pol
     given = [record.limit if turns else record.amount for record in allocator.explain()]
     assert given == pytest.approx(result.amounts[0])
     assert environment.regret == pytest.approx(result.regret[0, -1])
+
+
+@pytest.mark.parametrize("says_it_was_stopped", [True, False])
+def test_a_job_that_often_hangs_is_stopped_in_time_for_the_others(says_it_was_stopped):
+    allocator, finished = al.Allocator(NAMES, budget=60, seed=0), []
+    for night in range(40):
+        needs = {"a": np.inf if night % 3 == 2 else 10, "b": 15, "c": 15}
+        for turn in allocator.turns():
+            fits = needs[turn.job] <= turn.amount
+            used = needs[turn.job] if fits else turn.amount if says_it_was_stopped else None
+            turn.report(fits, used)
+            finished.append(fits or needs[turn.job] == np.inf)
+    assert all(finished[3 * 10 :])
+
+
+def test_headroom_is_not_called_exploring():
+    allocator = al.Allocator(NAMES, budget=200, seed=0)
+    for _ in range(10):
+        limits(allocator.turns())
+    assert not any(record.exploring for record in allocator.explain())

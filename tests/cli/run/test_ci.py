@@ -1,5 +1,6 @@
 """The flags and the summary of `allotment run` that a CI job needs."""
 
+import json
 import re
 from pathlib import Path
 
@@ -128,3 +129,10 @@ def test_a_dry_run_expects_what_the_log_shows(capfd, rows, expected, limit):
     Path("log.csv").write_text("job,used,success\n" + "".join(f"a,{row}\n" for row in rows))
     plan = night(capfd, "a=true", "--from-log", "log.csv", "--dry-run", limit=limit)
     assert plan["a"]["expected"] == pytest.approx(expected)
+
+
+def test_a_dry_run_explains_the_limits_that_it_plans(capfd):
+    words = arguments(*logged(a=12), "--dry-run", "--explain", "--json")
+    planned = json.loads(command(capfd, "run", *words)[1])
+    assert planned["explanation"][0]["amount"] == pytest.approx(planned["commands"][0]["limit"])
+    assert planned["explanation"][0]["rate"] > 0.9

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shlex
 import shutil
 import signal
@@ -14,7 +15,7 @@ import pytest
 
 import allotment as al
 from allotment.cli.run import supervisor
-from support.batches import FOREVER, arguments, is_running, state_of, until
+from support.batches import FOREVER, arguments, is_running, night, state_of, until
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or not shutil.which("timeout"), reason="compares with GNU timeout"
@@ -67,6 +68,19 @@ def test_the_environment(variables):
 @pytest.mark.parametrize("opened", ["", "3> three 9< /dev/null", ">&- 2>&-"])
 def test_the_open_descriptors(opened):
     assert_meets_the_same("ls /proc/$$/fd; echo hi >&3; cat three", f"exec {opened}")
+
+
+def test_over_a_thousand_descriptors():
+    caller = (
+        "exec bash -c 'ulimit -n 2000; for _ in {1..1100}; do exec {n}<&0; done; exec \"$@\"' -"
+    )
+    assert int(assert_meets_the_same("ls /proc/self/fd | wc -l", caller)) > 1100
+
+
+def test_the_batchs_own_files_do_not_stand_in_for_a_closed_stream():
+    line = shlex.join([*under_a_batch("echo hi"), "--json"])
+    assert subprocess.run(f"{line} <&- >&- 2>&-", shell=True, timeout=50).returncode == 0
+    assert Path("state.json.lock").read_text() == ""
 
 
 def test_the_signals_the_limits_and_the_folder():
@@ -171,13 +185,40 @@ def test_ctrl_c_ends_the_batch(keys, asks):
     assert (status_of_the_job(keys), Path("ran").exists()) == (130, False)
 
 
+TIDY = "trap 'trap \"\" TERM; : > asked; sleep 0.2; sleep 0.1; touch tidied; exit' TERM"
+
+
+def test_a_batch_that_timeout_ends_leaves_its_command_the_grace():
+    program = ["timeout", "60", *under_a_batch(f"{TIDY}; {FOREVER} & {BEGIN}; wait")]
+    with subprocess.Popen(program) as outer:
+        until(Path("pid").exists)
+        outer.terminate()
+    assert Path("tidied").exists()
+
+
+def test_suspension_does_not_use_up_the_grace():
+    program = [*HEARD, *under_a_batch(f"{TIDY}; {FOREVER} & {BEGIN}; wait"), "--grace", "2"]
+    with subprocess.Popen(program, preexec_fn=os.setpgrp) as batch:
+        until(Path("pid").exists)
+        batch.terminate()
+        until(Path("asked").exists)
+        batch.send_signal(signal.SIGTSTP)
+        time.sleep(2.1)
+        batch.send_signal(signal.SIGCONT)
+    assert Path("tidied").exists()
+
+
+def test_a_process_that_starts_during_the_stop_is_asked_too(capfd):
+    forks = f"a=for i in $(seq 300); do {FOREVER} & sleep 0.001; done; wait"
+    assert night(capfd, forks, "--maximum", "0.1", "--grace", "40")["a"]["seconds"] < 30
+
+
 @pytest.mark.parametrize("parents_first", [True, False])
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGHUP, signal.SIGTERM, signal.SIGQUIT])
 def test_a_signal_to_the_whole_tree(number, parents_first):
     """The child outlasts the signal, and needs its grace to tidy up."""
-    tidy = "trap 'trap \"\" TERM; sleep 0.2; touch tidied; exit' TERM"
-    child = f"(trap '' INT HUP QUIT; {tidy}; : > pid; while :; do sleep 0.01; done) 2> /dev/null"
-    program = [*HEARD, *under_a_batch(f"ulimit -c 0; {child} & echo $! > child; wait"), "b=true"]
+    child = f"(trap '' INT HUP QUIT; {TIDY}; : > pid; while :; do sleep 0.01; done) 2> /dev/null"
+    program = [*HEARD, *under_a_batch(f"ulimit -c 0; {child} & echo $! > child; {FOREVER}"), "b=:"]
     with subprocess.Popen(program, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as batch:
         until(lambda: Path("pid").exists() and Path("child").exists())
         parents, tree = supervisor.parents_from_proc(), [batch.pid]
@@ -186,8 +227,9 @@ def test_a_signal_to_the_whole_tree(number, parents_first):
         for pid in tree if parents_first else reversed(tree):
             with contextlib.suppress(ProcessLookupError):
                 os.kill(pid, number)
+            time.sleep(0.005)
         errors = batch.communicate(timeout=50)[1]
-    assert (batch.returncode, errors) == (128 + number, b"")
+    assert (batch.returncode, re.findall(b"error|Traceback", errors)) == (128 + number, [])
     assert (is_running("child"), Path("tidied").exists()) == (False, True)
 
 

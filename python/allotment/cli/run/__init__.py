@@ -14,7 +14,7 @@ from allotment._core import read_duration, read_number
 from allotment._util.errors import InputError
 from allotment.cli.output import FILE, by_job, json_option, refuse, success_values_option
 from allotment.cli.run import states
-from allotment.cli.run.commands import SKIPPED, SUCCEEDED, Outcome, Runner
+from allotment.cli.run.commands import SKIPPED, SUCCEEDED, Outcome, Runner, fill_closed_streams
 from allotment.cli.run.logs import empty_logs
 from allotment.cli.run.night import Night, default_grace
 from allotment.cli.run.report import Report
@@ -36,7 +36,7 @@ def _by_command(flag: str, kind: str, what: str) -> Callable[[Any], Any]:
 @click.option("--fail-fast", is_flag=True, help="End once a command fails or is stopped.")
 @_by_command("--minimum", "TIME", "The least time for")
 @_by_command("--maximum", "TIME", "The most time for")
-@_by_command("--value", "NUMBER", "The worth, which is 1 by default, of")
+@_by_command("--value", "NUMBER", "The worth of a success for")
 @click.option(
     "--logs",
     metavar="FOLDER",
@@ -107,14 +107,14 @@ def run(
     if from_log is None and any(columns.values()):
         raise InputError("the flags that describe a log need --from-log")
 
+    fill_closed_streams()
     report, runner = Report(commands, seconds, as_json), Runner(to_stop, keep_stdout=as_json)
     with contextlib.nullcontext(state) if dry_run else states.locked(state) as path:
         allocator = states.resume(path, names, seconds, seed, from_log, columns)
         night = Night(allocator, names, settings, to_stop, any_order, fail_fast)
         if dry_run:
-            explanation = allocator.explain() if explain else None
             with states.arranged(allocator, settings):
-                report.plan(list(night.rehearse()), explanation)
+                report.plan(list(night.rehearse()), allocator.explain() if explain else None)
             return
         with runner, states.arranged(allocator, settings) as as_stored:
             as_stored().save(path)  # so that a path that cannot be written shows before the work

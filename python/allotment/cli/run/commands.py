@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from typing import Any, BinaryIO, NamedTuple
 
 from allotment.cli.run import supervisor
@@ -15,6 +16,8 @@ from allotment.cli.run.supervisor import INTERRUPTED, STOPPED
 
 SUCCEEDED, FAILED, SKIPPED, NOT_RUN = "succeeded", "failed", "skipped", "not run"
 _STDERR = 2
+# Signals within this time count as one: `timeout` sends one to its child and another to its group.
+_ECHO_SECONDS = 0.05
 
 
 class Outcome(NamedTuple):
@@ -47,6 +50,7 @@ class Runner:
         """With `keep_stdout`, what the commands print goes to standard error."""
         self.grace, self._stdout = grace, _STDERR if keep_stdout else None
         self.ended_by: int | None = None
+        self._hears_echoes = False
         self._socket: socket.socket | None = None
         self._handlers: dict[int, Any] = {}
 
@@ -63,7 +67,11 @@ class Runner:
     def _interrupt(self, number: int, _frame: object) -> None:
         # It raises nothing, so that no signal can cut a clean-up or a save short.
         self.ended_by = self.ended_by or number
-        self._send(supervisor.STOP)
+        if not self._hears_echoes:
+            self._hears_echoes = True
+            time.sleep(_ECHO_SECONDS)
+            self._hears_echoes = False
+            self._send(supervisor.STOP)
 
     def _suspend(self, number: int, _frame: object) -> None:
         self._send(supervisor.SUSPEND)
@@ -109,6 +117,13 @@ class Runner:
             # A slow start may have brought `end` before the limit.
             return Outcome(STOPPED, min(limit, float(seconds)), float(seconds))
         return Outcome(SUCCEEDED if ending == "0" else FAILED, limit, float(seconds), int(ending))
+
+
+def fill_closed_streams() -> None:
+    """Keep the batch's own files from becoming a standard stream. Commands still find it closed."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= _STDERR:
+        pass
+    os.close(descriptor)
 
 
 def _shield() -> None:

@@ -26,6 +26,8 @@ _PR_SET_CHILD_SUBREAPER = 36
 _POLL_SECONDS = 0.05
 # A process of another user, or one that is stuck in the kernel, may never go.
 _KILL_SECONDS = 0.5
+# A signal to all processes may reach the supervisor this long after it ends the command.
+_LAG_SECONDS = 0.2
 
 
 def batch_signals() -> list[signal.Signals]:
@@ -59,6 +61,12 @@ def parents_from_ps() -> dict[int, int]:
     with subprocess.Popen(["ps", "-A", "-o", "pid=", "-o", "ppid="], stdout=subprocess.PIPE) as ps:
         rows = (map(int, line.split()) for line in ps.communicate()[0].splitlines())
         return {pid: parent for pid, parent in rows if pid != ps.pid}
+
+
+def _group(pid: int) -> int | None:
+    with suppress(OSError):
+        return os.getpgid(pid)
+    return None
 
 
 class Terminal:
@@ -109,7 +117,9 @@ class Supervisor:
         for number in heard:
             signal.signal(number, lambda *_: None)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, heard)
-        self._sources, self._processes = [self._signals, batch], list[int]()
+        self._sources, self._processes = select.poll(), list[int]()
+        for source in (self._signals, batch):
+            self._sources.register(source, select.POLLIN)
         self._is_interrupted, self._stops = False, 0
         self._suspended_at: float | None = None
         self._began, group = time.monotonic(), os.getpgid(os.getppid())
@@ -127,48 +137,56 @@ class Supervisor:
     def run(self, limit: float, grace: float, end: float) -> tuple[float, int | str]:
         """What a command that ends by itself leaves running, such as a service, is left alone."""
         while self._shell.returncode is None and not self._is_interrupted:
-            left = min(self._began + limit, end) - time.monotonic()
-            if left <= 0 and self._suspended_at is None:
+            if not self._wait_until(limit, end):
                 break
-            self._wait(left if self._suspended_at is None else float("inf"))
-        status = self._shell.returncode
-        outcome = INTERRUPTED if self._is_interrupted else STOPPED if status is None else status
-        # A signal to the whole tree may end the shell before it reaches the supervisor.
-        if outcome != status or -(status or 0) in batch_signals():
-            self._stop(min(time.monotonic() + grace, end))
+        seconds, status = self._seconds(), self._shell.returncode
+        # The shell gives 128 plus the number of a signal that ended its child.
+        if status and (-status if status < 0 else status - 128) in batch_signals():
+            while not self._is_interrupted and self._wait_until(seconds + _LAG_SECONDS, end):
+                pass
+        if status is None or self._is_interrupted:
+            outcome = INTERRUPTED if self._is_interrupted else STOPPED
+            self._stop(self._seconds() + grace, end)
+            return self._seconds(), outcome
         self._terminal.take_back()
-        return time.monotonic() - self._began, outcome
+        return seconds, status
 
-    def _stop(self, kill_at: float) -> None:
+    def _seconds(self) -> float:
+        """How long the command has run, without the time in suspension."""
+        return (self._suspended_at or time.monotonic()) - self._began
+
+    def _stop(self, kill_at: float, end: float) -> None:
         # A process that is suspended could not act on the request.
+        self._obey(CONTINUE)
         self._signal_all(signal.SIGTERM, signal.SIGCONT)
-        while self._stops < 2 and time.monotonic() < kill_at and self._find_processes():
-            self._wait(min(_POLL_SECONDS, kill_at - time.monotonic()))
+        while self._stops < 2 and self._find_processes():
+            if not self._wait_until(kill_at, end, _POLL_SECONDS):
+                break
         give_up_at = time.monotonic() + _KILL_SECONDS
         while self._signal_all(signal.SIGKILL) and time.monotonic() < give_up_at:
             self._wait(_POLL_SECONDS)
 
     def _signal_all(self, *numbers: int) -> bool:
         """Say whether any process got them."""
-        reached = False
-        for pid in self._find_processes():
+        self._terminal.take_back()
+        # The group gets them as one, so that none of it can start a process that the list lacks.
+        group, reached = self._shell.pid, False
+        for target in [-group, *(pid for pid in self._find_processes() if _group(pid) != group)]:
             with suppress(ProcessLookupError, PermissionError):
                 for number in numbers:
-                    os.kill(pid, number)
+                    os.kill(target, number)
                     reached = True
         return reached
 
     def _find_processes(self) -> list[int]:
         """The command's processes, parents first, so that no shell goes on to its next line."""
         parents = parents_from_proc() if os.path.exists("/proc/self/stat") else parents_from_ps()
+        parents.pop(os.getpid(), None)
         children: dict[int, list[int]] = {}
-        # Where orphans cannot be adopted, they are known by their group or from the last look.
-        in_group = []
         for pid, parent in parents.items():
             children.setdefault(parent, []).append(pid)
-            with suppress(OSError):
-                if os.getpgid(pid) == self._shell.pid and pid != os.getpid():
-                    in_group.append(pid)
+        # Where orphans cannot be adopted, they are known by their group or from the last look.
+        in_group = [pid for pid in parents if _group(pid) == self._shell.pid]
         waiting = [*in_group, *self._processes, *children.get(os.getpid(), [])]
         found: dict[int, None] = {}
         while waiting:
@@ -178,17 +196,25 @@ class Supervisor:
         self._processes = list(found)
         return self._processes
 
+    def _wait_until(self, seconds: float, end: float, longest: float = float("inf")) -> bool:
+        """Wait once, unless the command has run for `seconds` or the time `end` has come."""
+        left = min(seconds - self._seconds(), end - time.monotonic())
+        if wait := longest if self._suspended_at else max(min(left, longest), 0):
+            self._wait(wait)
+        return wait > 0
+
     def _wait(self, seconds: float) -> None:
         """Sleep until something happens, and then collect the children that have ended."""
-        # `select` refuses a very long wait, and nothing tells when the terminal can be had.
-        seconds = min(max(seconds, 0), _POLL_SECONDS if self._terminal.is_wanted else 3600)
-        for source in select.select(self._sources, [], [], seconds)[0]:
+        # `poll` refuses a very long wait, and nothing tells when the terminal can be had.
+        seconds = min(seconds, _POLL_SECONDS if self._terminal.is_wanted else 3600)
+        for source, _ in self._sources.poll(1000 * seconds):
             heard = os.read(source, 4096)
             for byte in heard:
                 (self._hear if source == self._signals else self._obey)(byte)
             if not heard:
-                self._sources.remove(source)
+                self._sources.unregister(source)
                 self._is_interrupted = True
+                self._obey(CONTINUE)
         with suppress(ChildProcessError):
             while (news := os.waitpid(-1, os.WNOHANG | os.WUNTRACED))[0]:
                 if news[0] == self._shell.pid and not os.WIFSTOPPED(news[1]):
@@ -207,10 +233,6 @@ class Supervisor:
             self._is_interrupted, self._stops = True, self._stops + 1
         elif request == SUSPEND and self._suspended_at is None:
             self._suspended_at = time.monotonic()
-            self._terminal.take_back()
-            # The group goes at once, so that none of it can start a process that the list lacks.
-            with suppress(OSError):
-                os.killpg(self._shell.pid, signal.SIGSTOP)
             self._signal_all(signal.SIGSTOP)
         elif request == CONTINUE and self._suspended_at is not None:
             self._began += time.monotonic() - self._suspended_at

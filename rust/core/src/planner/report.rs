@@ -55,6 +55,11 @@ impl<B: Belief> Planner<B> {
     pub(super) fn report_status(&self, constraints: &Constraints, job: usize) -> Status {
         let amount = self.jobs[job].amount * self.size(job, constraints.load(job));
         let is_off = || {
+            // A limit in turns is no part of a split, and most of it may be headroom.
+            if self.in_turns {
+                let own = &self.jobs[job];
+                return own.claim.guess.is_some_and(|guess| own.amount > guess.foot);
+            }
             let cautious = || self.best_split(constraints, Rates::Mean);
             let best = self.plan.cautious.get_or_init(cautious)[job];
             (amount - best).abs() > EXPLORING * amount.max(best) + 1e-6

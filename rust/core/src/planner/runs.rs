@@ -68,8 +68,10 @@ impl Runs {
         let run = match sample.used {
             Some(used) if sample.successes > 0.0 => Run(used, End::Succeeded),
             Some(used) if !sample.ran_out() => Run(used, End::Failed),
-            Some(_) => Run(sample.amount, End::Stopped),
-            None => return self.is_untimed |= sample.successes > 0.0,
+            None if sample.successes > 0.0 => return self.is_untimed = true,
+            // A job that says what its successes used need not say that it was stopped.
+            None if self.planned.is_empty() && self.new.is_empty() => return,
+            _ => Run(sample.amount, End::Stopped),
         };
         if self.new.len() == KEPT {
             self.new.remove(0);
