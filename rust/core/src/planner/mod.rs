@@ -1,9 +1,10 @@
 //! The planner under `robust` and `curves`: which split is best, and when to look again.
 //!
-//! A policy gives a [`belief`] about each [`job`]. Its forecasts, its [`claim`] and the objective make [`offers`],
-//! from which a solver picks the [`split`] or the limits of [`turns`], which also follow the
-//! latest [`runs`]. All beliefs are fitted at reviews, which come at growing intervals, and one is fitted sooner if it has news. Between
-//! those, and while the terms stay the same, a step only counts.
+//! A policy gives a [`belief`] about each [`job`]. Its forecasts, its [`claim`] and the objective
+//! make [`offers`], from which a solver picks the [`split`] or the limits of [`turns`]. Those also
+//! follow the latest [`runs`]. All beliefs are fitted at reviews, which come at growing intervals,
+//! and one is fitted sooner if it has news. Between those, and while the terms stay the same, a step
+//! only counts.
 //!
 //! It keeps four rules, whatever the belief says:
 //! 1. Budget that nobody needs is headroom. [`need`] knows what has been enough for each job.
