@@ -1,7 +1,6 @@
 """Batches of commands that share a time limit, and the rules that people run them by.
 
-A rule is a generator for each night. It yields a command and its limit, and finds in the `Night`
-how that went.
+A rule takes a batch and its nights, and calls `Night.run` for each command with a limit.
 """
 
 from typing import NamedTuple
@@ -29,6 +28,11 @@ class Night:
         self.finished[job], used = self._needs[job] <= limit, min(self._needs[job], limit)
         self.left -= used
         return bool(self.finished[job]), used
+
+    def take_turns(self, allocator, reorder=False):
+        places = {name: job for job, name in enumerate(allocator.names)}
+        for turn in allocator.turns(reorder=reorder):
+            turn.report(*self.run(places[turn.job], turn.amount))
 
 
 def timeout(batch, nights):
@@ -75,10 +79,8 @@ def simple_learner(batch, nights):
 def given_order(batch, nights, reorder=False):
     jobs, options = batch.times.shape[1], {"budget": batch.limit, "values": batch.values}
     allocator = al.Allocator(jobs, "robust", seed=0, **options)
-    places = {name: job for job, name in enumerate(allocator.names)}
     for night in nights:
-        for turn in allocator.turns(reorder=reorder):
-            turn.report(*night.run(places[turn.job], turn.amount))
+        night.take_turns(allocator, reorder)
 
 
 def any_order(batch, nights):

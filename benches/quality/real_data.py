@@ -21,13 +21,20 @@ def tweets():
     return np.loadtxt(FOLDER / "loads" / "tweets.csv", delimiter=",", skiprows=1)
 
 
+def _by_job(name, read):
+    """For each job of a file of runs, what `read` makes of its rows."""
+    runs = {}
+    with (FOLDER / "runs" / name).open() as file:
+        for row in csv.DictReader(file):
+            runs.setdefault(row["job"], []).append(read(row))
+    return runs
+
+
 def solvers():
     """The response of the best solver of each of six ASlib scenarios (Bischl et al., 2016)."""
-    needs = {}
-    with (FOLDER / "runs" / "solvers.csv").open() as file:
-        for row in csv.DictReader(file):
-            seconds = float(row["seconds"]) if row["finished"] == "1" else np.inf
-            needs.setdefault(row["job"], []).append(seconds)
+    needs = _by_job(
+        "solvers.csv", lambda row: float(row["seconds"]) if row["finished"] == "1" else np.inf
+    )
     return {name: al.Response.from_samples(own) for name, own in needs.items()}
 
 
@@ -38,11 +45,7 @@ def builds():
 
 def task_times():
     """The seconds of the runs of 28 kinds of task (Open Problems in Single-Cell Analysis)."""
-    times = {}
-    with (FOLDER / "runs" / "memory.csv").open() as file:
-        for row in csv.DictReader(file):
-            times.setdefault(row["job"], []).append(float(row["seconds"]))
-    return list(times.values())
+    return list(_by_job("memory.csv", lambda row: float(row["seconds"])).values())
 
 
 def tokens():

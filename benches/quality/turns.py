@@ -5,6 +5,7 @@ import numpy as np
 import allotment as al
 from benches.quality import real_data
 from benches.quality.run import SEED, Run, mean_ratio, show
+from testbed.batches import Night
 from testbed.worlds import STEPS, WORLDS, random_points, regrets
 
 # By seconds: what Kaplan and Meier's estimate with a plan in 400 parts solves a step beyond an
@@ -64,12 +65,10 @@ def random_turns(run: Run) -> None:
 def nights(allocator, times, count, rng):
     """The commands that finish in each night."""
     finished = np.zeros(count)
-    for night in range(count):
-        for turn, need in zip(
-            allocator.turns(), times * rng.uniform(0.8, 1.2, len(times)), strict=True
-        ):
-            turn.report(need <= turn.amount, used=min(need, turn.amount))
-            finished[night] += need <= turn.amount
+    for index in range(count):
+        night = Night(times * rng.uniform(0.8, 1.2, len(times)), allocator.budget)
+        night.take_turns(allocator)
+        finished[index] = night.finished.sum()
     return finished
 
 

@@ -72,8 +72,8 @@ class Report:
             self._finish(rows, learnt, seconds=seconds)
 
     def _summary(self, seconds: float) -> str:
-        counts = Counter([SUCCEEDED, *(ended.outcome for ended in self.outcomes.values())])
-        counts[SUCCEEDED] -= 1
+        counts = Counter({SUCCEEDED: 0})
+        counts.update(ended.outcome for ended in self.outcomes.values())
         totals = ", ".join(f"{count} {outcome}" for outcome, count in counts.items())
         lines = [f"{totals} in {duration(seconds)} of {duration(self._limit)}"]
         for name, ended in self.outcomes.items():
