@@ -7,13 +7,24 @@ from collections.abc import Callable
 from pathlib import Path
 
 import allotment as al
-from benches.quality import batches, caches, cutoffs, fit, load, robust, targets, tokens, turns
+from benches.quality import (
+    batches,
+    caches,
+    cutoffs,
+    fit,
+    load,
+    requests,
+    robust,
+    targets,
+    tokens,
+    turns,
+)
 from benches.quality.redis_example import redis
 from benches.quality.run import Run
 
 Part = Callable[[Run], None]
 
-QUICK = [*robust.PARTS, *load.PARTS, *turns.PARTS, *targets.PARTS, tokens.tokens]
+QUICK = [*robust.PARTS, *load.PARTS, *turns.PARTS, *targets.PARTS, tokens.tokens, requests.requests]
 GROUPS: dict[str, list[Part]] = {
     "regret": [*QUICK, robust.rivals, *batches.PARTS, *cutoffs.PARTS],
     "fit": fit.PARTS,

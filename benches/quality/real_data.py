@@ -48,6 +48,12 @@ def task_times():
     return list(_by_job("memory.csv", lambda row: float(row["seconds"])).values())
 
 
+def task_peaks():
+    """For each of those kinds, a row a run: its peak of memory in MB, and its seconds."""
+    runs = _by_job("memory.csv", lambda row: (float(row["peak (MB)"]), float(row["seconds"])))
+    return [np.array(own) for own in runs.values()]
+
+
 def tokens():
     """Six kinds of request by name, and rows of their answers' lengths (Patel et al., 2024)."""
     header, *rows = (FOLDER / "runs" / "tokens.csv").read_text().splitlines()

@@ -83,3 +83,24 @@ def test_time_grows_linearly_to_ten_million_rows(at_most, tmp_path, shape):
     )
     # Sorting and cache misses add a little to the factor of 10; quadratic work would give 100.
     at_most(f"ten times the rows, {shape}", 10 * long / ten_short, 20, 12)
+
+
+@pytest.mark.parametrize("jobs", [1, 30, 10_000, 200_000])
+@pytest.mark.parametrize("source", ["file", "frame"])
+def test_requests_from_a_million_rows_beside_fit(at_most, tmp_path, jobs, source):
+    rng, rows = np.random.default_rng(0), 10**6
+    need = rng.lognormal(8, 0.5, rows).round(2)
+    columns = {
+        "job": "job" + pl.Series(rng.integers(jobs, size=rows)).cast(pl.String),
+        "amount": np.full(rows, 8000),
+        "success": (need <= 8000).astype(int),
+        "peak": np.minimum(need, 8000),
+        "duration": rng.lognormal(5, 1, rows).round(1),
+    }
+    log = pl.DataFrame(columns)
+    if source == "file":
+        log.write_csv(log := tmp_path / "log.csv")
+    ours, theirs = least_cpu_seconds(
+        lambda: al.size_requests(log), lambda: al.fit(log, used="peak"), rounds=5
+    )
+    at_most(f"size_requests over fit, {jobs:,} jobs in a {source}", ours / theirs, 2, 2)

@@ -14,6 +14,7 @@ from allotment._util.least_budget import LeastBudget as LeastBudget
 from allotment.cache.replay import Replay as Replay, replay as replay
 from allotment.fitting.curves import FittedCurve as FittedCurve
 from allotment.fitting.fit import Fit as Fit, fit as fit
+from allotment.fitting.requests import Requests as Requests, size_requests as size_requests
 from allotment.live.allocator import Allocator as Allocator
 from allotment.live.batch import BatchAllocator as BatchAllocator
 from allotment.live.explanation import Explanation as Explanation, JobExplanation as JobExplanation

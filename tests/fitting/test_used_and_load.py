@@ -139,3 +139,41 @@ def test_the_command(tmp_path, capsys):
     assert (status, errors, shown["allocation"]) == (0, "", pytest.approx([9, 15]))
     assert shown["least_budget"]["estimate"] == pytest.approx(24)
     assert read_jobs(saved).targets == shown["targets"] == [0.9, 0.5]
+
+
+def test_targets_without_a_budget_give_each_jobs_amount_and_no_verdict(tmp_path, capsys):
+    rows = [
+        f"{job},{n * scale}MiB,1\n" for n in range(1, 101) for job, scale in (("a", 1), ("b", 40))
+    ]
+    (log := tmp_path / "log.csv").write_text("job,peak,success\n" + "".join(rows))
+    out = command(capsys, "fit", log, "--used", "peak", "--targets", "90%")[1]
+    assert [line.split()[:4] for line in out.splitlines()[1:3]] == [
+        ["a", "0.9", "90", "MiB"],
+        ["b", "0.9", "3.52", "GiB"],
+    ]
+    assert not any(word in out for word in ("fit", "cut-off", "verdict", "--budget"))
+    result = al.fit(log, used="peak", targets={"b": 0.5})
+    assert result.needed.tolist() == [0, 2000 * 2**20]
+    assert [ax.get_title() for ax in result.plot().axes] == ["a", "b"]
+
+
+@pytest.mark.parametrize("rows", [12, 300])
+@pytest.mark.parametrize("power", [0, 0.5, 1, 1.5])
+def test_a_need_may_follow_any_power_of_its_load(power, rows):
+    rng = np.random.default_rng(4)
+    load = rng.lognormal(3, 1, rows)
+    needs = 10 * load**power * rng.uniform(0.9, 1, rows)
+    result = al.fit(runs(needs, 1e9) | {"size": load}, used="took", load="size", targets=0.95)
+    assert result.exponent == (None if power == 1 else pytest.approx([power], abs=0.03))
+    assert result.needed == pytest.approx([10 * load.mean() ** power], rel=0.05)
+    assert result.least_budget(load={"a": 100}).estimate == pytest.approx(10 * 100**power, rel=0.07)
+
+
+@pytest.mark.parametrize("options", [{}, {"used": "took"}])
+@pytest.mark.parametrize("power", [0, 1])
+def test_stopped_runs_do_not_hide_the_power_of_the_load(power, options):
+    rng = np.random.default_rng(5)
+    load = rng.lognormal(0, 0.8, 400)
+    log = runs(10 * load**power * rng.uniform(0.8, 1, 400), rng.uniform(2, 20, 400))
+    result = al.fit(log | {"size": load}, load="size", targets=0.9, **options)
+    assert result.needed == pytest.approx([9.8 * load.mean() ** power], rel=0.15)

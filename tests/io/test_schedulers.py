@@ -166,7 +166,7 @@ def test_a_few_thousandths_of_a_byte_are_refused():
 
 def test_states_are_outcomes_and_unfinished_rows_are_counted_once():
     good = ["COMPLETED", "passed", "Succeeded", "CACHED", "ok", "CD"]
-    bad = ["FAILED", "TIMEOUT", "CANCELLED by 501", "OUT_OF_ME+", "OOMKilled", "timed_out"]
+    bad = ["FAILED", "TIMEOUT", "crashed", "OUT_OF_ME+", "OOMKilled", "timed_out"]
     states = [*good, "RUNNING", *bad, "PENDING", "in_progress"]
     with pytest.warns(UserWarning, match="skipped 3 rows, the first in row 6 .* RUNNING") as caught:
         log = log_of([1] * len(states), states)
@@ -214,12 +214,15 @@ JobID|JobName|Timelimit|Elapsed|ReqMem|MaxRSS|State|ExitCode|
 
 
 def test_the_output_of_sacct():
+    log = read_log(io.StringIO(SACCT), amount="Timelimit", used="Elapsed", success="State")
+    assert (log.names, log.successes.tolist()) == (["align", "sort"], [1, 0, 1, 0])
+    assert log.amounts.tolist() == [3600, 108_000, 108_000, 1800]
+    assert log.used.tolist() == [2700, 120, 600, 1812]
     with pytest.warns(UserWarning, match="skipped 1 row, in line 7, with no stated limit"):
-        log = read_log(io.StringIO(SACCT), amount="Timelimit", used="Elapsed", success="State")
-    assert (log.names, log.successes.tolist()) == (["align", "sort"], [1, 0, 0])
-    assert (log.amounts.tolist(), log.used.tolist()) == ([3600, 108_000, 1800], [2700, 120, 1812])
-    log = read_log(io.StringIO(SACCT), amount="ReqMem", used="MaxRSS", success="State")
-    np.testing.assert_array_equal(log.used / GiB, [2, 2, np.nan, np.nan])
+        read_log(io.StringIO(SACCT), amount="Timelimit", success="State")
+    with pytest.warns(UserWarning, match="skipped 1 row, in line 8, stopped from outside"):
+        log = read_log(io.StringIO(SACCT), amount="ReqMem", used="MaxRSS", success="State")
+    np.testing.assert_array_equal(log.used / GiB, [2, 2, np.nan])
 
 
 def test_aligned_columns_are_refused_with_the_way_out():
@@ -234,7 +237,7 @@ def test_a_nextflow_trace():
     for outcome in {"success": "status"}, {"success": "exit", "success_values": 0}:
         log = read_log(io.StringIO(text), job="process", amount="time", used="realtime", **outcome)
         assert (log.amounts.tolist(), log.successes.tolist()) == ([1800, 7200], [1, 0])
-        np.testing.assert_array_equal(log.used, [725, np.nan])
+        np.testing.assert_array_equal(log.used, [725, 7200])
 
 
 def test_what_was_used_takes_the_unit_of_the_amounts():

@@ -14,10 +14,11 @@ from allotment.cli.replay import replay
 from allotment.cli.reproduce import reproduce
 from allotment.cli.run import run
 from allotment.cli.simulate import simulate
+from allotment.cli.size import size
 
 
 @click.group(
-    commands=[simulate, reproduce, fit, replay, run],
+    commands=[simulate, reproduce, fit, size, replay, run],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="allotment")

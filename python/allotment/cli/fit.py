@@ -8,7 +8,6 @@ from typing import Any
 import click
 
 from allotment._core import read_rate
-from allotment._util.errors import InputError
 from allotment._util.text import spreadsheet_text
 from allotment.cli import output
 from allotment.cli.output import FILE, by_job, print_json, save_plot
@@ -51,11 +50,7 @@ def fit(
     LOG is a CSV file with the columns job, amount and success, and trials where success is a count.
     It may also be the output of sacct -P, a Nextflow trace or an ARFF file: name its columns.
     """
-    for path in filter(None, (csv_path, curves)):
-        if path.exists() and path.samefile(log):
-            raise InputError(f"saving to {path} would overwrite the log: choose another file")
-    if csv_path and curves and csv_path.resolve() == curves.resolve():
-        raise InputError("--csv and --curves name one file: give each its own")
+    output.check_saving(log, {"--csv": csv_path, "--curves": curves, "--plot": plot})
     rows = read_log(log, success_values=success_values or None, **options)
     aims = by_job("--targets", targets, rows.names, lambda rate: [read_rate(rate, "target")])
     result = fitting.fit_rows(rows, aims or None, objective, keep=True)
@@ -63,6 +58,8 @@ def fit(
     found = {attribute: getattr(result, attribute) for attribute in attributes}
     if result.load is not None:
         found["load"] = result.load
+    if result.exponent is not None:
+        found["exponent"] = result.exponent
     if result.targets is not None:
         found["targets"] = result.targets.tolist()
     if csv_path is not None:
@@ -76,11 +73,12 @@ def fit(
         save_plot(result.plot(), plot)
     if as_json:
         if result.targets is not None:
+            found["needed"] = result.needed
             found["least_budget"] = result.least_budget()._asdict()
         print_json({"budget": result.budget, "unit": result.unit, **found})
         return
     click.echo(fitting.summary(result, len(result.names)))
-    if result.budget is None:
+    if result.budget is None and result.targets is None:
         click.echo("\nGive --budget for a recommended split.")
 
 

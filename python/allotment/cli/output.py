@@ -5,12 +5,13 @@ import itertools
 import json
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 import click
 
+from allotment._util.errors import InputError
 from allotment._util.extras import require
 from allotment._util.text import printable
 
@@ -108,6 +109,16 @@ def refuse(message: str, status: int = 2) -> NoReturn:
             with contextlib.suppress(OSError):
                 stream.close()
     sys.exit(status)
+
+
+def check_saving(log: Path, paths: Mapping[str, Path | None]) -> None:
+    """Refuse to save over the log, or twice to one file. `paths` are by their flags."""
+    flags: dict[Path, str] = {}
+    for flag, path in paths.items():
+        if path and path.exists() and path.samefile(log):
+            raise InputError(f"saving to {path} would overwrite the log: choose another file")
+        if path and (other := flags.setdefault(path.resolve(), flag)) != flag:
+            raise InputError(f"{other} and {flag} name one file: give each its own")
 
 
 def save_plot(drawn: Any, path: Path) -> None:

@@ -1,7 +1,7 @@
 """Curves of any shape fitted to a log, and how far a split of them can be trusted."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -75,9 +75,9 @@ def doubt(curves: Curves, problem: Problem) -> str | None:
     return f"the best split is in doubt: the log has no data {listed}" if doubts else None
 
 
-def span(ends: tuple[float, float]) -> str:
+def span(ends: tuple[float, float], show: Callable[[float], str] = number) -> str:
     """A range of amounts in words."""
-    low, high = map(number, ends)
+    low, high = map(show, ends)
     if ends[1] == math.inf:
         return f"above {low}"
     return f"below {high}" if ends[0] == 0 else f"between {low} and {high}"
@@ -86,13 +86,19 @@ def span(ends: tuple[float, float]) -> str:
 def least_budget(curves: Curves, problem: Problem) -> LeastBudget:
     """`problem` holds the `curves`, with their targets and loads."""
     estimate, loads = problem.least_budget(), _rows_of_loads(problem)
-    needs = np.array(list(map(_need, curves.values(), _targets(problem, 0))))
+    needs = np.array(list(map(needed, curves.values(), _targets(problem, 0))))[:, 1:]
     lower, upper = (float((np.where(loads > 0, end, 0) * loads).sum(1).max()) for end in needs.T)
     return LeastBudget(estimate, min(lower, estimate), max(upper, estimate))
 
 
-def _need(curve: FittedCurve, target: float) -> tuple[float, float]:
-    """The last amount that surely misses the target, and the first that surely meets it."""
+def needed(curve: FittedCurve, target: float) -> tuple[float, float, float]:
+    """The amount that meets a target, the last that surely misses it and the first sure to meet."""
+    at = int(np.searchsorted(curve.rates, target))
+    ends = slice(max(at - 1, 0), at + 1)
+    reached = float(np.interp(target, curve.rates[ends], curve.amounts[ends], right=math.inf))
+    if math.isclose(reached, curve.amounts[ends][-1]):  # a step is a very steep ramp
+        reached = float(curve.amounts[ends][-1])
     short, enough = curve.amounts[curve.upper < target], curve.amounts[curve.lower >= target]
     is_out_of_reach = len(short) == len(curve.amounts) and not curve.untried
-    return math.inf if is_out_of_reach else short.max(initial=0), enough.min(initial=math.inf)
+    lower = math.inf if is_out_of_reach else short.max(initial=0)
+    return reached, min(lower, reached), max(enough.min(initial=math.inf), reached)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +16,17 @@ from allotment._util.labels import ByJob
 from allotment._util.least_budget import LeastBudget
 from allotment._util.pickling import Pickled
 from allotment._util.table import Table
-from allotment._util.text import number, printable
-from allotment.fitting.curves import FittedCurve, as_problem, doubt, least_budget, span
+from allotment._util.text import number, printable, readable
+from allotment.fitting.curves import (
+    Curves,
+    FittedCurve,
+    as_problem,
+    doubt,
+    least_budget,
+    needed,
+    span,
+)
+from allotment.fitting.loads import mean_loads, sizes, with_sizes
 from allotment.io.logs import Log, LogOptions, read_log
 from allotment.plots import Axes, Figure
 from allotment.plots.fit import panels
@@ -51,6 +60,8 @@ class Fit(Pickled):
             What the curves have no use for goes to the jobs that fit, up to their cut-offs.
         targets: The rates to aim at, as `Problem` holds them, or None.
         objective: "total" or "fair".
+        exponent: The power of its load that each need follows, or None if all are in proportion.
+            Where it is not 1, what is given for each unit of load holds at the mean load.
     """
 
     names: tuple[str, ...]
@@ -64,6 +75,7 @@ class Fit(Pickled):
     _log: Log
     targets: Floats | None = None
     objective: str = "total"
+    exponent: Floats | None = None
     # Whether a verdict ruled out splitting by the cut-offs.
     _doubts_model: bool = False
     # Keeps the curves that have been worked out. It is as large as the log, so `fit` drops it.
@@ -84,10 +96,28 @@ class Fit(Pickled):
     @property
     def load(self) -> Floats | None:
         """Each job's mean load, if the log has loads."""
-        if (loads := self._log.loads) is None:
-            return None
-        jobs, count = self._log.jobs, len(self.names)
-        return np.bincount(jobs, loads, count) / np.maximum(np.bincount(jobs, minlength=count), 1)
+        return mean_loads(self._log)
+
+    @property
+    def _sized_log(self) -> Log:
+        return with_sizes(self._log, self.exponent)
+
+    @property
+    def needed(self) -> Floats | None:
+        """The least amount that meets each job's target under its mean load, if there are targets.
+
+        It is infinite if the job's curve stays under its target at all the amounts in the log.
+        """
+        return None if self.targets is None else self._needed(self.curves())[0]
+
+    def _needed(self, curves: Curves) -> Floats:
+        """A row of amounts for the first jobs' `curves`, and two for their intervals' ends."""
+        targets = [0] * len(curves) if self.targets is None else self.targets.tolist()
+        found = np.transpose(
+            [needed(c, t or 0) for c, t in zip(curves.values(), targets, strict=False)]
+        )
+        loads = 1 if self.load is None else self.load[: len(curves)]
+        return np.where(loads > 0, found, 0) * loads
 
     def curves(self, jobs: Sequence[str] | None = None) -> dict[str, FittedCurve]:
         """Estimate a rising curve, of any shape, for each job.
@@ -96,7 +126,7 @@ class Fit(Pickled):
             jobs: The names of the jobs, if not all are wanted.
         """
         chosen = range(len(self.names)) if jobs is None else sorted({*self._indices(jobs)})
-        rows = self._sorted or _core.SortedLog(self._log, chosen, keep=False)
+        rows = self._sorted or _core.SortedLog(self._sized_log, chosen, keep=False)
         found = zip(chosen, rows.curves(chosen), strict=True)
         return {self.names[job]: FittedCurve(**fields) for job, fields in found}
 
@@ -147,6 +177,9 @@ class Fit(Pickled):
         """What `Problem` is told beside the curves and the budget."""
         if given.get("load") is not None and self._log.loads is None:
             raise InputError("the curves were fitted without a load: name its column with load=")
+        if given.get("load") is not None and self.exponent is not None and self.load is not None:
+            loads = Problem(dict.fromkeys(self.names, 1.0), load=given["load"]).load
+            given["load"] = sizes(np.array(loads), self.load, self.exponent)
         own = {"load": self.load, "targets": self.targets, "objective": self.objective}
         return own | {option: value for option, value in given.items() if value is not None}
 
@@ -154,6 +187,11 @@ class Fit(Pickled):
     def _needs_curves(self) -> bool:
         """A target or a need seldom lies where the cut-off model is right."""
         return self._log.used is not None or self.targets is not None or self.objective != "total"
+
+    @property
+    def _shows_model(self) -> bool:
+        """Whether the cut-offs, and the verdicts on them, are part of the answer."""
+        return not self._needs_curves or (self.budget is None and self.targets is None)
 
     @property
     def _splits_curves(self) -> bool:
@@ -189,7 +227,7 @@ class Fit(Pickled):
             jobs: The jobs to draw. The default is up to 12, first those that do not fit.
             style: matplotlib's keywords for the fitted lines, such as `color`.
         """
-        rejected = np.array(self.verdict) == "does not fit"
+        rejected = (np.array(self.verdict) == "does not fit") & self._shows_model
         default = sorted(np.argsort(~rejected, kind="stable")[:_DEFAULT_PANELS].tolist())
         chosen = default if jobs is None else self._indices(jobs)
         if not 1 <= len(chosen) <= _MAX_PANELS:
@@ -255,7 +293,9 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str, keep: bool) -> Fi
     aims = None
     if targets is not None or objective != "total":
         aims = Problem(dict.fromkeys(rows.names, 1.0), targets=targets, objective=objective).targets
-    by_job = _core.SortedLog(rows, range(len(rows.names)), keep)
+    powers = np.array([] if rows.loads is None else _core.load_exponents(rows))
+    exponent = powers if np.any(powers != 1) else None
+    by_job = _core.SortedLog(with_sizes(rows, exponent), range(len(rows.names)), keep)
     found = by_job.cutoffs()
     for outage in found.pop("outages"):
         places = (" to ".join(map(rows.place, sorted({*ends}))) for ends in outage["stretches"])
@@ -271,6 +311,7 @@ def fit_rows(rows: Log, targets: ByJob | None, objective: str, keep: bool) -> Fi
         _log=rows,
         targets=aims,
         objective=objective,
+        exponent=exponent,
         _doubts_model=rows.budget is not None and {*found["verdict"]} != {"fits"},
         _sorted=by_job if keep else None,
         **found,
@@ -287,53 +328,69 @@ def summary(result: Fit, most: int) -> str:
     return "\n".join(lines + (["", *notes] if notes else []))
 
 
+def _writer(result: Fit) -> Callable[[float], str]:
+    """How amounts are written. Beside cut-offs they are bare numbers, in one unit."""
+    return number if result._shows_model else lambda own: printable(readable(own, result.unit))
+
+
 def _table(result: Fit, most: int) -> Table:
-    targets = result.targets
-    columns: dict[str, Any] = {
-        "job": result.names,
-        "cut-off": result.estimate,
-        "95% from": result.lower,
-        "to": result.upper,
-        "mean load": result.load,
-        "target": None if targets is None else [own or "" for own in targets[:most].tolist()],
-        "recommended": result.allocation,
-        "verdict": result.verdict,
-    }
+    def amounts(column: Floats | None) -> list[str] | None:
+        return None if column is None else list(map(_writer(result), column[:most].tolist()))
+
+    columns: dict[str, Any] = {"job": result.names}
+    if result._shows_model:
+        columns |= {"cut-off": result.estimate, "95% from": result.lower, "to": result.upper}
+    columns |= {"mean load": result.load, "exponent": result.exponent}
+    if result.targets is not None:
+        columns["target"] = [own or "" for own in result.targets[:most].tolist()]
+        ends = map(amounts, result._needed(result.curves(result.names[:most])))
+        columns |= zip(["needed", "95% from", "to"], ends, strict=True)
+    columns["recommended"] = amounts(result.allocation)
+    columns["verdict"] = result.verdict if result._shows_model else None
     return Table({name: cells[:most] for name, cells in columns.items() if cells is not None})
 
 
 def _footnotes(result: Fit, most: int) -> list[str]:
     """How to read the table."""
     lines = [f"... and {len(result.names) - most:,} more jobs"] if len(result.names) > most else []
-    if result.unit:
+    if result.unit and result._shows_model:
         lines.append(f"Amounts are in {printable(result.unit)}.")
     if result._log.loads is not None:
-        lines.append("Cut-offs and ranges are for each unit of load. A split is for the mean load.")
+        lines.append(
+            "Cut-offs and ranges are for each unit of load, and amounts for the mean load."
+        )
+    if result.exponent is not None:
+        lines.append(
+            "A need follows the load to the power of its exponent, and 0 ignores the load."
+        )
     return lines
 
 
 def _notes(result: Fit, most: int) -> list[str]:
     jobs = zip(result.names[:most], result.verdict, result.reason, strict=False)
     notes = [f"{printable(name)}: {why}." for name, verdict, why in jobs if verdict != "fits"]
-    # Curves take longer than cut-offs, and so many notes would go unread.
-    curves = result.curves() if len(result.names) <= _REPR_JOBS else {}
     if "does not fit" in result.verdict:
         notes.append("Where the model does not fit, do not rely on the cut-off.")
+    notes, show = notes if result._shows_model else [], _writer(result)
+    # Curves take longer than cut-offs, and so many notes would go unread.
+    curves = result.curves() if len(result.names) <= _REPR_JOBS else {}
     if result._splits_curves and result.budget and result.allocation is not None:
-        notes.append("The split comes from curves of any shape, and not from the cut-offs.")
+        if result._shows_model:
+            notes.append("The split comes from curves of any shape, and not from the cut-offs.")
         if (left := result.budget - result.allocation.sum()) > _WORTH_NOTING * result.budget:
-            notes.append(f"It leaves {number(left)} unspent, for which the log shows no need.")
+            notes.append(f"The split leaves {show(left)} unspent, for which the log shows no need.")
     if curves and result.targets is not None:
-        notes.append(_enough(result.least_budget()))
+        notes.append(_enough(result.least_budget(), show))
     return notes + [
-        f"The log has no data for {printable(name)} {' or '.join(map(span, curve.untried))}."
+        f"The log has no data for {printable(name)} "
+        f"{' or '.join(span(ends, show) for ends in curve.untried)}."
         for name, curve in curves.items()
         if curve.untried
     ]
 
 
-def _enough(least: LeastBudget) -> str:
+def _enough(least: LeastBudget, show: Callable[[float], str]) -> str:
     if least.estimate == np.inf:
         return "Some job stays under its target at every amount in the log."
-    estimate, lower, upper = map(number, least)
+    estimate, lower, upper = map(show, least)
     return f"The least budget that meets every target is {estimate} (from {lower} to {upper})."

@@ -48,6 +48,8 @@ class Log:
     loads: Floats | None = None
     used: Floats | None = None
     is_binary: bool = False
+    # Only in a log for requests: each row's request, its duration, and whether it was killed.
+    attempts: tuple[Floats, Floats, NDArray[np.bool_]] | None = None
 
     def read_budget(self, budget: float | str) -> float:
         """Another budget, in the unit of the amounts."""
@@ -59,9 +61,13 @@ class Log:
         return f"line {line}" if self.in_file else f"row {line} (counting from 0)"
 
 
-def read_log(source: Any, budget: float | str | None = None, **options: Any) -> Log:
+def read_log(
+    source: Any, budget: float | str | None = None, is_for_requests: bool = False, **options: Any
+) -> Log:
     """Read a path, a data frame or a mapping of columns, with some `LogOptions`."""
-    reader = _core.LogReader(None if budget is None else budget_text(budget), options)
+    reader = _core.LogReader(
+        None if budget is None else budget_text(budget), options, is_for_requests
+    )
     if files.is_file(source):
         with files.opened(source) as file:
             return Log(**reader.read(file))
@@ -70,4 +76,4 @@ def read_log(source: Any, budget: float | str | None = None, **options: Any) -> 
         raise InputTypeError(f"a log is a path, a data frame or a mapping of columns, not {kind}")
     job, *others = reader.locate(headings)
     columns = [None if at is None else frames.numbers(source, headings[at]) for at in others]
-    return Log(**reader.take(each(frames.column(source, headings[job or 0])), columns))
+    return Log(**reader.take(headings, each(frames.column(source, headings[job or 0])), columns))

@@ -15,10 +15,10 @@ MAX_POINTS = 16
 def panels(fit: Any, jobs: list[int], style: Style) -> Figure:
     """A panel for each of some jobs of a `Fit`."""
     curves, axes = fit.curves([fit.names[job] for job in jobs]), grid(len(jobs), margin=0.8)
-    amount = "amount" if fit.load is None else "amount / load"
+    amount, log = "amount" if fit.load is None else "amount / load", fit._sized_log
     legend: dict[str, Any] = {}
     for ax, job in zip(axes, jobs, strict=True):
-        _draw(ax, fit, job, curves[fit.names[job]], style)
+        _draw(ax, fit, log, job, curves[fit.names[job]], style)
         ax.set_xlabel(label(f"{amount}, {fit.unit}" if fit.unit else amount))
         ax.set_ylabel("success rate" if cast(Any, ax.get_subplotspec()).is_first_col() else "")
         legend |= {text: drawn for drawn, text in zip(*ax.get_legend_handles_labels(), strict=True)}
@@ -29,17 +29,18 @@ def panels(fit: Any, jobs: list[int], style: Style) -> Figure:
     return figure
 
 
-def _draw(ax: Axes, fit: Any, job: int, curve: Any, style: Style) -> None:
+def _draw(ax: Axes, fit: Any, log: Any, job: int, curve: Any, style: Style) -> None:
     estimate, verdict = fit.estimate[job], fit.verdict[job]
     shows_curve = verdict == "does not fit" or fit._splits_curves
-    observed = _observed(fit._log, job) if fit._log.used is None else None
+    observed = _observed(log, job) if log.used is None else None
     largest = (observed or curve)[0].max(initial=0) or 1.0
     end = 1.08 * (max(largest, estimate) if estimate <= 2 * largest else largest)
     cutoffs = estimate, fit.lower[job], fit.upper[job]
     along = np.unique(np.clip([*np.linspace(0, end, 100), *cutoffs], 0, end))
     line, above, below = (np.minimum(along, c) / c if c else along * 0 + 1 for c in cutoffs)
     model = {"color": "C0", "ls": ":"} if shows_curve else styled(style, color="C0")
-    (drawn,) = ax.plot(along, line, **{"label": "cut-off model"} | model)
+    if fit._shows_model:
+        (drawn,) = ax.plot(along, line, **{"label": "cut-off model"} | model)
     if observed is not None:
         amounts, rates, trials = _pool(*observed, [high for _, high in curve.untried])
         errors = np.abs(np.array(_wilson(rates, trials)) - rates)
@@ -58,8 +59,10 @@ def _draw(ax: Axes, fit: Any, job: int, curve: Any, style: Style) -> None:
         ax.axvspan(low, min(high, end), fc="none", ec="0.8", hatch="//", lw=0, label="no data")
     ax.set(xlim=(-0.02 * end, end), ylim=(-0.04, 1.04))
     load = "" if fit.load is None else f", mean load {number(fit.load[job])}"
-    title = f"{label(fit.names[job], 36 - len(load))}{load}\ncut-off {number(estimate)}, {verdict}"
-    color = "firebrick" if verdict == "does not fit" else "black"
+    title, color = f"{label(fit.names[job], 36 - len(load))}{load}", "black"
+    if fit._shows_model:
+        title += f"\ncut-off {number(estimate)}, {verdict}"
+        color = "firebrick" if verdict == "does not fit" else color
     ax.set_title(title, fontsize="medium", color=color)
 
 

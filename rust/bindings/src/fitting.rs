@@ -1,5 +1,6 @@
-//! Fitting cut-offs and curves to logs.
+//! Fitting cut-offs, curves and requests to logs.
 
+use allotment_core::fitting::requests::{self, Attempts, Request, RetryRule};
 use allotment_core::fitting::{self, LogColumns};
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -127,7 +128,42 @@ fn top_up(split: Array, left: f64, cutoffs: Vec<f64>, loads: Option<Vec<f64>>) -
     Ok(())
 }
 
+#[pyfunction]
+fn load_exponents(py: Python, log: Columns) -> PyResult<Vec<f64>> {
+    let log = log.log()?;
+    interruptible(py, |interrupt| fitting::load_exponents(&log, interrupt))
+}
+
+/// The arrays of Python's `Requests`.
+#[pyfunction]
+fn size_requests<'py>(
+    log: Columns<'py>,
+    attempts: (PyReadonlyArray1<f64>, PyReadonlyArray1<f64>, PyReadonlyArray1<bool>),
+    growth: f64,
+    retries: Option<u32>,
+    largest: f64,
+    most_retried: f64,
+) -> PyResult<Bound<'py, PyDict>> {
+    let (py, log) = (log.names.py(), log.log()?);
+    let (requests, durations) = (attempts.0.as_slice()?, attempts.1.as_slice()?);
+    let attempts = Attempts { requests, durations, killed: attempts.2.as_slice()? };
+    let rule = RetryRule { growth, retries, largest, most_retried };
+    let jobs = interruptible(py, |stop| requests::size_requests(&log, &attempts, rule, stop))?;
+    let fields = PyDict::new(py);
+    macro_rules! columns {
+        ($kind:ty: $($name:ident)*) => {$(
+            let column = jobs.iter().map(|job: &Request| <$kind>::from(job.$name));
+            fields.set_item(stringify!($name), PyArray1::from_iter(py, column))?;
+        )*};
+    }
+    columns!(f64: first retried waste today today_waste median peak usage);
+    columns!(i64: retries runs killed);
+    Ok(fields)
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<SortedLog>()?;
+    module.add_function(wrap_pyfunction!(load_exponents, module)?)?;
+    module.add_function(wrap_pyfunction!(size_requests, module)?)?;
     module.add_function(wrap_pyfunction!(top_up, module)?)
 }

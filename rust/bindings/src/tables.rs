@@ -1,7 +1,7 @@
 //! Job files, logs, tables of loads and typed amounts.
 
 use allotment_formats::tables::job_file::{self, ListedJobs};
-use allotment_formats::tables::log::{COLUMN_OPTIONS, Log, LogOptions};
+use allotment_formats::tables::log::{Attempts, COLUMN_OPTIONS, Log, LogOptions};
 use allotment_formats::tables::table::Cells;
 use allotment_formats::tables::{loads, typed};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
@@ -60,6 +60,11 @@ fn read_budget(py: Python, text: Text, log: LogScale) -> PyResult<f64> {
     let (budget, doubts) =
         typed::budget(&text.0, scale, amounts, log.names.len()?).map_err(raise)?;
     warn(py, "the log", &doubts).map(|()| budget)
+}
+
+#[pyfunction]
+fn read_amount(text: Text, what: &str, unit: &str, is_binary: bool) -> PyResult<f64> {
+    typed::amount(what, &text.0, (unit, is_binary)).map_err(raise)
 }
 
 #[pyfunction]
@@ -154,8 +159,10 @@ struct LogReader(LogOptions);
 #[pymethods]
 impl LogReader {
     #[new]
-    fn new(budget: Option<Text>, given: &Bound<PyDict>) -> PyResult<Self> {
-        let mut options = LogOptions { budget: budget.map(String::from), ..Default::default() };
+    fn new(budget: Option<Text>, given: &Bound<PyDict>, is_for_requests: bool) -> PyResult<Self> {
+        let budget = budget.map(String::from);
+        let mut options = LogOptions { budget, is_for_requests, ..Default::default() };
+        let columns = &COLUMN_OPTIONS[..COLUMN_OPTIONS.len() - usize::from(!is_for_requests)];
         for (option, value) in given {
             let option: String = option.extract()?;
             let is_heading = value.is_instance_of::<PyString>() || value.is_instance_of::<PyInt>();
@@ -165,8 +172,8 @@ impl LogReader {
                     let refuse = |_| wrong_type("cumulative must be True or False", &value);
                     options.cumulative = value.extract().map_err(refuse)?;
                 }
-                _ if !COLUMN_OPTIONS.contains(&&*option) => {
-                    let known = COLUMN_OPTIONS.join(", ") + ", success_values and cumulative";
+                _ if !columns.contains(&&*option) => {
+                    let known = columns.join(", ") + ", success_values and cumulative";
                     let why = format!("unknown keyword '{option}': those for a log are {known}");
                     return Err(InputTypeError::new_err(why));
                 }
@@ -189,6 +196,7 @@ impl LogReader {
     fn take<'py>(
         &self,
         py: Python<'py>,
+        headings: Vec<Text>,
         jobs: Bound<'py, PyIterator>,
         columns: Vec<Option<(Text, Column<'py>)>>,
     ) -> PyResult<Bound<'py, PyDict>> {
@@ -196,7 +204,9 @@ impl LogReader {
             |(heading, column): (Text, Column)| PyResult::Ok((heading.0, column.cells()?));
         let cells = columns.into_iter().map(|own| own.map(convert).transpose());
         let (cells, (names, jobs)) = (cells.collect::<PyResult<_>>()?, factorize(jobs, text)?);
-        fields(py, "the log", interruptible(py, |stop| self.0.take(&names, jobs, cells, stop))?)
+        let headings = strings(headings);
+        let log = interruptible(py, |stop| self.0.take(&headings, (&names, jobs), cells, stop))?;
+        fields(py, "the log", log)
     }
 }
 
@@ -225,6 +235,11 @@ fn fields<'py>(py: Python<'py>, source: &str, log: Log) -> PyResult<Bound<'py, P
     fields.set_item("trials", log.trials.into_pyarray(py))?;
     fields.set_item("loads", log.loads.map(|loads| loads.into_pyarray(py)))?;
     fields.set_item("used", log.used.map(|used| used.into_pyarray(py)))?;
+    if let Some(Attempts { requests, durations, killed }) = log.attempts {
+        let arrays =
+            (requests.into_pyarray(py), durations.into_pyarray(py), killed.into_pyarray(py));
+        fields.set_item("attempts", arrays)?;
+    }
     fields.set_item("is_binary", log.is_binary)?;
     fields.set_item("lines", log.lines.into_pyarray(py))?;
     fields.set_item("in_file", log.in_file)?;
@@ -236,6 +251,7 @@ fn fields<'py>(py: Python<'py>, source: &str, log: Log) -> PyResult<Bound<'py, P
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<LogReader>()?;
     module.add_function(wrap_pyfunction!(read_jobs, module)?)?;
+    module.add_function(wrap_pyfunction!(read_amount, module)?)?;
     module.add_function(wrap_pyfunction!(read_budget, module)?)?;
     module.add_function(wrap_pyfunction!(read_duration, module)?)?;
     module.add_function(wrap_pyfunction!(read_loads, module)?)?;

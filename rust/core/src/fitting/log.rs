@@ -96,7 +96,7 @@ impl LogColumns<'_> {
         Ok(grouped)
     }
 
-    fn check(&self, interrupt: &mut Interrupt) -> Result<()> {
+    pub(super) fn check(&self, interrupt: &mut Interrupt) -> Result<()> {
         let rows = self.jobs.len();
         ensure!(
             [self.amounts, self.successes, self.trials]

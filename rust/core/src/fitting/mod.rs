@@ -1,17 +1,21 @@
-//! Logs of past outcomes, and the cut-offs and curves that fit them.
+//! Logs of past outcomes, and the cut-offs, curves and requests that fit them.
 
 mod band;
 mod broken_line;
 mod curve;
+mod exponent;
 mod isotonic;
 mod jobs;
 mod likelihood;
 mod log;
 mod needs;
 mod outage;
+mod peaks;
+pub mod requests;
 mod verdict;
 
 pub use curve::FittedCurve;
+pub use exponent::load_exponents;
 pub use jobs::{JobFit, SortedLog, top_up};
 pub use log::LogColumns;
 pub use outage::Outage;

@@ -12,7 +12,7 @@ use crate::model::kaplan_meier::{self, Ends};
 use crate::{Interrupt, Result};
 
 /// A failure that used this share of its amount was stopped, as no clock or meter is exact.
-const WHOLE_AMOUNT: f64 = 0.98;
+pub(super) const WHOLE_AMOUNT: f64 = 0.98;
 /// The deviance at which the band ends. With no failure in n runs it gives the rule of three.
 const BAND_DEVIANCE: f64 = 6.0;
 

@@ -16,7 +16,7 @@ mod aim;
 pub mod belief;
 pub mod change;
 mod claim;
-mod elasticity;
+pub(crate) mod elasticity;
 pub mod job;
 pub mod need;
 pub mod offers;

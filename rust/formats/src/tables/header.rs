@@ -3,6 +3,7 @@
 use super::cells::letters;
 use super::outcomes::SuccessValues;
 use super::rows::{Rows, TextRow};
+use super::scheduler::Scheduler;
 use super::{is_number, quoted};
 use crate::{Error, Result, ensure};
 
@@ -17,6 +18,8 @@ pub enum Content {
     Value,
     /// A number that may have a unit.
     Amount,
+    /// A time, beside amounts of another kind.
+    Duration,
     /// A number that may be a percentage.
     Rate,
     /// A number, or a word such as yes or no.
@@ -25,6 +28,10 @@ pub enum Content {
     Target,
     /// Slurm's number for a job or for a step of one.
     JobId,
+    /// An exit code, or Slurm's count of tasks, cores or nodes. Anything else is passed over.
+    Detail,
+    /// Text that is only compared with that of other rows.
+    Key,
 }
 
 /// A column to look for.
@@ -39,12 +46,28 @@ pub struct Column {
     pub(super) success_values: Option<SuccessValues>,
     /// Earlier ones win over later ones.
     spellings: Vec<String>,
+    /// Those that a scheduler has for it, which win in its logs.
+    by_scheduler: Vec<(Scheduler, &'static str)>,
 }
 
 impl Column {
     pub fn new(label: &'static str, content: Content, spellings: &[&str]) -> Self {
         let spellings = spellings.iter().map(|&spelling| spelling.into()).collect();
-        Self { label, content, required: true, may_share: false, success_values: None, spellings }
+        let (success_values, by_scheduler) = (None, Vec::new());
+        Self {
+            label,
+            content,
+            required: true,
+            may_share: false,
+            success_values,
+            spellings,
+            by_scheduler,
+        }
+    }
+
+    pub(super) fn or(mut self, spellings: &[(Scheduler, &'static str)]) -> Self {
+        self.by_scheduler.extend(spellings);
+        self
     }
 
     pub fn optional(self) -> Self {
@@ -58,27 +81,33 @@ impl Column {
     /// The same column under the heading that the user gave, if any.
     pub fn renamed(self, heading: Option<&str>) -> Self {
         match heading {
-            Some(heading) => Self::new(self.label, self.content, &[heading]),
+            Some(heading) => Self {
+                may_share: self.may_share,
+                ..Self::new(self.label, self.content, &[heading])
+            },
             None => self,
         }
     }
 
     /// The headings that match best: by their letters alone, or else without a unit.
     fn matches(&self, headings: &Headings) -> Vec<usize> {
-        if self.content == Content::JobId {
-            // Only Slurm's own spelling says that the log is Slurm's.
-            return headings
-                .texts
-                .iter()
-                .position(|text| self.spellings.contains(text))
-                .into_iter()
-                .collect();
+        let own = self.by_scheduler.iter().filter(|own| Some(own.0) == headings.scheduler);
+        let mut spellings = own.map(|own| own.1).chain(self.spellings.iter().map(String::as_str));
+        if matches!(self.content, Content::JobId | Content::Detail | Content::Key) {
+            // Nobody asked for these, so a heading that is only alike does not count.
+            let is_scheduled = headings.scheduler.is_some();
+            let place = |name: &str| {
+                let is_it =
+                    |text: &String| text == name || is_scheduled && text.eq_ignore_ascii_case(name);
+                headings.texts.iter().position(is_it)
+            };
+            return spellings.find_map(place).into_iter().collect();
         }
-        for spelling in &self.spellings {
+        for spelling in spellings {
             let wanted = letters(spelling);
             for keys in [&headings.letters, &headings.without_unit] {
                 let found = || (0..keys.len()).filter(|&index| keys[index] == wanted);
-                let exact: Vec<_> = found().filter(|&i| headings.texts[i] == *spelling).collect();
+                let exact: Vec<_> = found().filter(|&i| headings.texts[i] == spelling).collect();
                 if found().next().is_some() {
                     return if exact.is_empty() { found().collect() } else { exact };
                 }
@@ -91,6 +120,7 @@ impl Column {
 /// The cells of a row that may be a header.
 pub struct Headings {
     pub texts: Vec<String>,
+    pub(super) scheduler: Option<Scheduler>,
     letters: Vec<String>,
     without_unit: Vec<String>,
 }
@@ -99,7 +129,8 @@ impl Headings {
     pub fn new(texts: Vec<String>) -> Self {
         let bare = |text: &String| letters(text.split(['(', '[']).next().unwrap_or_default());
         let without_unit = texts.iter().map(bare).collect();
-        Self { letters: texts.iter().map(|text| letters(text)).collect(), without_unit, texts }
+        let letters = texts.iter().map(|text| letters(text)).collect();
+        Self { scheduler: Scheduler::of(&texts), letters, without_unit, texts }
     }
 
     pub fn matching(&self, column: &Column) -> Vec<usize> {

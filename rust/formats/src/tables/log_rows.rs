@@ -1,9 +1,13 @@
 //! The steps that turn a table into the rows of a log: which count, and with what load and use.
 
+use super::log::Attempts;
 use super::numbers::Remark;
 use super::outcomes::{self, Ending};
+use super::scheduler::{self, Scheduler};
 use super::table::ParsedTable;
-use super::{loads, quoted, usage};
+use super::units::Dimension;
+use super::usage::Runs;
+use super::{cells, loads, quoted};
 use crate::{Interrupt, Result, ensure};
 use allotment_core::model::load::Loads;
 
@@ -33,32 +37,107 @@ pub fn counts_trials(table: &mut ParsedTable, load: usize) -> bool {
     counts
 }
 
+/// How each row ended. Among counts, only a row without a success is a failure.
+pub fn endings(table: &ParsedTable) -> Vec<Ending> {
+    let outcomes = &table.columns[SUCCESS];
+    let of_count = |&count: &f64| match count {
+        0.0 => Ending::Failure,
+        _ if count.is_nan() => Ending::Undecided,
+        _ => Ending::Success,
+    };
+    let mut endings: Vec<_> = outcomes.values.iter().map(of_count).collect();
+    for &(row, remark) in &outcomes.remarks {
+        if let Remark::Ended(ending) = remark {
+            endings[row as usize] = ending;
+        }
+    }
+    scheduler::explain_failures(table, &mut endings);
+    endings
+}
+
+/// Leaves the column of amounts with NaN wherever the log states no limit.
+pub fn clear_unstated(table: &mut ParsedTable, used: Option<usize>) {
+    let (is_stand_in, is_scheduled) = (!has_amounts(table, used), table.scheduler.is_some());
+    for amount in &mut table.columns[AMOUNT].values {
+        if is_stand_in || is_scheduled && *amount == 0.0 {
+            *amount = f64::NAN;
+        }
+    }
+}
+
+fn has_amounts(table: &ParsedTable, used: Option<usize>) -> bool {
+    used.is_none_or(|used| table.columns[AMOUNT].heading != table.columns[used].heading)
+}
+
+/// Makes each run's amount and use say what its ending does. A peak that the kills refute is
+/// dropped from a log for requests, which has `attempts`, and is else the amount, which is known to be enough.
 pub fn settle_usage(
     table: &mut ParsedTable,
     column: usize,
-    interrupt: &mut Interrupt,
-) -> Result<()> {
-    table.require(column, |_, used| used.is_nan() || is_amount(used), AMOUNT_RANGE)?;
-    let mut used = std::mem::take(&mut table.columns[column].values);
-    interrupt.advance(used.len())?;
-    if let Some(ids) = table.find("id") {
-        usage::take_from_steps(&mut used, table.columns[ids].rows_with(Remark::JobStep));
+    (endings, lack): (&mut [Ending], Ending),
+    mut attempts: Option<&mut Attempts>,
+    is_kept: &mut [bool],
+) {
+    let (has_amounts, is_time) =
+        (has_amounts(table, Some(column)), table.scale.kind() == Some(Dimension::Time));
+    let names_causes = table.scheduler == Some(Scheduler::Slurm)
+        || table.scheduler.is_some() && table.find("exit").is_some();
+    let is_penalised = cells::letters(&table.columns[column].heading).starts_with("par10");
+    let [mut amounts, mut used] =
+        [AMOUNT, column].map(|index| std::mem::take(&mut table.columns[index].values));
+    let mut runs =
+        Runs { jobs: &table.jobs, amounts: &mut amounts, used: &mut used, endings, lack };
+    if is_penalised {
+        runs.remove_penalties();
     }
-    let (outcomes, kind) = (&table.columns[SUCCESS], table.scale.kind());
-    if table.columns[AMOUNT].heading == table.columns[column].heading {
-        table.columns[AMOUNT].values = usage::implied_amounts(&used, outcomes, kind);
-    } else {
-        usage::raise_exhausted(&mut used, &table.columns[AMOUNT].values, outcomes, kind);
+    if !has_amounts && !names_causes && !runs.endings.contains(&lack) {
+        runs.replace(Ending::Failure, lack);
     }
-    if let Some(row) = usage::first_far_over(&used, &table.columns[AMOUNT].values) {
-        table.warnings.push(format!(
-            "many rows used far more than their amount, the first in {}: check that the two \
-             columns are in one unit",
-            table.place(row)
-        ));
+    if let Some(attempts) = &mut attempts {
+        attempts.requests = runs.amounts.to_vec();
+        attempts.killed = runs.endings.iter().map(|&ending| ending == lack).collect();
     }
-    table.columns[column].values = used;
-    Ok(())
+    if lack == Ending::OutOfMemory || is_time {
+        runs.raise_exhausted();
+    }
+    if lack == Ending::OutOfMemory {
+        runs.replace(Ending::TimedOut, Ending::Interrupted);
+        for row in runs.refuted() {
+            runs.used[row] = if attempts.is_some() { f64::NAN } else { runs.amounts[row] };
+        }
+    }
+    for (used, &ending) in runs.used.iter_mut().zip(&*runs.endings).filter(|_| names_causes) {
+        // With no use at all, a failure of the job's own would pass for one that ran out.
+        if used.is_nan() && ending.is_failure() && ending != lack {
+            *used = 0.0;
+        }
+    }
+    let is_blank_kill = |row: usize| {
+        runs.endings[row] == lack && runs.amounts[row].is_nan() && !runs.used[row].is_normal()
+    };
+    // A task counts once, if the attempt that finished shows all that the killed one does.
+    for (kill, retry) in scheduler::retries(table, runs.endings, lack) {
+        if is_blank_kill(kill) || runs.used[retry] >= runs.used[kill] {
+            is_kept[kill] = false;
+            if let Some(Attempts { requests, killed, .. }) = &mut attempts {
+                (requests[retry], killed[retry]) = (requests[kill], true);
+            }
+        }
+    }
+    let guessed = (0..is_kept.len()).filter(|&row| is_kept[row] && is_blank_kill(row));
+    let guessed = table.some_rows(guessed).map(|rows| {
+        format!(
+            "{rows} ran out of an amount that the log does not state, so the job may need more than \
+             it shows: add the column of limits, such as Nextflow's memory or Slurm's ReqMem"
+        )
+    });
+    let far_over = runs.first_far_over().map(|row| {
+        let (place, fix) = (table.place(row), "check that the two columns are in one unit");
+        format!("many rows used far more than their amount, the first in {place}: {fix}")
+    });
+    runs.imply_amounts(table.names.len(), has_amounts);
+    table.warnings.extend(guessed.into_iter().chain(far_over));
+    (table.columns[AMOUNT].values, table.columns[column].values) = (amounts, used);
 }
 
 pub fn settle_loads(
@@ -78,26 +157,40 @@ pub fn settle_loads(
     table.require(load, |row, load| !is_kept[row] || Loads::is_valid(load), loads::RANGE)
 }
 
-/// Says which rows have an outcome at a known amount, and warns of the others.
+/// Says which rows are no steps of other rows.
+pub fn without_steps(table: &ParsedTable) -> Vec<bool> {
+    let mut is_kept = vec![true; table.jobs.len()];
+    if let Some(ids) = table.find("id") {
+        table.columns[ids].rows_with(Remark::JobStep).for_each(|step| is_kept[step] = false);
+    }
+    is_kept
+}
+
+/// Keeps only the rows that have an outcome at a known amount, and warns of the others.
 pub fn skip_rows(
     table: &mut ParsedTable,
-    trials: Option<usize>,
+    [trials, used]: [Option<usize>; 2],
+    endings: &[Ending],
+    is_kept: &mut [bool],
     interrupt: &mut Interrupt,
-) -> Result<Vec<bool>> {
-    let rows = table.jobs.len();
-    let mut is_kept = vec![true; rows];
-    if let Some(ids) = table.find("id") {
-        for step in table.columns[ids].rows_with(Remark::JobStep).collect::<Vec<_>>() {
-            // Without an amount, its name does not count as a job's.
-            (is_kept[step], table.columns[AMOUNT].values[step]) = (false, f64::NAN);
-        }
-    }
+) -> Result<()> {
+    let rows = || 0..endings.len();
+    let amounts = &table.columns[AMOUNT];
     let counts = [SUCCESS, trials.unwrap_or(SUCCESS)].map(|column| &table.columns[column].values);
     let undecided = table.columns[SUCCESS].rows_with(Remark::Ended(Ending::Undecided));
-    let causes: [(&str, &mut dyn Iterator<Item = usize>); 3] = [
+    let is_cut_short = |&row: &usize| {
+        endings[row] == Ending::Interrupted
+            && !used.is_some_and(|used| table.columns[used].values[row] > 0.0)
+    };
+    // Anywhere else, an empty amount is a slip.
+    let may_lack_limits = table.scheduler.is_some() || !has_amounts(table, used);
+    let unstated =
+        rows().take_while(|_| may_lack_limits).chain(amounts.rows_with(Remark::Unlimited));
+    let causes: [(&str, &mut dyn Iterator<Item = usize>); 4] = [
         ("with no outcome yet, such as RUNNING, PENDING or skipped", &mut { undecided }),
-        ("with no stated limit", &mut table.columns[AMOUNT].rows_with(Remark::Unlimited)),
-        ("with empty counts", &mut (0..rows).filter(|&row| counts.iter().any(|c| c[row].is_nan()))),
+        ("stopped from outside with no use to show", &mut rows().filter(is_cut_short)),
+        ("with no stated limit", &mut unstated.filter(|&row| amounts.values[row].is_nan())),
+        ("with empty counts", &mut rows().filter(|&row| counts.iter().any(|c| c[row].is_nan()))),
     ];
     let mut warnings = Vec::new();
     for (cause, rows) in causes {
@@ -107,7 +200,7 @@ pub fn skip_rows(
     }
     ensure!(is_kept.contains(&true), "no row is left ({}): check the columns", warnings.join("; "));
     table.warnings.extend(warnings);
-    Ok(is_kept)
+    Ok(())
 }
 
 /// Numbers for outcomes mean nothing by themselves, so any guess at them is told.
@@ -129,19 +222,23 @@ pub fn warn_of_outcomes(table: &mut ParsedTable, are_counts: bool) {
     });
 }
 
-/// A job stays even with no rows, unless it never had an amount, as the text of a footer has not.
+pub fn keep<T>(items: &mut Vec<T>, is_kept: &[bool]) {
+    let mut flags = is_kept.iter();
+    items.retain(|_| flags.next() == Some(&true));
+}
+
+/// A job stays even with no rows, unless it is a step, or never had an amount or a failure, as the
+/// text of a footer has not.
 pub fn drop_rows(
     table: &mut ParsedTable,
+    endings: &[Ending],
     is_kept: &[bool],
     interrupt: &mut Interrupt,
 ) -> Result<()> {
-    fn keep<T>(items: &mut Vec<T>, is_kept: &[bool]) {
-        let mut flags = is_kept.iter();
-        items.retain(|_| flags.next() == Some(&true));
-    }
     let mut is_job = vec![false; table.names.len()];
-    for (&job, amount) in table.jobs.iter().zip(&table.columns[AMOUNT].values) {
-        is_job[job as usize] |= !amount.is_nan();
+    for (row, is_own) in without_steps(table).into_iter().enumerate() {
+        let shows_job = !table.columns[AMOUNT].values[row].is_nan() || endings[row].is_failure();
+        is_job[table.jobs[row] as usize] |= is_own && shows_job;
     }
     keep(&mut table.names, &is_job);
     keep(&mut table.jobs, is_kept);

@@ -3,7 +3,7 @@
 //! Bytes become [`text::Lines`], then [`rows::Rows`], which CSV traces share. [`header`] finds the
 //! columns, [`table`] collects their cells, and [`job_file`] and [`log`] say what they must hold.
 //! Each kind of cell has one reader, which the flags in [`typed`] share: `cells` for numbers,
-//! `units` and `durations` for amounts, and `outcomes`.
+//! `units` and `durations` for amounts, and `outcomes`. `scheduler` knows Slurm and Nextflow.
 
 mod arff;
 mod cells;
@@ -19,6 +19,7 @@ mod numbers;
 mod outcomes;
 pub mod rows;
 mod scale;
+mod scheduler;
 mod sheet;
 pub mod table;
 pub mod text;

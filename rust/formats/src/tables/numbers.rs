@@ -1,11 +1,14 @@
 //! One column of a table, as its cells are turned into numbers.
 
+use std::hash::BuildHasher;
+
 use super::cells::{self, Mark, Number};
 use super::header::{Column, Content};
 use super::outcomes::{self, Ending, SuccessValues};
 use super::quoted;
 use super::scale::{self, Scale};
-use super::units::{self, Unit};
+use super::scheduler::Scheduler;
+use super::units::{self, Notation, Unit};
 
 /// What a cell says beside its number.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,6 +50,8 @@ pub struct Numbers {
     pub decimal_marks: [bool; 2],
     percent_rows: Vec<u32>,
     last_job_id: String,
+    /// The one whose log this is.
+    pub(super) scheduler: Option<Scheduler>,
 }
 
 impl Numbers {
@@ -73,6 +78,7 @@ impl Numbers {
             decimal_marks: [false; 2],
             percent_rows: Vec::new(),
             last_job_id: String::new(),
+            scheduler: None,
         }
     }
 
@@ -89,7 +95,7 @@ impl Numbers {
     /// Takes a whole column of durations, or says why it cannot hold them.
     pub fn set_seconds(&mut self, seconds: Vec<f64>) -> Result<(), BadCell> {
         let row = seconds.iter().position(|value| !value.is_nan()).unwrap_or(0);
-        if self.content != Content::Amount {
+        if !matches!(self.content, Content::Amount | Content::Duration) {
             return Err((row, "a duration: only amounts can be durations".into()));
         }
         self.units = vec![(Unit::SECOND, row, format!("{}s", seconds[row]))];
@@ -101,7 +107,8 @@ impl Numbers {
     /// Appends a trimmed cell, or says what it is and what to write in its place.
     #[inline]
     pub fn push(&mut self, cell: &str) -> Result<(), String> {
-        let takes_numbers = self.success_values.is_none() && self.content != Content::JobId;
+        let takes_numbers = self.success_values.is_none()
+            && !matches!(self.content, Content::JobId | Content::Detail | Content::Key);
         let value = match cells::number(cell).filter(|_| takes_numbers) {
             Some(number) => {
                 let value = self.note(number);
@@ -140,6 +147,25 @@ impl Numbers {
         self.remarks.iter().filter(move |own| own.1 == wanted).map(|own| own.0 as usize)
     }
 
+    /// The rows whose amounts are written in one way.
+    pub fn rows_in(&self, notation: Notation) -> impl Iterator<Item = usize> {
+        let is_so = move |&row: &usize| self.unit(row).is_some_and(|own| own.notation == notation);
+        (0..self.unit_of_row.len()).filter(is_so)
+    }
+
+    #[inline]
+    fn unit(&self, row: usize) -> Option<Unit> {
+        Some(self.units[usize::from(self.unit_of_row.get(row)?.checked_sub(1)?)].0)
+    }
+
+    /// The unit of the plain numbers: that of the heading, or that of a raw trace, if all are whole.
+    pub fn plain_unit(&self) -> Option<Unit> {
+        let is_whole = |value: &f64| value.is_nan() || *value == (*value as i64) as f64;
+        let is_raw = |_: &Unit| !self.has_units() && self.values.iter().all(is_whole);
+        let raw = || self.scheduler?.raw_unit(&self.heading).filter(is_raw);
+        scale::heading_unit(&self.heading).map(|(unit, _)| unit).or_else(raw)
+    }
+
     fn read_other(&mut self, cell: &str) -> Result<f64, String> {
         let (value, wanted) = match self.content {
             Content::Outcome => (
@@ -147,7 +173,11 @@ impl Numbers {
                 "1 or 0, true or false, or a state such as COMPLETED (or name the successful \
                  values with success_values= or --success-value)",
             ),
-            Content::Amount => (
+            // Slurm writes a request that it does not know, or that is for a whole node, as 0.
+            Content::Amount if self.scheduler.is_some() && ["0?", "0n", "0c"].contains(&cell) => {
+                return Ok(f64::NAN);
+            }
+            Content::Amount | Content::Duration => (
                 self.read_quantity(cell),
                 "a number, with or without a unit such as MiB or s, or a time such as 1h30m or \
                  01:30:00",
@@ -159,6 +189,10 @@ impl Numbers {
             }
             Content::Value if !cell.is_empty() => return Ok(self.note_word(cell)),
             Content::JobId => return Ok(self.read_job_id(cell)),
+            Content::Detail => return Ok(detail(cell).unwrap_or(f64::NAN)),
+            Content::Key => {
+                return Ok((foldhash::quality::FixedState::default().hash_one(cell) >> 11) as f64);
+            }
             Content::Number | Content::Value | Content::Text => (None, "a plain number"),
         };
         let value = value.or_else(|| cells::is_missing(cell).then_some(f64::NAN));
@@ -180,7 +214,7 @@ impl Numbers {
             Ending::Success => 1.0,
             Ending::Failure => 0.0,
             Ending::Undecided => self.remark(Remark::Ended(outcome), f64::NAN),
-            Ending::TimedOut | Ending::OutOfMemory => self.remark(Remark::Ended(outcome), 0.0),
+            _ => self.remark(Remark::Ended(outcome), 0.0),
         })
     }
 
@@ -252,26 +286,38 @@ impl Numbers {
 
     /// Tells `scale` of the heading and of each unit.
     pub fn show_units(&self, scale: &mut Scale) -> Result<(), BadCell> {
-        scale.note_heading(&self.heading).map_err(|is| (0, format!("headed {is}")))?;
+        scale.note_heading(&self.heading, self.scheduler);
+        if let Some(unit) = self.plain_unit() {
+            scale.note_kind(unit.kind, &self.heading).map_err(|is| (0, format!("headed {is}")))?;
+        }
         self.first_plain.inspect(|_| scale.note_plain_number());
         let mut units = self.units.iter();
         units.try_for_each(|(unit, row, cell)| scale.note(*unit, cell).map_err(|is| (*row, is)))
     }
 
-    /// Converts the amounts in some `rows`. A plain number is in the unit of the heading, if any.
-    pub fn convert(&mut self, rows: std::ops::Range<usize>, scale: &Scale) -> Result<(), BadCell> {
-        let plain = scale::heading_unit(&self.heading).map(|(unit, _)| unit);
+    /// Converts the amounts in some `rows`. A number without a unit has the `plain` one, if any.
+    pub fn convert(
+        &mut self,
+        rows: std::ops::Range<usize>,
+        plain: Option<Unit>,
+        scale: &Scale,
+    ) -> Result<(), BadCell> {
         if plain.is_none() && !self.has_units() {
             return Ok(());
         }
         for row in rows {
-            let place = self.unit_of_row.get(row).and_then(|place| place.checked_sub(1));
-            if let Some(unit) = place.map(|place| self.units[usize::from(place)].0).or(plain) {
+            if let Some(unit) = self.unit(row).or(plain) {
                 self.values[row] = scale.convert(self.values[row], unit).map_err(|is| (row, is))?;
             }
         }
         Ok(())
     }
+}
+
+/// Slurm writes a large count as 1.50K.
+fn detail(cell: &str) -> Option<f64> {
+    let count = |(number, unit): (Number, Unit)| Some(number.alone()? * unit.binary().times);
+    outcomes::code(cell).or_else(|| count(units::quantity(cell)?))
 }
 
 /// `thousandths` is the number without its mark.

@@ -10,13 +10,21 @@ pub enum Ending {
     Failure,
     TimedOut,
     OutOfMemory,
+    /// It was stopped from outside, so it would have needed more than it had used by then.
+    Interrupted,
     /// It is waiting, is still running, or was passed over.
     Undecided,
 }
 
+impl Ending {
+    pub fn is_failure(self) -> bool {
+        !matches!(self, Self::Success | Self::Undecided)
+    }
+}
+
 /// In lower case, without spaces or punctuation. Those of one to three letters at the ends of the
 /// later lists are Slurm's short codes.
-const WORDS: [(Ending, &str); 5] = [
+const WORDS: [(Ending, &str); 6] = [
     (
         Ending::Success,
         "true yes t y success wahr vrai verdadero succeeded successful completed complete done ok \
@@ -25,12 +33,16 @@ const WORDS: [(Ending, &str); 5] = [
     (
         Ending::Failure,
         "false no f n failure falsch faux falso failed fail error errored crash crashed broken \
-         notok unstable unsolved other killed aborted cancelled canceled evicted preempted nodefail \
-         bootfail launchfailed startupfailure specialexit crashloopbackoff containercannotrun \
-         backofflimitexceeded upstreamfailed exit ca nf pr bf se",
+         notok unstable unsolved other startupfailure specialexit crashloopbackoff \
+         containercannotrun backofflimitexceeded upstreamfailed exit se",
     ),
-    (Ending::TimedOut, "timeout timedout timelimit deadline deadlineexceeded to dl"),
-    (Ending::OutOfMemory, "outofmemory oomkilled memout oom"),
+    (Ending::TimedOut, "timeout timedout timelimit deadlineexceeded to"),
+    (Ending::OutOfMemory, "outofmemory oomkilled killed memout oom"),
+    (
+        Ending::Interrupted,
+        "aborted cancelled canceled evicted preempted nodefail bootfail launchfailed deadline ca nf \
+         pr bf dl",
+    ),
     (
         Ending::Undecided,
         "running run pending pend queued waiting new submitted created scheduled requested \
@@ -65,7 +77,7 @@ fn without_user(cell: &str) -> &str {
 }
 
 /// A number, a truth value, or Slurm's exit code and signal, as in 0:0.
-fn code(cell: &str) -> Option<f64> {
+pub(super) fn code(cell: &str) -> Option<f64> {
     /// A shell reports a signal as its number plus this.
     const SIGNALLED: f64 = 128.0;
     if let Some((status, signal)) = cell.split_once(':') {

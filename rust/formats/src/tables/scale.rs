@@ -2,6 +2,7 @@
 
 use super::cells::{folded, letters};
 use super::quoted;
+use super::scheduler::Scheduler;
 use super::units::{Dimension, Notation, Unit};
 use crate::Error;
 
@@ -14,6 +15,7 @@ const SLURM_TIMES: [&str; 6] =
 /// A heading with one of these in it is over times, and else with one of the next over cores.
 const TIME_WORDS: [&str; 6] = ["time", "elapsed", "duration", "deadline", "wall", "latency"];
 const CORE_WORDS: [&str; 2] = ["cpu", "core"];
+const MEMORY_WORDS: [&str; 3] = ["mem", "rss", "peak"];
 /// Kubernetes writes a size such as 1.4Gi in thousandths of a byte. Fewer of them than this are
 /// meant as megabytes, as Docker and Java write those.
 const LEAST_MILLIBYTES: f64 = 1e7;
@@ -35,8 +37,12 @@ pub struct Scale {
     kind: Option<(Dimension, String)>,
     /// The unit of the first heading, with its symbol. Without one it is bytes, seconds or cores.
     target: Option<(Unit, String)>,
-    /// Whether K, M and G are powers of 1,024.
+    /// Whether K, M and G are powers of 1,024, with or without a B.
     pub is_binary: bool,
+    /// Whether a column gives the cores by which to multiply the likes of 4Gc.
+    pub(super) knows_cores: bool,
+    /// Whether a heading speaks of memory.
+    names_memory: bool,
     /// What a bare m is if no other unit says.
     likely_kind: Option<Dimension>,
     /// Whether 45:00 is surely minutes and seconds.
@@ -55,14 +61,16 @@ impl Scale {
         Self { kind, target, ..Self::default() }
     }
 
-    pub(super) fn note_heading(&mut self, heading: &str) -> Result<(), String> {
-        self.is_binary |= SLURM_SIZES.contains(&heading);
+    pub(super) fn note_heading(&mut self, heading: &str, scheduler: Option<Scheduler>) {
+        let is_its = |size: &&str| scheduler.is_some() && size.eq_ignore_ascii_case(heading);
+        self.is_binary |= scheduler == Some(Scheduler::Nextflow)
+            || SLURM_SIZES.iter().any(|size| *size == heading || is_its(size));
         self.knows_clocks |= SLURM_TIMES.contains(&heading);
         let holds = |words: &[&str]| words.iter().any(|word| folded(heading).contains(word));
+        self.names_memory |= holds(&MEMORY_WORDS);
         let shown = holds(&TIME_WORDS).then_some(Dimension::Time);
         self.likely_kind =
             self.likely_kind.or(shown).or(holds(&CORE_WORDS).then_some(Dimension::Cores));
-        heading_unit(heading).map_or(Ok(()), |(unit, _)| self.note_kind(unit.kind, heading))
     }
 
     /// Kubernetes writes whole cores as plain numbers, beside the likes of 500m.
@@ -76,7 +84,7 @@ impl Scale {
         self.knows_clocks |= unit.notation == Notation::Clock;
         let first = match (unit.notation, unit.kind) {
             (Notation::ShortClock, _) => Some(&mut self.short_clock),
-            (Notation::PerCore, _) => Some(&mut self.per_core),
+            (Notation::PerCore, _) if !self.knows_cores => Some(&mut self.per_core),
             (_, Dimension::Size | Dimension::Multiple) => Some(&mut self.per_job),
             _ => None,
         };
@@ -111,6 +119,12 @@ impl Scale {
         })
     }
 
+    /// Whether the amounts are memory, if their units or else their headings tell.
+    pub(super) fn is_memory(&self) -> Option<bool> {
+        let is_size = |kind| matches!(kind, Dimension::Size | Dimension::Multiple);
+        self.kind().map(is_size).or(self.names_memory.then_some(true))
+    }
+
     /// What amounts with units are turned into, if that has a name.
     pub fn name(&self) -> &str {
         match (&self.target, self.kind()) {
@@ -141,7 +155,7 @@ impl Scale {
     fn ratio(&self, unit: Unit) -> (f64, f64) {
         let meant = match unit.kind {
             Dimension::BareM if self.kind() == Some(Dimension::Time) => Unit::MINUTE,
-            Dimension::Multiple if self.is_binary => unit.binary(),
+            Dimension::Multiple | Dimension::Size if self.is_binary => unit.binary(),
             _ => unit,
         };
         (meant.times, meant.per)
@@ -174,7 +188,7 @@ impl Scale {
         Ok(self.per_core.as_ref().zip(self.per_job.as_ref()).map(|(per_core, other)| {
             format!(
                 "{} is memory for each core and {} is not, but they are compared as they stand: \
-                 multiply it by the job's cores if it has several",
+                 add the column AllocCPUS if a job has several cores",
                 quoted(per_core),
                 quoted(other)
             )

@@ -10,10 +10,12 @@ use super::header::{Column, Content};
 use super::numbers::{self, BadCell, Numbers};
 use super::quoted;
 use super::rows::TextRow;
-use super::scale::{self, Scale};
+use super::scale::Scale;
+use super::scheduler::Scheduler;
 use super::sheet::Sheet;
 use super::text::Pieces;
 use super::typed::{self, Budget};
+use super::units::Unit;
 use crate::{Error, Interrupt, Result, ensure};
 use allotment_core::fingerprint::fingerprint;
 
@@ -50,6 +52,7 @@ pub struct ParsedTable {
     pub(super) columns: Vec<Numbers>,
     /// That of the amounts, once they are converted.
     pub(super) scale: Scale,
+    pub(super) scheduler: Option<Scheduler>,
     pub warnings: Vec<String>,
     /// By fingerprint, as comparing the names would wait for memory once more. The
     /// chance that any two of [`MAX_JOBS`] share one is below 10^-15.
@@ -65,13 +68,14 @@ impl ParsedTable {
         interrupt: &mut Interrupt,
     ) -> Result<Self> {
         let mut sheet = Sheet::open(pieces, layouts, hint)?;
-        let mut table = Self { in_file: true, ..Self::default() };
+        let scheduler = sheet.header.headings.scheduler;
+        let mut table = Self { in_file: true, scheduler, ..Self::default() };
         let mut indices = Vec::new();
         for (column, index) in layouts[sheet.header.layout].iter().zip(&sheet.header.indices) {
             let Some(index) = *index else { continue };
             indices.push(index);
             if column.content != Content::Text {
-                table.columns.push(Numbers::new(column, &sheet.header.headings.texts[index]));
+                table.columns.push(table.column(column, &sheet.header.headings.texts[index]));
             }
         }
         let mut row = TextRow::default();
@@ -92,11 +96,12 @@ impl ParsedTable {
         names: &[String],
         jobs: Vec<u32>,
         columns: Vec<(&Column, String, Cells)>,
+        scheduler: Option<Scheduler>,
         interrupt: &mut Interrupt,
     ) -> Result<Self> {
         let rows = jobs.len();
         ensure!((1..=MAX_ROWS).contains(&rows), "it has {rows} rows: give 1 to 200 million");
-        let mut table = Self { lines: (0..rows as u32).collect(), ..Self::default() };
+        let mut table = Self { lines: (0..rows as u32).collect(), scheduler, ..Self::default() };
         let merged = names.iter().map(|name| table.job(cells::trim(name)));
         let merged = merged.collect::<Result<Vec<_>>>()?;
         table.jobs = jobs.into_iter().filter_map(|job| merged.get(job as usize).copied()).collect();
@@ -111,7 +116,7 @@ impl ParsedTable {
                 "its columns differ in length, {rows} for the job and {length} for the {label}: \
                  give each one cell a row"
             );
-            let mut numbers = Numbers::new(column, &heading);
+            let mut numbers = table.column(column, &heading);
             let refuse = |(row, is): BadCell| table.refuse(row, label, &is);
             match cells {
                 Cells::Numbers(values) => numbers.set(values),
@@ -130,6 +135,12 @@ impl ParsedTable {
             table.columns.push(numbers);
         }
         Ok(table)
+    }
+
+    fn column(&self, column: &Column, heading: &str) -> Numbers {
+        let mut numbers = Numbers::new(column, heading);
+        numbers.scheduler = self.scheduler;
+        numbers
     }
 
     /// `indices` are those of the names and of each column.
@@ -153,6 +164,7 @@ impl ParsedTable {
     /// Names that differ only in how their accents are stored are one job.
     #[inline]
     fn job(&mut self, name: &str) -> Result<u32> {
+        let name = self.scheduler.map_or(name, |scheduler| scheduler.job_of(name));
         let (key, _) = fingerprint(name.as_bytes(), self.job_by_name.hasher().hash_one(0));
         if let Some(&job) = self.job_by_name.get(&key) {
             return Ok(job);
@@ -177,32 +189,33 @@ impl ParsedTable {
         budget: Option<&str>,
         interrupt: &mut Interrupt,
     ) -> Result<Option<f64>> {
-        const PIECE: usize = 1 << 16;
         let is_amount = |&index: &usize| self.columns[index].content == Content::Amount;
         let amounts: Vec<_> = (0..self.columns.len()).filter(is_amount).collect();
         let mut scale = Scale::of_heading(&self.columns[0].heading);
+        scale.knows_cores = self.find("cores").is_some();
         for &index in &amounts {
             self.columns[index]
                 .show_units(&mut scale)
                 .map_err(|bad| self.refuse_cell(index, bad))?;
         }
-        let (rows, has_unit) = (self.jobs.len(), scale.kind().is_some());
+        let has_unit = scale.kind().is_some();
         let largest = || typed::largest(self.columns[0].values.iter().copied());
         let budget = budget.map(|text| Budget::note(text, largest(), &mut scale)).transpose()?;
         self.warnings.extend(scale.doubt()?);
         for &index in &amounts {
-            for start in (0..rows).step_by(PIECE) {
-                interrupt.advance(PIECE)?;
-                let converted = self.columns[index].convert(start..rows.min(start + PIECE), &scale);
-                converted.map_err(|bad| self.refuse_cell(index, bad))?;
-            }
-            let Numbers { label, heading, values, first_plain, .. } = &self.columns[index];
-            if let Some(row) =
-                first_plain.filter(|_| has_unit && scale::heading_unit(heading).is_none())
+            let plain = self.columns[index].plain_unit();
+            self.convert_column(index, plain, &scale, interrupt)?;
+            let Numbers { label, values, first_plain, .. } = &self.columns[index];
+            if let Some(row) = first_plain.filter(|_| has_unit && plain.is_none())
                 && let Some(doubt) = scale.doubt_plain(values[row])
             {
                 self.warnings.push(format!("the {label} in {} {doubt}", self.place(row)));
             }
+        }
+        if let Some(index) = self.find("duration") {
+            let (mut seconds, column) = (Scale::of_heading("a time (s)"), &self.columns[index]);
+            column.show_units(&mut seconds).map_err(|bad| self.refuse_cell(index, bad))?;
+            self.convert_column(index, column.plain_unit(), &seconds, interrupt)?;
         }
         if self.in_file {
             self.refuse_totals()?;
@@ -211,6 +224,23 @@ impl ParsedTable {
         let amounts = (&self.columns[0].values[..], self.columns[0].has_units());
         let (jobs, warnings) = (self.names.len(), &mut self.warnings);
         budget.map(|budget| budget.convert(&self.scale, amounts, jobs, warnings)).transpose()
+    }
+
+    fn convert_column(
+        &mut self,
+        index: usize,
+        plain: Option<Unit>,
+        scale: &Scale,
+        interrupt: &mut Interrupt,
+    ) -> Result<()> {
+        const PIECE: usize = 1 << 16;
+        let rows = self.jobs.len();
+        (0..rows).step_by(PIECE).try_for_each(|start| {
+            interrupt.advance(PIECE)?;
+            let converted =
+                self.columns[index].convert(start..rows.min(start + PIECE), plain, scale);
+            converted.map_err(|bad| self.refuse_cell(index, bad))
+        })
     }
 
     /// The index of the column with this label, if the table has it.

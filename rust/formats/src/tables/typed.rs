@@ -148,6 +148,24 @@ pub fn problem(cutoffs: &[String], budget: &str) -> Result<(Vec<f64>, f64, Vec<S
     Ok((values, budget, warnings))
 }
 
+fn scale_of(unit: &str, is_binary: bool) -> Scale {
+    let mut scale = Scale::of_heading(&format!("amount ({unit})"));
+    scale.is_binary = is_binary;
+    scale.note_plain_number();
+    scale
+}
+
+/// Reads an amount in the `unit` that a log's scale named.
+pub fn amount(label: &str, text: &str, (unit, is_binary): (&str, bool)) -> Result<f64> {
+    let (typed, mut scale) = (Typed::amount(label, text)?, scale_of(unit, is_binary));
+    ensure!(
+        typed.unit.is_none() || !unit.is_empty(),
+        "the {label} has a unit and the log has none: end its heading in one, as in 'peak (MB)'"
+    );
+    typed.note(&mut scale)?;
+    typed.convert(&scale)
+}
+
 /// Reads another budget for `amounts` that are in the `unit` that their scale named.
 pub fn budget(
     text: &str,
@@ -155,9 +173,7 @@ pub fn budget(
     amounts: &[f64],
     jobs: usize,
 ) -> Result<(f64, Vec<String>)> {
-    let (mut scale, mut warnings) = (Scale::of_heading(&format!("amount ({unit})")), Vec::new());
-    scale.is_binary = is_binary;
-    scale.note_plain_number();
+    let (mut scale, mut warnings) = (scale_of(unit, is_binary), Vec::new());
     let budget = Budget::note(text, 0.0, &mut scale)?;
     warnings.extend(scale.doubt()?);
     Ok((budget.convert(&scale, (amounts, false), jobs, &mut warnings)?, warnings))

@@ -82,10 +82,10 @@ impl Unit {
         Some(Self::new(kind, times, per))
     }
 
-    /// The same multiple as a power of 1,024, which is what Slurm means by it.
+    /// The same multiple as a power of 1,024, which is what Slurm and Nextflow mean by it.
     pub fn binary(self) -> Self {
         let (mut rest, mut times) = (self.times, 1.0);
-        while rest > 1.0 {
+        while rest >= 1000.0 {
             (rest, times) = (rest / 1000.0, times * 1024.0);
         }
         Self { times, ..self }
@@ -110,6 +110,6 @@ pub(super) fn quantity(cell: &str) -> Option<(Number, Unit)> {
 
 /// Whether a cell holds one of Slurm's words for a limit that it does not state.
 pub(super) fn is_unlimited(cell: &str) -> bool {
-    const WORDS: [&str; 4] = ["unlimited", "partition_limit", "infinite", "not_set"];
+    const WORDS: [&str; 5] = ["unlimited", "partition_limit", "infinite", "not_set", "invalid"];
     WORDS.iter().any(|word| word.eq_ignore_ascii_case(cell))
 }
