@@ -53,13 +53,12 @@ nav:
       - share-a-cache.md
       - redis.md
       - service.md
+      - size.md
       - fit-a-log.md
       - simulate.md
       - own-policy.md
   - How it works:
       - robust.md
-      - curves.md
-      - ablation.md
       - cutoff-policies.md
       - theory.md
       - speed.md
@@ -74,3 +73,4 @@ nav:
   - Development:
       - architecture.md
       - CONTRIBUTING.md
+      - benches/ablation.md

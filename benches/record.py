@@ -24,7 +24,7 @@ from pathlib import Path
 from benches.report import FLOORS_HEADING
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "benches" / "ablation.md"]
 MARK = "<!-- measured -->\n"
 TABLES = re.compile(MARK + r"(?P<output>(?:\|.*\n|\n)*)Measured with `(?P<command>.+)`\.")
 TRANSCRIPT = re.compile(MARK + r"```\w+\n\$ (?P<command>[^\n]+)\n(?P<output>.*?)```", re.S)

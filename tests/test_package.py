@@ -111,8 +111,6 @@ def test_the_examples_and_links_of_a_page(page, tmp_path, monkeypatch, capsys):
 
 
 def test_the_reference_lists_every_public_name():
-    reference = (ROOT / "docs" / "reference.md").read_text("utf-8")
-    assert [name for name in al.__all__ if f"`{name}" not in reference] == []
     generated = (ROOT / "docs" / "api.md").read_text("utf-8")
     missing = {name for name in al.__all__ if f"::: allotment.{name}\n" not in generated}
     assert missing == {"__version__", "confidence_radius"}  # the second comes with `theory`

@@ -3,7 +3,11 @@
 //! It wraps the planner. A sample is credited to the amount that the job really held ([`fill`]), and
 //! joins a [`regression`]. A fit turns that into a [`posterior`] for the job's [`estimate`], and each
 //! amount gets a bonus for what it would teach ([`explore`]). Room then moves toward the plan as fast
-//! as it can be filled. `docs/curves.md` explains the design, and [`tuning`] holds the constants.
+//! as it can be filled. [`tuning`] holds the constants.
+//!
+//! Three things make a cache hard to learn. A hit ratio drifts more by itself than it changes with a
+//! small move. A partition that grows must first fill, at one entry a miss. And a curve may be flat
+//! up to a cliff, where a loop of keys suddenly fits.
 
 pub(crate) mod estimate;
 mod explore;

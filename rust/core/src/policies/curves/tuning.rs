@@ -1,6 +1,7 @@
 //! Every tuned constant of the policy.
 //!
-//! Most were fitted together, to the problems that docs/curves.md lists.
+//! Most were fitted together by random search, on mixes of seven real traces, on synthetic traces
+//! and on known curves. A loss to the equal split counted several times as much as a gain.
 //! Rates are from 0 to 1, amounts are shares of the budget, and a slope is
 //! a rise in rate for each factor of e in the amount.
 
