@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import allotment as al
+from released.pins import read_pickle
 from support import command
 
 TRACE = Path(__file__).parents[2] / "examples" / "trace.txt"
@@ -189,3 +190,11 @@ def test_names_stay_text_in_the_plot_and_the_notebook():
     (drawn,) = [line for line in ax.lines if line.get_label() == "first request"]
     assert drawn.get_xdata().tolist() == sizes.first[::-1].tolist()
     assert "<b>" not in sizes._repr_html_()
+
+
+def test_stored_requests_open_whole():
+    """The sample is a pickle of `size_requests(TRACE, largest="64GiB")`."""
+    sizes = read_pickle(Path(__file__).parents[1] / "saved" / "requests.pickle")
+    assert vars(sizes).keys() == vars(al.size_requests(TRACE)).keys()
+    assert (sizes.names[2], sizes.killed[2], sizes.today[2]) == ("DEDUP", 3, 8 * 2**30)
+    assert "65536.MB].min()" in sizes.nextflow_config()

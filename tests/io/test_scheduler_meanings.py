@@ -68,7 +68,7 @@ def test_max_rss_is_one_task_of_a_step(peak, tasks, need):
         f"#|mpi|COMPLETED|16000M||\n#.batch|batch|COMPLETED||1M|1\n#.0|x|COMPLETED||{peak}|{tasks}"
     )
     assert needed(table(STEPS, (job, 20)), **MEMORY) == need * MiB
-    sizes = al.size_requests(table(STEPS.lower(), (job, 20)))
+    sizes = al.size_requests(table("job id|Job Name|state|req_mem|Max RSS|N Tasks", (job, 20)))
     assert (sizes.names, sizes.peak[0]) == (("mpi",), need * MiB)
     assert need * MiB <= sizes.first[0] <= min(1.05 * need, 16_000) * MiB
 
@@ -197,6 +197,11 @@ def test_a_kill_at_an_unknown_request_is_above_its_own_jobs_peaks():
     assert sizes.names == ("A", "B", "C")
     assert 1.2 * GiB < sizes.first[0] < 3 * GiB
     assert np.isnan(sizes.first[2])
+
+
+def test_other_logs_count_every_failure_as_a_time_out():
+    log = {"job_id": [1, 2, 3], "job_name": ["a"] * 3, "took": [5, 6, 9], "exit": [1, 137, 0]}
+    assert read_log(log, used="took", success_values=0).amounts.tolist() == [5, 6, 9]
 
 
 def test_slurms_names_for_nextflows_tasks():

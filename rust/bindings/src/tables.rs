@@ -205,7 +205,7 @@ impl LogReader {
         let cells = columns.into_iter().map(|own| own.map(convert).transpose());
         let (cells, (names, jobs)) = (cells.collect::<PyResult<_>>()?, factorize(jobs, text)?);
         let headings = strings(headings);
-        let log = interruptible(py, |stop| self.0.take(&headings, (&names, jobs), cells, stop))?;
+        let log = interruptible(py, |stop| self.0.take(headings, (&names, jobs), cells, stop))?;
         fields(py, "the log", log)
     }
 }

@@ -1,12 +1,12 @@
-//! The power of its load that each job's need follows. It is 1 unless the log clearly shows another.
+//! The power of its load that each job's need follows. It is 1 unless the log shows another.
 
 use super::LogColumns;
 use crate::learner::Sample;
 use crate::planner::elasticity::Elasticity;
 use crate::{Interrupt, Result};
 
-/// A need is near enough in proportion if it misses by this share, one standard deviation of the load
-/// from its mean.
+/// A need is near enough in proportion if it misses by this share, one standard deviation of the
+/// load from its mean.
 const NEAR: f64 = 0.05;
 /// Where more runs than this were stopped, those that finished understate the slope.
 const MOST_STOPPED: f64 = 0.1;

@@ -1,4 +1,4 @@
-//! The memory that a job's runs need, and for how long: the Kaplan–Meier estimate from their peaks.
+//! The memory that a job's runs need, and for how long, by the Kaplan–Meier estimate.
 
 use crate::model::kaplan_meier::{Ends, rises};
 

@@ -107,7 +107,8 @@ impl RetryRule {
         let peak = runs[runs.len() - 1].peak;
         let sufficed = all.iter().filter(|run| run.succeeded).map(|run| run.request);
         let enough = sufficed.fold(0.0, f64::max);
-        let is_enough = enough >= peak && runs.iter().all(|run| run.succeeded || run.peak < enough);
+        let is_enough = enough >= peak
+            && runs.iter().all(|run| run.peak < enough || run.succeeded && !run.was_killed);
         let enough = if is_enough { enough } else { f64::INFINITY };
         let needs = Peaks::new(runs, telling as f64, enough);
         let last = f64::min(ROOM * needs.top(), self.largest);

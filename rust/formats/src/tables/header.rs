@@ -94,12 +94,10 @@ impl Column {
         let own = self.by_scheduler.iter().filter(|own| Some(own.0) == headings.scheduler);
         let mut spellings = own.map(|own| own.1).chain(self.spellings.iter().map(String::as_str));
         if matches!(self.content, Content::JobId | Content::Detail | Content::Key) {
-            // Nobody asked for these, so a heading that is only alike does not count.
-            let is_scheduled = headings.scheduler.is_some();
-            let place = |name: &str| {
-                let is_it =
-                    |text: &String| text == name || is_scheduled && text.eq_ignore_ascii_case(name);
-                headings.texts.iter().position(is_it)
+            // Nobody asked for these, so only in a scheduler's log may they be spelt otherwise.
+            let place = |name: &str| match headings.scheduler {
+                Some(_) => headings.letters.iter().position(|key| *key == letters(name)),
+                None => headings.texts.iter().position(|text| text == name),
             };
             return spellings.find_map(place).into_iter().collect();
         }
@@ -129,8 +127,8 @@ impl Headings {
     pub fn new(texts: Vec<String>) -> Self {
         let bare = |text: &String| letters(text.split(['(', '[']).next().unwrap_or_default());
         let without_unit = texts.iter().map(bare).collect();
-        let letters = texts.iter().map(|text| letters(text)).collect();
-        Self { scheduler: Scheduler::of(&texts), letters, without_unit, texts }
+        let letters: Vec<_> = texts.iter().map(|text| letters(text)).collect();
+        Self { scheduler: Scheduler::of(&texts, &letters), letters, without_unit, texts }
     }
 
     pub fn matching(&self, column: &Column) -> Vec<usize> {

@@ -7,14 +7,15 @@ use super::header::{Column, Content, Headings};
 use super::job_file::AMOUNT_HEADINGS;
 use super::log_rows::{
     self, AMOUNT, AMOUNT_RANGE, NAME_THEM, SUCCESS, counts_trials, drop_rows, is_amount,
-    settle_loads, settle_usage, skip_rows, warn_of_outcomes,
+    settle_loads, skip_rows, warn_of_outcomes,
 };
 use super::numbers::Numbers;
 use super::outcomes::{Ending, SuccessValues};
-use super::scheduler::Scheduler::{self, Nextflow, Slurm};
+use super::scheduler::Scheduler::{Nextflow, Slurm};
 use super::scheduler::{fold_steps, limit_on, total_requests};
 use super::table::{Cells, ParsedTable};
 use super::text::Pieces;
+use super::usage;
 use crate::{Interrupt, Result, ensure};
 
 const MAX_TRIALS: f64 = 1e12;
@@ -149,7 +150,7 @@ impl LogOptions {
     /// come with their own headings.
     pub fn take(
         &self,
-        headings: &[String],
+        headings: Vec<String>,
         (names, jobs): (&[String], Vec<u32>),
         cells: Vec<Option<(String, Cells)>>,
         interrupt: &mut Interrupt,
@@ -158,7 +159,7 @@ impl LogOptions {
         let wanted = self.columns();
         let given = wanted[1..].iter().zip(cells);
         let columns = given.filter_map(|(column, own)| own.map(|own| (column, own.0, own.1)));
-        let scheduler = Scheduler::of(headings);
+        let scheduler = Headings::new(headings).scheduler;
         let table = ParsedTable::of_frame(names, jobs, columns.collect(), scheduler, interrupt)?;
         self.check(table, interrupt)
     }
@@ -195,14 +196,14 @@ impl LogOptions {
         let lack = if is_memory { Ending::OutOfMemory } else { Ending::TimedOut };
         let (mut endings, mut is_kept) =
             (log_rows::endings(&table), log_rows::without_steps(&table));
-        log_rows::clear_unstated(&mut table, used);
+        usage::clear_unstated(&mut table, used);
         total_requests(&mut table);
         let mut attempts = self.is_for_requests.then(Attempts::default);
         if let Some(used) = used {
             interrupt.advance(endings.len())?;
             fold_steps(&mut table, used, (&mut endings, lack), &is_kept)?;
             interrupt.advance(endings.len())?;
-            settle_usage(&mut table, used, (&mut endings, lack), attempts.as_mut(), &mut is_kept);
+            usage::settle(&mut table, used, (&mut endings, lack), attempts.as_mut(), &mut is_kept);
         }
         skip_rows(&mut table, [trials, used], &endings, &mut is_kept, interrupt)?;
         self.check_rows(&table, trials, &is_kept, interrupt)?;

@@ -1,13 +1,10 @@
-//! The steps that turn a table into the rows of a log: which count, and with what load and use.
+//! The steps that turn a table into the rows of a log: which count, and with what load.
 
-use super::log::Attempts;
 use super::numbers::Remark;
 use super::outcomes::{self, Ending};
-use super::scheduler::{self, Scheduler};
 use super::table::ParsedTable;
-use super::units::Dimension;
-use super::usage::Runs;
-use super::{cells, loads, quoted};
+use super::usage::has_amounts;
+use super::{loads, quoted, scheduler};
 use crate::{Interrupt, Result, ensure};
 use allotment_core::model::load::Loads;
 
@@ -53,91 +50,6 @@ pub fn endings(table: &ParsedTable) -> Vec<Ending> {
     }
     scheduler::explain_failures(table, &mut endings);
     endings
-}
-
-/// Leaves the column of amounts with NaN wherever the log states no limit.
-pub fn clear_unstated(table: &mut ParsedTable, used: Option<usize>) {
-    let (is_stand_in, is_scheduled) = (!has_amounts(table, used), table.scheduler.is_some());
-    for amount in &mut table.columns[AMOUNT].values {
-        if is_stand_in || is_scheduled && *amount == 0.0 {
-            *amount = f64::NAN;
-        }
-    }
-}
-
-fn has_amounts(table: &ParsedTable, used: Option<usize>) -> bool {
-    used.is_none_or(|used| table.columns[AMOUNT].heading != table.columns[used].heading)
-}
-
-/// Makes each run's amount and use say what its ending does. A peak that the kills refute is
-/// dropped from a log for requests, which has `attempts`, and is else the amount, which is known to be enough.
-pub fn settle_usage(
-    table: &mut ParsedTable,
-    column: usize,
-    (endings, lack): (&mut [Ending], Ending),
-    mut attempts: Option<&mut Attempts>,
-    is_kept: &mut [bool],
-) {
-    let (has_amounts, is_time) =
-        (has_amounts(table, Some(column)), table.scale.kind() == Some(Dimension::Time));
-    let names_causes = table.scheduler == Some(Scheduler::Slurm)
-        || table.scheduler.is_some() && table.find("exit").is_some();
-    let is_penalised = cells::letters(&table.columns[column].heading).starts_with("par10");
-    let [mut amounts, mut used] =
-        [AMOUNT, column].map(|index| std::mem::take(&mut table.columns[index].values));
-    let mut runs =
-        Runs { jobs: &table.jobs, amounts: &mut amounts, used: &mut used, endings, lack };
-    if is_penalised {
-        runs.remove_penalties();
-    }
-    if !has_amounts && !names_causes && !runs.endings.contains(&lack) {
-        runs.replace(Ending::Failure, lack);
-    }
-    if let Some(attempts) = &mut attempts {
-        attempts.requests = runs.amounts.to_vec();
-        attempts.killed = runs.endings.iter().map(|&ending| ending == lack).collect();
-    }
-    if lack == Ending::OutOfMemory || is_time {
-        runs.raise_exhausted();
-    }
-    if lack == Ending::OutOfMemory {
-        runs.replace(Ending::TimedOut, Ending::Interrupted);
-        for row in runs.refuted() {
-            runs.used[row] = if attempts.is_some() { f64::NAN } else { runs.amounts[row] };
-        }
-    }
-    for (used, &ending) in runs.used.iter_mut().zip(&*runs.endings).filter(|_| names_causes) {
-        // With no use at all, a failure of the job's own would pass for one that ran out.
-        if used.is_nan() && ending.is_failure() && ending != lack {
-            *used = 0.0;
-        }
-    }
-    let is_blank_kill = |row: usize| {
-        runs.endings[row] == lack && runs.amounts[row].is_nan() && !runs.used[row].is_normal()
-    };
-    // A task counts once, if the attempt that finished shows all that the killed one does.
-    for (kill, retry) in scheduler::retries(table, runs.endings, lack) {
-        if is_blank_kill(kill) || runs.used[retry] >= runs.used[kill] {
-            is_kept[kill] = false;
-            if let Some(Attempts { requests, killed, .. }) = &mut attempts {
-                (requests[retry], killed[retry]) = (requests[kill], true);
-            }
-        }
-    }
-    let guessed = (0..is_kept.len()).filter(|&row| is_kept[row] && is_blank_kill(row));
-    let guessed = table.some_rows(guessed).map(|rows| {
-        format!(
-            "{rows} ran out of an amount that the log does not state, so the job may need more than \
-             it shows: add the column of limits, such as Nextflow's memory or Slurm's ReqMem"
-        )
-    });
-    let far_over = runs.first_far_over().map(|row| {
-        let (place, fix) = (table.place(row), "check that the two columns are in one unit");
-        format!("many rows used far more than their amount, the first in {place}: {fix}")
-    });
-    runs.imply_amounts(table.names.len(), has_amounts);
-    table.warnings.extend(guessed.into_iter().chain(far_over));
-    (table.columns[AMOUNT].values, table.columns[column].values) = (amounts, used);
 }
 
 pub fn settle_loads(

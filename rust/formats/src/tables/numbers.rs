@@ -158,7 +158,7 @@ impl Numbers {
         Some(self.units[usize::from(self.unit_of_row.get(row)?.checked_sub(1)?)].0)
     }
 
-    /// The unit of the plain numbers: that of the heading, or that of a raw trace, if all are whole.
+    /// The unit of the plain numbers: that of the heading, or of a raw trace if all are whole.
     pub fn plain_unit(&self) -> Option<Unit> {
         let is_whole = |value: &f64| value.is_nan() || *value == (*value as i64) as f64;
         let is_raw = |_: &Unit| !self.has_units() && self.values.iter().all(is_whole);

@@ -40,8 +40,8 @@ const WORDS: [(Ending, &str); 6] = [
     (Ending::OutOfMemory, "outofmemory oomkilled killed memout oom"),
     (
         Ending::Interrupted,
-        "aborted cancelled canceled evicted preempted nodefail bootfail launchfailed deadline ca nf \
-         pr bf dl",
+        "aborted cancelled canceled evicted preempted nodefail bootfail launchfailed deadline \
+         ca nf pr bf dl",
     ),
     (
         Ending::Undecided,

@@ -62,7 +62,7 @@ impl Scale {
     }
 
     pub(super) fn note_heading(&mut self, heading: &str, scheduler: Option<Scheduler>) {
-        let is_its = |size: &&str| scheduler.is_some() && size.eq_ignore_ascii_case(heading);
+        let is_its = |size: &&str| scheduler.is_some() && letters(size) == letters(heading);
         self.is_binary |= scheduler == Some(Scheduler::Nextflow)
             || SLURM_SIZES.iter().any(|size| *size == heading || is_its(size));
         self.knows_clocks |= SLURM_TIMES.contains(&heading);

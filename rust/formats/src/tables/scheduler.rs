@@ -2,6 +2,7 @@
 
 use foldhash::HashMap;
 
+use super::cells::letters;
 use super::log_rows::AMOUNT;
 use super::outcomes::Ending;
 use super::table::ParsedTable;
@@ -14,20 +15,28 @@ pub enum Scheduler {
     Nextflow,
 }
 
+/// Whether a heading is one of some `names`, which have only lower-case letters.
 fn is_among(heading: &str, names: &str) -> bool {
-    names.split(' ').any(|name| name.eq_ignore_ascii_case(heading))
+    let heading = letters(heading);
+    names.split(' ').any(|name| name == heading)
 }
 
 impl Scheduler {
-    /// Either lets its user choose the columns, so two of its own headings must do.
-    pub fn of(headings: &[String]) -> Option<Self> {
-        let count = |names| headings.iter().filter(|heading| is_among(heading, names)).count();
-        let measures = count("realtime peak_rss");
-        if measures > 0 && measures + count("process task_id") + count("name status") / 2 > 1 {
+    /// Either lets its user choose the columns, so a few of its own headings must do. `keys` are
+    /// their letters.
+    pub(super) fn of(headings: &[String], keys: &[String]) -> Option<Self> {
+        const SLURM: &str = "JobID JobIDRaw JobName ReqMem MaxRSS NTasks Timelimit TimelimitRaw";
+        let among = |texts: &[String], names: &str| {
+            names.split(' ').filter(|name| texts.iter().any(|text| text == name)).count()
+        };
+        let count = |names: &str| among(keys, names);
+        let signs = count("realtime peakrss process taskid") + count("name status exit") / 3;
+        if count("realtime peakrss") > 0 && signs > 1 || count("name peakrss") == 2 {
             return Some(Self::Nextflow);
         }
-        let own = count("JobID JobIDRaw JobName ReqMem MaxRSS NTasks Timelimit TimelimitRaw");
-        (own > 1).then_some(Self::Slurm)
+        // Other logs have the likes of job_id and time_limit too.
+        let is_respelt = count("reqmem maxrss") > 0 && count(&SLURM.to_lowercase()) > 1;
+        (is_respelt || among(headings, SLURM) > 1).then_some(Self::Slurm)
     }
 
     /// Nextflow names a task `PROCESS (tag)`, and submits it to Slurm as `nf-PROCESS_(tag)`.
@@ -44,7 +53,7 @@ impl Scheduler {
     pub(super) fn raw_unit(self, heading: &str) -> Option<Unit> {
         let under = |names| self == Self::Nextflow && is_among(heading, names);
         let milliseconds = under("realtime duration time").then_some((Dimension::Time, 1e3));
-        let bytes = under("peak_rss peak_vmem rss vmem memory").then_some((Dimension::Size, 1.0));
+        let bytes = under("peakrss peakvmem rss vmem memory").then_some((Dimension::Size, 1.0));
         milliseconds.or(bytes).map(|(kind, per)| Unit::new(kind, 1.0, per))
     }
 }
@@ -53,8 +62,8 @@ impl Scheduler {
 pub(super) fn limit_on(used: &str) -> &'static [(Scheduler, &'static str)] {
     use Scheduler::{Nextflow, Slurm};
     match () {
-        () if is_among(used, "MaxRSS peak_rss") => &[(Slurm, "ReqMem"), (Nextflow, "memory")],
-        () if is_among(used, "Elapsed ElapsedRaw realtime") => {
+        () if is_among(used, "maxrss peakrss") => &[(Slurm, "ReqMem"), (Nextflow, "memory")],
+        () if is_among(used, "elapsed elapsedraw realtime") => {
             &[(Slurm, "Timelimit"), (Slurm, "TimelimitRaw"), (Nextflow, "time")]
         }
         () => &[],
@@ -107,7 +116,7 @@ pub(super) fn fold_steps(
         "it has rows of steps, such as 'batch', and no JobID to tie them to their jobs: add JobID \
          to the columns of sacct"
     );
-    let is_one_task = is_among(&table.columns[used].heading, "MaxRSS AveRSS");
+    let is_one_task = is_among(&table.columns[used].heading, "maxrss averss");
     let tasks = table.find("tasks").filter(|_| is_one_task);
     let mut job = 0;
     for (row, &is_job) in is_job.iter().enumerate() {
@@ -118,7 +127,7 @@ pub(super) fn fold_steps(
         }
         let mut own = table.columns[used].values[row];
         if let Some(tasks) = tasks.filter(|_| !own.is_nan()) {
-            // Each task may have needed as much as the largest, but together they kept to the limit.
+            // Each task may have needed as much as the largest, but all kept within the limit.
             let all = own * table.columns[tasks].values[row].max(1.0);
             own = own.max(all.min(table.columns[AMOUNT].values[job]));
         }
@@ -128,7 +137,7 @@ pub(super) fn fold_steps(
     Ok(())
 }
 
-/// Each row of a task that ran out, with the later row in which that task finished. The last is first.
+/// Each row of a task that ran out, from the last, with the later row in which that task finished.
 pub(super) fn retries(
     table: &ParsedTable,
     endings: &[Ending],

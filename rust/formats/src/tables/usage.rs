@@ -2,17 +2,113 @@
 
 use foldhash::HashMap;
 
+use super::cells;
+use super::log::Attempts;
+use super::log_rows::{AMOUNT, SUCCESS};
 use super::outcomes::Ending;
+use super::scheduler::{self, Scheduler};
+use super::table::ParsedTable;
 use super::typed::largest;
+use super::units::Dimension;
+
+/// Leaves the column of amounts with NaN wherever the log states no limit.
+pub fn clear_unstated(table: &mut ParsedTable, used: Option<usize>) {
+    let (is_stand_in, is_scheduled) = (!has_amounts(table, used), table.scheduler.is_some());
+    for amount in &mut table.columns[AMOUNT].values {
+        if is_stand_in || is_scheduled && *amount == 0.0 {
+            *amount = f64::NAN;
+        }
+    }
+}
+
+pub fn has_amounts(table: &ParsedTable, used: Option<usize>) -> bool {
+    used.is_none_or(|used| table.columns[AMOUNT].heading != table.columns[used].heading)
+}
+
+/// Makes each run's amount and use say what its ending does. A peak that the kills refute is
+/// dropped from a log for requests, which has `attempts`. In any other it becomes the amount, which
+/// is known to be enough.
+pub fn settle(
+    table: &mut ParsedTable,
+    column: usize,
+    (endings, lack): (&mut [Ending], Ending),
+    mut attempts: Option<&mut Attempts>,
+    is_kept: &mut [bool],
+) {
+    let (has_amounts, is_time) =
+        (has_amounts(table, Some(column)), table.scale.kind() == Some(Dimension::Time));
+    let names_causes = match table.scheduler {
+        Some(Scheduler::Slurm) => table.columns[SUCCESS].first_word.is_some(),
+        Some(Scheduler::Nextflow) => table.find("exit").is_some(),
+        None => false,
+    };
+    let is_penalised = cells::letters(&table.columns[column].heading).starts_with("par10");
+    let [mut amounts, mut used] =
+        [AMOUNT, column].map(|index| std::mem::take(&mut table.columns[index].values));
+    let mut runs =
+        Runs { jobs: &table.jobs, amounts: &mut amounts, used: &mut used, endings, lack };
+    if is_penalised {
+        runs.remove_penalties();
+    }
+    if !has_amounts && !names_causes && !runs.endings.contains(&lack) {
+        // Exit 137 may as well come from a time-out.
+        [Ending::Failure, Ending::OutOfMemory].into_iter().for_each(|own| runs.replace(own, lack));
+    }
+    if let Some(attempts) = &mut attempts {
+        attempts.requests = runs.amounts.to_vec();
+        attempts.killed = runs.endings.iter().map(|&ending| ending == lack).collect();
+    }
+    if lack == Ending::OutOfMemory || is_time {
+        runs.raise_exhausted();
+    }
+    if lack == Ending::OutOfMemory {
+        runs.replace(Ending::TimedOut, Ending::Interrupted);
+        for row in runs.refuted() {
+            runs.used[row] = if attempts.is_some() { f64::NAN } else { runs.amounts[row] };
+        }
+    }
+    for (used, &ending) in runs.used.iter_mut().zip(&*runs.endings).filter(|_| names_causes) {
+        // With no use at all, a failure of the job's own would pass for one that ran out.
+        if used.is_nan() && ending.is_failure() && ending != lack {
+            *used = 0.0;
+        }
+    }
+    let is_blank_kill = |row: usize| {
+        runs.endings[row] == lack && runs.amounts[row].is_nan() && !runs.used[row].is_normal()
+    };
+    // A task counts once, if the attempt that finished shows all that the killed one does.
+    for (kill, retry) in scheduler::retries(table, runs.endings, lack) {
+        if is_blank_kill(kill) || runs.used[retry] >= runs.used[kill] {
+            is_kept[kill] = false;
+            if let Some(Attempts { requests, killed, .. }) = &mut attempts {
+                (requests[retry], killed[retry]) = (requests[kill], true);
+            }
+        }
+    }
+    let guessed = (0..is_kept.len()).filter(|&row| is_kept[row] && is_blank_kill(row));
+    let guessed = table.some_rows(guessed).map(|rows| {
+        format!(
+            "{rows} ran out of an amount that the log does not state, so the job may need more \
+             than it shows: add the column of limits, such as Nextflow's memory or Slurm's ReqMem"
+        )
+    });
+    let far_over = runs.first_far_over().map(|row| {
+        let (place, fix) = (table.place(row), "check that the two columns are in one unit");
+        format!("many rows used far more than their amount, the first in {place}: {fix}")
+    });
+    runs.imply_amounts(table.names.len(), has_amounts);
+    table.warnings.extend(guessed.into_iter().chain(far_over));
+    (table.columns[AMOUNT].values, table.columns[column].values) = (amounts, used);
+}
 
 /// A run a row. An amount or a use that the log does not state is NaN.
-pub struct Runs<'a> {
-    pub jobs: &'a [u32],
-    pub amounts: &'a mut [f64],
-    pub used: &'a mut [f64],
-    pub endings: &'a mut [Ending],
+struct Runs<'a> {
+    jobs: &'a [u32],
+    amounts: &'a mut [f64],
+    used: &'a mut [f64],
+    endings: &'a mut [Ending],
     /// The ending of a run that ran out of what the amounts measure.
-    pub lack: Ending,
+    lack: Ending,
 }
 
 /// An amount with which runs of a job were killed, and counts of its runs between it and the next.
@@ -28,17 +124,17 @@ struct Level {
 }
 
 impl Runs<'_> {
-    pub fn rows_that(&self, ending: Ending) -> impl Iterator<Item = usize> {
+    fn rows_that(&self, ending: Ending) -> impl Iterator<Item = usize> {
         (0..self.endings.len()).filter(move |&row| self.endings[row] == ending)
     }
 
-    pub fn replace(&mut self, old: Ending, new: Ending) {
+    fn replace(&mut self, old: Ending, new: Ending) {
         self.endings.iter_mut().filter(|ending| **ending == old).for_each(|ending| *ending = new);
     }
 
     /// PAR10 counts an unsolved run as ten times the limit. Some files of that name have the limit
     /// itself, which shows in solved runs that took far more than a tenth of it.
-    pub fn remove_penalties(&mut self) {
+    fn remove_penalties(&mut self) {
         let longest = largest(self.rows_that(Ending::Success).map(|row| self.used[row]));
         for (used, ending) in self.used.iter_mut().zip(&*self.endings) {
             if ending.is_failure() && *used / 10.0 >= longest / 2.0 {
@@ -48,7 +144,7 @@ impl Runs<'_> {
     }
 
     /// A run that was killed had used all that it had, whatever the last sample showed.
-    pub fn raise_exhausted(&mut self) {
+    fn raise_exhausted(&mut self) {
         for row in (0..self.used.len()).filter(|&row| self.endings[row] == self.lack) {
             self.used[row] = self.used[row].max(self.amounts[row]);
         }
@@ -56,7 +152,7 @@ impl Runs<'_> {
 
     /// The successes whose sampled peaks the kills refute: their job was mostly killed at some
     /// amount, yet the runs that had more seem to have stayed below it.
-    pub fn refuted(&self) -> Vec<usize> {
+    fn refuted(&self) -> Vec<usize> {
         let mut by_job: HashMap<u32, Vec<Level>> = HashMap::default();
         for row in self.rows_that(self.lack).filter(|&row| !self.amounts[row].is_nan()) {
             let level = Level { amount: self.amounts[row], kills: 1.0, ..Level::default() };
@@ -95,7 +191,7 @@ impl Runs<'_> {
     /// Gives an amount to each run that can have one. A run that was stopped had just what it used,
     /// or if that is unknown, the most that its job ever used. Any other with no stated limit had
     /// the most that any run did, if it shows its use or the log has no amounts at all.
-    pub fn imply_amounts(&mut self, job_count: usize, has_amounts: bool) {
+    fn imply_amounts(&mut self, job_count: usize, has_amounts: bool) {
         let most = largest(self.used.iter().chain(&*self.amounts).copied());
         let mut greatest = vec![f64::NAN; job_count];
         for (&job, &used) in self.jobs.iter().zip(&*self.used) {
@@ -116,7 +212,7 @@ impl Runs<'_> {
 
     /// The first of the rows that used far more than they had, if so many did that the two columns
     /// can hardly be in one unit.
-    pub fn first_far_over(&self) -> Option<usize> {
+    fn first_far_over(&self) -> Option<usize> {
         /// No limit is enforced this loosely.
         const FAR_OVER: f64 = 2.0;
         const MANY: f64 = 0.1;

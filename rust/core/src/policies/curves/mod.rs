@@ -5,9 +5,9 @@
 //! amount gets a bonus for what it would teach ([`explore`]). Room then moves toward the plan as fast
 //! as it can be filled. [`tuning`] holds the constants.
 //!
-//! Three things make a cache hard to learn. A hit ratio drifts more by itself than it changes with a
-//! small move. A partition that grows must first fill, at one entry a miss. And a curve may be flat
-//! up to a cliff, where a loop of keys suddenly fits.
+//! Three things make a cache hard to learn. A hit ratio drifts more by itself than it changes with
+//! a small move. A partition that grows must first fill, at one entry a miss. And a curve may be
+//! flat up to a cliff, where a loop of keys suddenly fits.
 
 pub(crate) mod estimate;
 mod explore;
