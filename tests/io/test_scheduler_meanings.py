@@ -61,7 +61,13 @@ STEPS = "JobID|JobName|State|ReqMem|MaxRSS|NTasks"
 
 @pytest.mark.parametrize(
     ("peak", "tasks", "need"),
-    [("1900M", "8", 15_200), ("1900M", "", 1900), ("9000M", "8", 16_000), ("2M", "1.50K", 3072)],
+    [
+        ("1900M", "8", 15_200),
+        ("1900M", "", 1900),
+        ("1900M", "inf", 1900),
+        ("9000M", "8", 16_000),
+        ("2M", "1.50K", 3072),
+    ],
 )
 def test_max_rss_is_one_task_of_a_step(peak, tasks, need):
     job = (

@@ -208,7 +208,7 @@ def _notes(sizes: Requests) -> list[str]:
         compared = f", against {total(sizes.today_waste)} today"
     most = sizes.retries.max()
     notes = [
-        f"A killed run is retried with {sizes.growth:g} times as much, up to {most} times.",
+        f"Each retry asks for {sizes.growth:g} times as much, and a run has at most {most}.",
         f"Waste is memory held in vain over memory used, through time: "
         f"{total(sizes.waste)} in all{compared}.",
     ]

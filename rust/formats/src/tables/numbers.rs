@@ -314,10 +314,10 @@ impl Numbers {
     }
 }
 
-/// Slurm writes a large count as 1.50K.
+/// Slurm writes a large count as 1.50K. No count or code is near 10^12.
 fn detail(cell: &str) -> Option<f64> {
     let count = |(number, unit): (Number, Unit)| Some(number.alone()? * unit.binary().times);
-    outcomes::code(cell).or_else(|| count(units::quantity(cell)?))
+    outcomes::code(cell).or_else(|| count(units::quantity(cell)?)).filter(|&own| own < 1e12)
 }
 
 /// `thousandths` is the number without its mark.
