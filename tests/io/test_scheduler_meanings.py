@@ -47,6 +47,12 @@ def test_one_survivor_does_not_redeem_the_peaks():
     assert needed(table(KILLS, *rows), 0.4, **MEMORY) == 8 * GiB
 
 
+def test_a_run_that_was_never_sampled_shows_only_that_its_request_did():
+    rows = ("short|COMPLETED|4G|0", 20), ("long|COMPLETED|4G|1G", 20)
+    assert needed(table(KILLS, *rows), **MEMORY) == 4 * GiB
+    assert al.size_requests(table(KILLS, *rows)).runs.tolist() == [0, 20]
+
+
 @pytest.mark.parametrize("limits", [[2, 4, 16], np.linspace(1, 40, 2000)])
 def test_peaks_that_agree_with_the_kills_are_believed(limits):
     rng = np.random.default_rng(0)

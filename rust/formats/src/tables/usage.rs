@@ -25,9 +25,9 @@ pub fn has_amounts(table: &ParsedTable, used: Option<usize>) -> bool {
     used.is_none_or(|used| table.columns[AMOUNT].heading != table.columns[used].heading)
 }
 
-/// Makes each run's amount and use say what its ending does. A peak that the kills refute is
-/// dropped from a log for requests, which has `attempts`. In any other it becomes the amount, which
-/// is known to be enough.
+/// Makes each run's amount and use say what its ending does. A peak that was never sampled, or
+/// that the kills refute, is dropped from a log for requests, which has `attempts`. In any other it
+/// becomes the amount, which is known to be enough.
 pub fn settle(
     table: &mut ParsedTable,
     column: usize,
@@ -63,7 +63,8 @@ pub fn settle(
     }
     if lack == Ending::OutOfMemory {
         runs.replace(Ending::TimedOut, Ending::Interrupted);
-        for row in runs.refuted() {
+        let unsampled = runs.unsampled().filter(|_| table.scheduler.is_some());
+        for row in unsampled.chain(runs.refuted()).collect::<Vec<_>>() {
             runs.used[row] = if attempts.is_some() { f64::NAN } else { runs.amounts[row] };
         }
     }
@@ -148,6 +149,12 @@ impl Runs<'_> {
         for row in (0..self.used.len()).filter(|&row| self.endings[row] == self.lack) {
             self.used[row] = self.used[row].max(self.amounts[row]);
         }
+    }
+
+    /// The successes that ended before their first sample, and had a stated amount.
+    fn unsampled(&self) -> impl Iterator<Item = usize> {
+        let is_unsampled = |&row: &usize| self.used[row] == 0.0 && self.amounts[row] > 0.0;
+        self.rows_that(Ending::Success).filter(is_unsampled)
     }
 
     /// The successes whose sampled peaks the kills refute: their job was mostly killed at some
