@@ -201,6 +201,11 @@ def test_a_task_that_was_retried_counts_once():
     assert (sizes.runs[0], sizes.today[0]) == (1, 2 * GiB)
 
 
+def test_a_request_that_was_killed_is_not_enough_for_a_retry_with_that_peak():
+    rows = "A (1)|FAILED|137|2 GB|-", "A (1)|COMPLETED|0|4 GB|2 GB"
+    assert al.size_requests(table("name|status|exit|memory|peak_rss", *rows)).first[0] > 2.1 * GiB
+
+
 def test_a_kill_at_an_unknown_request_is_above_its_own_jobs_peaks():
     tasks = [("A (1)", "FAILED|137", "1m", "-"), ("A (2)", "COMPLETED|0", "1m", "1 GB")]
     tasks += [("B", "COMPLETED|0", "1m", "90 GB"), ("C", "FAILED|137", "1m", "-")]
