@@ -183,11 +183,11 @@ def test_times_with_fractions_are_no_raw_trace():
 
 
 def test_run_starts_from_a_raw_trace(tmp_path, capfd):
-    (log := tmp_path / "trace.txt").write_text(
-        trace(*[("a (1)", "COMPLETED|0", 120_000, 1024)] * 40).read()
-    )
+    times = np.random.default_rng(0).integers(110_000, 130_000, 40)
+    tasks = [("a (1)", "COMPLETED|0", time, 1024) for time in times]
+    (log := tmp_path / "trace.txt").write_text(trace(*tasks).read())
     flags = "--limit", "1h", "--state", tmp_path / "state", "--from-log", log, "--used", "realtime"
-    assert command(capfd, "run", *flags, "a=true")[0] == 0
+    assert command(capfd, "run", *flags, "--seed", 0, "a=true")[0] == 0
     curve = al.Allocator.load(tmp_path / "state").curves()["a"]
     assert np.interp([100, 150], curve.amounts, curve.rates) == pytest.approx([0, 1], abs=0.2)
 
